@@ -1,0 +1,22 @@
+"""Bayesian wavelet and multiscale denoising.
+
+>>> import bayeslet as bl
+>>> fit = bl.fit(bl.datasets.ecg(), "warp", draws=100, seed=1)
+>>> fit.estimate["mean"].shape
+(1024,)
+>>> bl.diagnose(fit).ok
+True
+"""
+
+from importlib.metadata import version
+
+from bayeslet import datasets
+from bayeslet.api import denoise, fit
+from bayeslet.inspection import diagnose, report
+from bayeslet.models.caravan import Caravan
+from bayeslet.models.warp import Warp
+from bayeslet.storage import load, save
+
+__version__ = version("bayeslet")
+
+__all__ = ["Caravan", "Warp", "datasets", "denoise", "diagnose", "fit", "load", "report", "save"]

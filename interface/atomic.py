@@ -1,0 +1,45 @@
+"""Writing files so that each appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+type PathLike = str | os.PathLike[str]
+
+
+def _scratch_beside(target: Path) -> Path:
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        raise PermissionError(f"cannot write {target}: it is read-only or not an ordinary file")
+    scratch = target.with_name(f".{secrets.token_hex(6)}{''.join(target.suffixes[-2:])}")
+    try:
+        scratch.touch(exist_ok=False)
+    except OSError as error:
+        raise type(error)(f"cannot write {target}: {error.strerror}") from None
+    return scratch
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, before the work, if `path` could not be written."""
+    _scratch_beside(Path(path).expanduser().resolve()).unlink()
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a scratch file that takes the place of `path` if the block finishes."""
+    target = Path(path).expanduser().resolve()
+    scratch = _scratch_beside(target)
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)

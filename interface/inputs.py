@@ -1,0 +1,104 @@
+"""Taking labels off the user's data and putting them back, and checking shared keywords."""
+
+import os
+import secrets
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.checks import check_integer
+from bayeslet.models.core.observations import axis_names
+
+if TYPE_CHECKING:
+    from bayeslet.models.core.result import Labels
+
+
+def _is(value: Any, module: str, name: str) -> bool:
+    """An isinstance check that does not import the module: nobody who lacks it has its objects."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def unlabelled(y: Any) -> Any:
+    """The values of a pandas object, with its own kinds of missing value as NaN."""
+    if _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
+        return y.astype(object).where(y.notna(), np.nan) if y.isna().any(axis=None) else y
+    return y
+
+
+def like(y: Any, values: Floats) -> Any:
+    """`values` in the same kind of container as `y`, with its labels."""
+    if _is(y, "pandas", "Series"):
+        return type(y)(values, index=y.index, name=y.name)
+    if _is(y, "pandas", "DataFrame"):
+        return type(y)(values, index=y.index, columns=y.columns)
+    if _is(y, "xarray", "DataArray"):
+        return y.copy(data=values).drop_encoding()
+    return values
+
+
+def _storable(labels: Any) -> Any:
+    """Labels as numbers, dates or text, which a netCDF file can hold. Zoned times become UTC."""
+    if hasattr(labels, "to_timestamp"):
+        labels = labels.to_timestamp()
+    if getattr(labels, "tz", None) is not None:
+        labels = labels.tz_convert(None)
+    array = np.asarray(labels)
+    if array.dtype.kind in "biufMmU":
+        return array
+    return np.array([str(label) for label in array.flat]).reshape(array.shape)
+
+
+def labels_of(y: Any, ndim: int, channel_axis: int | None) -> "Labels":
+    from bayeslet.models.core.result import Labels
+
+    def text(name: Any) -> str:
+        return str(name).replace("/", "_")  # netCDF keeps the slash for groups
+
+    dims = list(axis_names(ndim - (channel_axis is not None)))
+    if channel_axis is not None:
+        dims.insert(channel_axis, "channel")
+    coords: dict[str, Any] = {}
+    if _is(y, "xarray", "DataArray"):
+        dims = list(map(text, y.dims))
+        for name, coord in y.coords.items():
+            values = _storable(y.indexes[name] if name in y.dims else coord.values)
+            coords[text(name)] = (tuple(map(text, coord.dims)), values)
+    elif _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
+        dims = [text(axis.name or dim) for axis, dim in zip(y.axes, dims, strict=True)]
+        coords = {dim: ((dim,), _storable(axis)) for dim, axis in zip(dims, y.axes, strict=True)}
+    name = getattr(y, "name", None)
+    return Labels(tuple(dims), coords, name if isinstance(name, str) else "", channel_axis)
+
+
+def checked_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
+    """The channel axis counted from 0. Data that look like a colour picture must name theirs."""
+    if channel_axis is None:
+        if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 8:
+            raise ValueError(
+                f"shape {shape} looks like a colour picture: pass channel_axis=-1. "
+                "If it is a thin volume, move its short axis to the front."
+            )
+        return None
+    check_integer("channel_axis", channel_axis, -len(shape))
+    if channel_axis >= len(shape) or len(shape) < 2:
+        raise ValueError(f"channel_axis={channel_axis} does not suit data of shape {shape}")
+    return int(channel_axis) % len(shape)
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed, or a fresh one, so that every fit records a seed that repeats it."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    check_integer("seed", seed, 0, None)
+    if seed is not None and seed >= 2**63:
+        raise ValueError(f"seed must be below 2**63, not {seed}")
+    return secrets.randbits(32) if seed is None else int(seed)
+
+
+def checked_cores(cores: Any) -> int:
+    check_integer("cores", cores, 1, None)
+    if cores is not None:
+        return int(cores)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,47 @@
+"""Fits on disk, as netCDF-4 files that xarray and ArviZ also read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayeslet.atomic import PathLike, replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def check_fit(fit: Any) -> None:
+    """Refuse anything that did not come from `fit` or `load`."""
+    if "format_version" not in getattr(fit, "attrs", {}):
+        raise ValueError(f"expected the result of bayeslet.fit, not this {type(fit).__name__}")
+
+
+def save(fit: "xr.DataTree", path: PathLike) -> None:
+    """Write a fit to `path`. An earlier file there is replaced only by a complete new one."""
+    check_fit(fit)
+    with replacing(path) as scratch:
+        fit.to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: PathLike) -> "xr.DataTree":
+    """Read a fit that this or an earlier release saved, wholly into memory."""
+    import xarray as xr
+
+    from bayeslet.models.core.result import FORMAT_VERSION
+
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            found = tree.attrs.get("format_version")
+            fit = tree.load() if found == FORMAT_VERSION else None
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise ValueError(f"{path} is not a saved fit, or is damaged or cut short: {error}") from None
+    if found is None:
+        raise ValueError(f"{path} is a netCDF file, but not a fit saved by bayeslet")
+    if fit is None:
+        raise ValueError(
+            f"{path} has format version {found}, and this release reads up to {FORMAT_VERSION}: "
+            "upgrade bayeslet"
+        )
+    return fit

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: transforms, sweeps and message passing."""

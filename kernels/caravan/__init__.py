@@ -1,0 +1,1 @@
+"""Sweeps for the caravan prior (Gugushvili, van der Meulen, Schauer and Spreij)."""

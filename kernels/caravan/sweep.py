@@ -1,0 +1,101 @@
+"""Sweeps of the caravan sampler. Levels are independent, and are stored end to end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.caravan import gibbs, moves
+from bayeslet.kernels.caravan.density import SMOOTHNESS, TAIL, Level, Prior, log_posterior
+from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
+
+
+class State(NamedTuple):
+    """All levels' parameters; the kernel updates them in place."""
+
+    log_chain: Floats  # log θ
+    log_local: Floats  # log τ
+    standardised: Floats  # β / √(θ τ)
+    smoothness: Floats  # a, by level
+    tail: Floats  # τ_gl, by level
+
+
+def init(observed: Floats, edges: Integers, rng: np.random.Generator) -> State:
+    """A start more dispersed than the posterior: each level gets its own random scale."""
+    levels = edges.size - 1
+    scale = np.repeat(rng.normal(0, 2, levels), np.diff(edges))
+    log_chain = scale + np.log1p(observed**2) * rng.random()
+    log_local, standardised = rng.standard_normal((2, observed.size))
+    return State(log_chain, log_local, standardised, *np.exp(rng.normal(0, 1.5, (2, levels))))
+
+
+@routine
+def published_sweep(level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats) -> None:
+    """The sampler of the paper's Appendix B."""
+    energy, bridges = scratch[0], scratch[1]
+    gibbs.draw_energy(level, rng, energy)
+    gibbs.draw_local(level, energy, rng)
+    gibbs.update_tail_given_local(level, prior, rng)
+    gibbs.draw_bridges(level, prior, rng, bridges)
+    gibbs.update_smoothness_given_bridges(level, bridges, prior, rng)
+    gibbs.draw_chain(level, energy, bridges, rng)
+
+
+@routine
+def collapsed_sweep(
+    level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats, proposal: Level
+) -> None:
+    """A partly collapsed Gibbs sweep, then moves of blocks, then moves of the whole level."""
+    energy, bridges = scratch[0], scratch[1]
+    gibbs.draw_energy(level, rng, energy)
+    gibbs.update_tail_collapsed(level, energy, prior, rng)
+    gibbs.draw_local(level, energy, rng)
+    gibbs.update_smoothness_collapsed(level, prior, rng)
+    gibbs.draw_bridges(level, prior, rng, bridges)
+    gibbs.draw_chain(level, energy, bridges, rng)
+
+    likelihood = scratch[3]
+    moves.fill_likelihood(level, level.log_chain, level.log_local, likelihood)
+    moves.redraw_local(level, likelihood, rng, scratch)
+    for tapered in (False, True, True, True):
+        moves.shift_blocks(level, likelihood, tapered, prior, rng, scratch)
+
+    current = log_posterior(level, prior)
+    jacobian = moves.shift_level(level, proposal, rng)
+    current = moves.settle(level, proposal, jacobian, current, prior, rng)
+    for anchor in (moves.FLOOR, moves.PEAK, moves.MEAN, moves.FLOOR, moves.PEAK):
+        jacobian = moves.rescale_chain(level, proposal, anchor, rng)
+        current = moves.settle(level, proposal, jacobian, current, prior, rng)
+        jacobian = moves.rescale_local(level, proposal, rng)
+        current = moves.settle(level, proposal, jacobian, current, prior, rng)
+
+
+@kernel
+def advance(
+    observed: Floats,
+    edges: Integers,
+    state: State,
+    prior: Prior,
+    sweeps: int,
+    published: bool,
+    rng: np.random.Generator,
+) -> float:
+    """Run `sweeps` sweeps on coefficients with unit noise; level j is ``edges[j]:edges[j + 1]``.
+
+    Returns the log posterior, with β and λ integrated out and up to a constant.
+    """
+    total = 0.0
+    for j in range(edges.size - 1):
+        start, stop = edges[j], edges[j + 1]
+        y, scratch, hyper = observed[start:stop], np.empty((4, stop - start)), np.empty((2, 2))
+        level = Level(y, state.log_chain[start:stop], state.log_local[start:stop], hyper[0])
+        proposal = Level(y, scratch[0], scratch[1], hyper[1])
+        level.hyper[SMOOTHNESS], level.hyper[TAIL] = state.smoothness[j], state.tail[j]
+        for _ in range(sweeps):
+            if published:
+                published_sweep(level, prior, rng, scratch)
+            else:
+                collapsed_sweep(level, prior, rng, scratch, proposal)
+        gibbs.draw_standardised(level, rng, state.standardised[start:stop])
+        state.smoothness[j], state.tail[j] = level.hyper[SMOOTHNESS], level.hyper[TAIL]
+        total += log_posterior(level, prior)
+    return total

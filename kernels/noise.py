@@ -1,0 +1,28 @@
+"""The noise level, from the finest wavelet coefficients (Donoho and Johnstone, 1994)."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.wavelets import get_wavelet
+
+_NORMAL_QUARTILE = 0.6744897501960817
+
+
+def mad(coefficients: Floats) -> float:
+    """The median absolute deviation from zero, scaled to estimate a normal sd."""
+    return float(np.median(np.abs(coefficients))) / _NORMAL_QUARTILE
+
+
+def finest_coefficients(y: Floats) -> Floats:
+    """High-pass `y` along every axis, at every position where the filter fits inside the data.
+
+    White noise keeps its sd. No boundary rule is involved, and a straight trend gives zero except
+    on axes too short for anything but Haar.
+    """
+    for axis, length in enumerate(y.shape):
+        if length > 1:
+            name = "la8" if length >= 32 else "d4" if length >= 4 else "haar"
+            taps = get_wavelet(name).high[::-1]
+            y = np.einsum("...l,l->...", sliding_window_view(y, taps.size, axis), taps)
+    return y

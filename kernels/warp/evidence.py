@@ -1,0 +1,96 @@
+"""The log marginal likelihood of the unshifted grid, log Ψ(Ω), and its gradient."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, kernel
+from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES, expected_counts
+from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join
+from bayeslet.kernels.warp.layout import Layout
+from bayeslet.kernels.warp.upward import Prior, Tables, new_tables, upward
+
+type Map = Callable[..., Iterable[Any]]
+
+_BLOCKS_WORTH_THREADS = 50_000
+
+
+def level_count(shape: tuple[int, ...]) -> int:
+    """The number of levels, J; a grid with sides that are powers of two has 2^J pixels."""
+    return sum(depth(length) for length in shape)
+
+
+def log_noise_likelihood(standardised: Floats, sigma: float) -> float:
+    """The log density of all detail coefficients as pure noise: log Ψ(Ω) less log R(Ω)."""
+    squares = float(np.square(standardised - standardised.mean()).sum())
+    return -0.5 * squares - (standardised.size - 1) * (math.log(sigma) + math.log(2 * math.pi) / 2)
+
+
+@kernel
+def gradient_from(counts: Floats, prior: Prior) -> Floats:
+    """Derivatives in τ, ρ and η by level: by Fisher's identity, those of the expected log prior.
+
+    A probability of exactly 0 or 1 is on the edge of its range and gets the derivative 0.
+    """
+    gradient = np.zeros((3, counts.shape[0]))
+    for level in range(counts.shape[0]):
+        slabs, spikes = counts[level, SLABS], counts[level, SPIKES]
+        variance, keep, prune = prior[0][level], prior[1][level], prior[2][level]
+        gradient[0, level] = (counts[level, ENERGY] / (1 + variance) - slabs) / (2 + 2 * variance)
+        if 0 < keep < 1:
+            gradient[1, level] = slabs / keep - spikes / (1 - keep)
+        if 0 < prune < 1:
+            gradient[2, level] = counts[level, PRUNES] / prune - (slabs + spikes) / (1 - prune)
+    return gradient
+
+
+@kernel
+def log_ratio_and_gradient(graph: Graph, prior: Prior, mean: Floats) -> tuple[float, Floats]:
+    """log R(Ω) and its gradient in one thread, for compiled callers."""
+    tables, rows = Tables(mean, np.zeros(mean.shape)), np.arange(mean.shape[0])
+    upward(graph, prior, tables, rows)
+    inbox = np.zeros((mean.shape[0], 1, mean.shape[1]))
+    counts = expected_counts(graph, prior, tables, rows[::-1].copy(), inbox)
+    return tables.log_ratio[-1, -1], gradient_from(counts, prior)
+
+
+class Evidence:
+    """log R(Ω) of standardised data as a function of the prior, for repeated evaluation.
+
+    Without shifts, strips of the grid share no block until they merge near the root, so
+    `parallel_map` can work on them side by side.
+    """
+
+    def __init__(self, standardised: Floats, parallel_map: Map = map) -> None:
+        layout = Layout(standardised.shape)
+        axes = [axis_blocks(length, np.zeros(1, int), True)[0] for length in layout.shape]
+        self.graph = join(axes)
+        self.tables = new_tables(self.graph, layout.arrange(standardised))
+        size = self.tables.mean.shape
+        self._inbox = np.zeros((size[0], 1, size[1]))
+        self._map = parallel_map if math.prod(size) > _BLOCKS_WORTH_THREADS else map
+
+        across = axes[-2]
+        strip_height = max(depth(layout.shape[-2]) - 3, 0)
+        strip = np.where(across.height > strip_height, -1, across.first >> strip_height)
+        strip = np.resize(strip, size[0])
+        self._trunk = np.flatnonzero(strip < 0)
+        self._strips = [np.flatnonzero(strip == index) for index in range(strip.max() + 1)]
+
+    def log_ratio(self, prior: Prior) -> float:
+        """log R(Ω)."""
+        list(self._map(lambda rows: upward(self.graph, prior, self.tables, rows), self._strips))
+        upward(self.graph, prior, self.tables, self._trunk)
+        return float(self.tables.log_ratio[-1, -1])
+
+    def with_counts(self, prior: Prior) -> tuple[float, Floats]:
+        """log R(Ω), and the expected counts that give its gradient."""
+
+        def count(rows: Any) -> Floats:
+            return expected_counts(self.graph, prior, self.tables, rows[::-1].copy(), self._inbox)
+
+        value = self.log_ratio(prior)
+        trunk = count(self._trunk)
+        return value, sum(self._map(count, self._strips), trunk)

@@ -1,0 +1,163 @@
+"""Cycle spinning: the equal-weight mixture of the posteriors of many shifts.
+
+Shifts are taken in groups, which bounds memory and gives threads separate work. Two shifts share
+the more blocks the more of their low bits agree, so groups are split on the lowest bit that
+differs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.warp.downward import error_moments
+from bayeslet.kernels.warp.draws import draw_signal
+from bayeslet.kernels.warp.graph import Blocks, axis_blocks, depth, depth_first, join
+from bayeslet.kernels.warp.layout import Layout
+from bayeslet.kernels.warp.upward import Prior, new_tables, upward
+
+type Reach = int | Literal["all"]
+
+WORK_BYTES = 2**30
+"""The memory that the tables of all threads may take together, unless one shift needs more."""
+
+_BYTES_WORTH_THREADS = 2**21
+_CACHED_POINTS = 2**20
+
+
+class Posterior(NamedTuple):
+    """Moments and draws, in units of σ."""
+
+    mean: Floats
+    variance: Floats | None
+    draws: Floats
+
+
+class _Axis(NamedTuple):
+    shifts: Integers
+    blocks: Blocks
+    roots: Integers
+
+
+def _table_bytes(group: Sequence[_Axis]) -> int:
+    return 16 * math.prod(axis.blocks.height.size for axis in group)
+
+
+def _axis_shifts(length: int, reach: Reach, periodic: bool) -> Integers:
+    period = length if periodic else 2 ** depth(length)
+    return np.arange(period) if reach == "all" else np.arange(-reach, reach + 1) % period
+
+
+def _groups(
+    shape: tuple[int, ...], shifts: list[Integers], periodic: bool, threads: int, budget: int
+) -> list[list[_Axis]]:
+    """Split the shifts until each thread has work and each group fits its part of the budget."""
+
+    def make(index: int, chosen: Integers) -> _Axis:
+        return _Axis(chosen, *axis_blocks(shape[index], chosen, periodic))
+
+    def split(group: list[_Axis], parts: float) -> list[list[_Axis]]:
+        size, distinct = _table_bytes(group), [np.unique(axis.shifts).size for axis in group]
+        spare_threads = parts > 1 and size > _BYTES_WORTH_THREADS
+        if max(distinct) == 1 or not (spare_threads or size * threads > budget):
+            return [group]
+        index = int(np.argmax(distinct))
+        chosen = group[index].shifts
+        differing = np.bitwise_or.reduce(chosen ^ chosen[0])
+        odd = chosen & differing & -differing > 0
+        halves = [make(index, chosen[odd]), make(index, chosen[~odd])]
+        return [
+            part
+            for half in halves
+            for part in split([*group[:index], half, *group[index + 1 :]], parts / 2)
+        ]
+
+    return split([make(index, chosen) for index, chosen in enumerate(shifts)], threads)
+
+
+def _root(group: Sequence[_Axis], shift: Integers) -> tuple[int, int] | None:
+    """The root block of a shift as (row, column), if the shift belongs to the group."""
+    roots = []
+    for axis, offset in zip(group, shift, strict=True):
+        matches = np.flatnonzero(axis.shifts == offset)
+        if not matches.size:
+            return None
+        roots.append(axis.roots[matches[0]])
+    row = np.ravel_multi_index(roots[:-1], [axis.blocks.height.size for axis in group[:-1]])
+    return int(row), int(roots[-1])
+
+
+def spin(
+    standardised: Floats,
+    prior: Prior,
+    reach: Reach,
+    periodic: bool,
+    *,
+    variance: bool = False,
+    streams: Sequence[np.random.Generator] = (),
+    threads: int = 1,
+    budget: int = WORK_BYTES,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Posterior:
+    """The posterior averaged over the shifts -reach..reach on every axis, or over all of them.
+
+    Each of `streams` gives one draw, so draws depend on neither `threads` nor `budget`.
+    `progress` is told each share of the work as it is done.
+    """
+    layout = Layout(standardised.shape)
+    pixels = layout.arrange(standardised)
+    shifts = [_axis_shifts(length, reach, periodic) for length in layout.shape]
+    drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
+    draws = np.empty((len(streams), *pixels.shape))
+
+    def solve(group: list[_Axis]) -> tuple[float, Floats]:
+        graph = join([axis.blocks for axis in group])
+        tables = new_tables(graph, pixels)
+        order, slot = depth_first(graph.rows.left, graph.rows.right)
+        upward(graph, prior, tables, order[::-1].copy())
+        moments = np.empty((1 + variance, *pixels.shape))
+        error_moments(graph, prior, tables, order, slot, moments)
+        for shift, rng, out in zip(drawn, streams, draws, strict=True):
+            if root := _root(group, shift):
+                draw_signal(graph, prior, tables, root, rng, out)
+        sizes = [axis.shifts.size / every.size for axis, every in zip(group, shifts, strict=True)]
+        return math.prod(sizes), moments
+
+    groups = _groups(layout.shape, shifts, periodic, threads, budget)
+    workers = int(np.clip(budget // max(map(_table_bytes, groups)), 1, threads))
+    total = np.zeros((1 + variance, *pixels.shape))
+    with ThreadPoolExecutor(workers) as pool:
+        for share, moments in pool.map(solve, groups):
+            total += share * moments
+            progress(share)
+    error, *square = layout.restore(total)
+    spread = np.maximum(square[0] - error**2, 0) + 1 / pixels.size if variance else None
+    return Posterior(standardised + error, spread, layout.restore(draws))
+
+
+class SignalDrawer:
+    """Single draws from the mixture, for callers whose data or prior change between draws."""
+
+    def __init__(self, shape: tuple[int, ...], reach: Reach, periodic: bool) -> None:
+        self._layout = layout = Layout(shape)
+        self._shifts = [_axis_shifts(length, reach, periodic) for length in layout.shape]
+
+        @lru_cache(_CACHED_POINTS // layout.shape[-1] + len(layout.shape))
+        def blocks(length: int, shift: int) -> Blocks:
+            return axis_blocks(length, np.array([shift]), periodic)[0]
+
+        self._blocks = blocks
+
+    def __call__(self, standardised: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
+        shift = [int(axis[rng.integers(axis.size)]) for axis in self._shifts]
+        graph = join(list(map(self._blocks, self._layout.shape, shift)))
+        pixels = self._layout.arrange(standardised)
+        tables = new_tables(graph, pixels)
+        rows, columns = tables.mean.shape
+        upward(graph, prior, tables, np.arange(rows))
+        draw_signal(graph, prior, tables, (rows - 1, columns - 1), rng, pixels)
+        return self._layout.restore(pixels[None])[0]

@@ -1,0 +1,1 @@
+"""One subpackage a model, and in `core` the machinery they share."""

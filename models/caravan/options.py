@@ -1,0 +1,101 @@
+"""The caravan model's options."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Literal
+
+from bayeslet.kernels.caravan.density import Prior
+from bayeslet.models.caravan.sampler import CaravanSampler
+from bayeslet.models.core import mcmc
+from bayeslet.models.core.checks import check_choice, check_integer, check_pair, check_wavelet
+from bayeslet.models.core.frame import Frame
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class Caravan(Model):
+    """An inverse gamma Markov chain links the variances of neighbouring wavelet coefficients.
+
+    Each level has its own copy of this model, for coefficients y_i divided by σ::
+
+        y_i ~ N(β_i, 1)                  β_i ~ N(0, θ_i τ_i)
+        θ_i ~ IG(a, a / λ_(i−1))         λ_i ~ IG(a, a / θ_i)         λ_0 ~ IG(a_0, b_0)
+        τ_i ~ IG(τ_gl, τ_gl)             a, τ_gl ~ Gamma
+
+    Parameters
+    ----------
+    wavelet
+        An orthogonal wavelet of PyWavelets, or a name of Percival and Walden's.
+    levels
+        Levels to shrink. Default: all but the three coarsest, and at most 4 for the MODWT.
+    transform
+        The MODWT averages over all shifts; it is more accurate, and slower.
+    estimator
+        What `denoise` returns. The median is taken of each coefficient, as in the paper.
+    sampler
+        ``"published"`` is the paper's Gibbs sampler, which mixes slowly; it is kept for teaching.
+    sweeps
+        Sweeps of the sampler from one draw to the next.
+    a_prior, tau_gl_prior
+        Shape and rate of the Gamma priors.
+    lambda0_prior
+        Shape a_0 and scale b_0.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> y = bl.datasets.ecg()[:128]
+    >>> fit = bl.fit(y, bl.Caravan(levels=3), draws=100, seed=1)
+    >>> fit.posterior["a"].shape
+    (4, 100, 3)
+    """
+
+    name = "caravan"
+    summary = "Signals. Neighbouring coefficients share their size through a Markov chain. MCMC."
+    citation = (
+        "Gugushvili, van der Meulen, Schauer and Spreij, "
+        "Bayesian wavelet de-noising with the caravan prior"
+    )
+
+    wavelet: str = "la8"
+    levels: int | None = None
+    transform: Literal["dwt", "modwt"] = "dwt"
+    _: KW_ONLY
+    estimator: Literal["mean", "median"] = "mean"
+    sampler: Literal["collapsed", "published"] = "collapsed"
+    sweeps: int = 20
+    a_prior: tuple[float, float] = (0.1, 0.1)
+    tau_gl_prior: tuple[float, float] = (0.1, 0.1)
+    lambda0_prior: tuple[float, float] = (0.1, 0.1)
+
+    def __post_init__(self) -> None:
+        check_wavelet(self.wavelet)
+        check_integer("levels", self.levels, 1, None)
+        check_choice("transform", self.transform, "dwt", "modwt")
+        check_choice("estimator", self.estimator, "mean", "median")
+        check_choice("sampler", self.sampler, "collapsed", "published")
+        check_integer("sweeps", self.sweeps, 1)
+        for name in ("a_prior", "tau_gl_prior", "lambda0_prior"):
+            object.__setattr__(self, name, check_pair(name, getattr(self, name)))
+
+    def _sampler(self, data: Observations) -> CaravanSampler:
+        shape = data.standardised.shape
+        if sum(length > 1 for length in shape) > 1:
+            raise ValueError(
+                f"caravan models one-dimensional signals, not shape {shape}: use warp for "
+                "images and volumes, or channel_axis for several signals"
+            )
+        frame = Frame(data, self.wavelet, self.levels, self.transform == "modwt")
+        prior = Prior(*self.a_prior, *self.tau_gl_prior, *self.lambda0_prior)
+        return CaravanSampler(frame, prior, int(self.sweeps), self.sampler == "published")
+
+    def declare(self, data: Observations) -> "pm.Model":
+        from bayeslet.models.caravan.declaration import declare
+
+        return declare(self._sampler(data))
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        return mcmc.sample(self._sampler(data), run)

@@ -1,0 +1,75 @@
+"""Data with several channels: one fit a component, put together as one result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band
+from bayeslet.models.core.observations import observe
+
+# Orthonormal, so noise that is white across the channels stays white.
+_OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_OPPONENT_NAMES = ["brightness", "red-blue", "magenta-green"]
+
+
+def _to_opponents(channels: Floats) -> Floats:
+    # Through differences, so that a grey picture has colour components of exactly zero.
+    components = np.tensordot(_OPPONENTS, channels - channels[0], 1)
+    components[0] += np.sqrt(3) * channels[0]
+    return components
+
+
+def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
+    return {
+        name: (("component", *dims), np.stack([group[name][1] for group in groups], axis))
+        for name, (dims, _) in groups[0].items()
+    }
+
+
+def infer_channels(
+    model: Model, y: Floats, axis: int, sigma: Any, boundary: str, run: Run
+) -> Inference:
+    """Fit each channel along `axis`, or each opponent colour, by itself."""
+    channels, count = np.moveaxis(y, axis, 0), y.shape[axis]
+    colour = model.decorrelates_colour and count == 3
+    share = replace(
+        run, draw_bytes=run.draw_bytes // count, progress=lambda done: run.progress(done / count)
+    )
+    parts = [
+        model.infer(observe(component, sigma, boundary), share)
+        for component in (_to_opponents(channels) if colour else channels)
+    ]
+
+    def join(arrays: list[Any], lead: int = 0, power: int = 1) -> Floats:
+        stacked = np.stack(arrays)
+        if colour:
+            stacked = np.tensordot(_OPPONENTS.T**power, stacked**power, 1) ** (1 / power)
+        return np.moveaxis(stacked, 0, lead + axis)
+
+    first = parts[0]
+    estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
+    if colour and "sd" in estimate:
+        sd = join([part.estimate["sd"] for part in parts], power=2)
+        estimate |= normal_band(estimate["mean"], sd, run.probability)
+    evidence: list[Any] = [part.log_marginal_likelihood for part in parts]
+    return Inference(
+        first.kind,
+        estimate,
+        None if first.draws is None else join([part.draws for part in parts], lead=2),
+        _stack([part.parameters for part in parts], 2),
+        _stack([part.constants for part in parts], 0),
+        _stack([part.sample_stats for part in parts], 2),
+        first.coords | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
+        None if None in evidence else sum(evidence),
+        list(dict.fromkeys(problem for part in parts for problem in part.problems)),
+    )
+
+
+def channel_sigma(inference: Inference) -> Floats:
+    """The noise sd of each channel, last, from that of each component."""
+    sigma = inference.constants["sigma"][1]
+    if list(inference.coords["component"]) == _OPPONENT_NAMES:
+        return np.sqrt(sigma**2 @ _OPPONENTS**2)
+    return sigma

@@ -1,0 +1,95 @@
+"""The contract between a model and the rest of the package."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.models.core.observations import Observations, observe
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Labelled = tuple[tuple[str, ...], Any]
+"""Dimension names and values."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """How much work to do. A model takes the fields that apply to it."""
+
+    seed: np.random.SeedSequence
+    cores: int
+    estimate_only: bool = False  # nothing is wanted but the point estimate
+    draws: int = 1000
+    tune: int | None = None
+    chains: int = 4
+    probability: float = 0.95
+    draw_bytes: int = 2**28
+    progress: Callable[[float], None] = lambda share: None  # told each share of the work done
+
+    def generators(self, count: int) -> list[np.random.Generator]:
+        """New independent streams."""
+        return [np.random.default_rng(child) for child in self.seed.spawn(count)]
+
+    def stored_draws(self, size: int) -> Integers:
+        """Which of its draws, of `size` values each, a chain stores: evenly spaced, in budget."""
+        count = min(self.draws, max(self.draw_bytes // (8 * size * self.chains), 1))
+        return np.arange(0 if self.estimate_only else count) * self.draws // count
+
+
+@dataclass
+class Inference:
+    """What a model found, in the data's units. Draws lead with (chain, draw)."""
+
+    kind: Literal["mcmc", "exact", "smc", "point"]
+    estimate: dict[str, Floats]
+    draws: Floats | None = None
+    parameters: dict[str, Labelled] = field(default_factory=dict)  # sampled; dims after the two
+    constants: dict[str, Labelled] = field(default_factory=dict)  # given or plugged in
+    sample_stats: dict[str, Labelled] = field(default_factory=dict)
+    coords: dict[str, Any] = field(default_factory=dict)
+    log_marginal_likelihood: float | None = None
+    problems: list[str] = field(default_factory=list)  # each fails the diagnosis
+
+
+def normal_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats]:
+    """The estimate of a model that knows its first two moments."""
+    half_width = NormalDist().inv_cdf(0.5 + probability / 2) * sd
+    return {"mean": mean, "sd": sd, "lower": mean - half_width, "upper": mean + half_width}
+
+
+class Model(ABC):
+    """A frozen dataclass of options that holds no data.
+
+    Subclasses import PyMC inside `declare` only, so that `infer` starts quickly.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    citation: ClassVar[str]
+    decorrelates_colour: ClassVar[bool] = False
+    """Whether three channels are rotated to opponent colours. It needs a `normal_band`."""
+
+    @property
+    def point_estimate(self) -> str:
+        """The entry of the estimate that `denoise` returns."""
+        return getattr(self, "estimator", "mean")
+
+    def build(
+        self, y: Any, *, sigma: float | None = None, boundary: str = "reflect"
+    ) -> "pm.Model":
+        """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
+        return self.declare(observe(y, sigma, boundary))
+
+    @abstractmethod
+    def declare(self, data: Observations) -> "pm.Model":
+        """Write the model down in PyMC."""
+
+    @abstractmethod
+    def infer(self, data: Observations, run: Run) -> Inference:
+        """Compute the posterior."""

@@ -1,0 +1,110 @@
+"""The one result format: an `xarray.DataTree` in ArviZ's layout."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.channels import channel_sigma
+from bayeslet.models.core.model import Inference, Labelled, Model, Run
+
+FORMAT_VERSION = 1
+_SAMPLE = ("chain", "draw")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What the data call their dimensions, and their coordinates."""
+
+    dims: tuple[str, ...]
+    coords: dict[str, Labelled] = field(default_factory=dict)
+    name: str = ""
+    channel_axis: int | None = None
+
+    def avoiding(self, taken: set[str]) -> "Labels":
+        """The same labels, with an underscore after each that the result needs for itself."""
+
+        def rename(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(f"{name}_" if name in taken else name for name in names)
+
+        coords = {rename((k,))[0]: (rename(dims), v) for k, (dims, v) in self.coords.items()}
+        return Labels(rename(self.dims), coords, self.name, self.channel_axis)
+
+
+def _group(variables: dict[str, Labelled], coords: dict[str, Labelled], lead: Any = ()) -> xr.Dataset:
+    group = xr.Dataset({name: ((*lead, *dims), values) for name, (dims, values) in variables.items()})
+    counted = {dim: ((dim,), np.arange(size)) for dim, size in group.sizes.items()}
+    own = {name: c for name, c in coords.items() if c[0] and set(c[0]) <= set(group.dims)}
+    return group.assign_coords(counted | own)
+
+
+def _noise_sd(inference: Inference, labels: Labels) -> Any:
+    """σ, shaped to broadcast against the draws of f."""
+    if labels.channel_axis is None:
+        return inference.constants["sigma"][1]
+    trailing = len(labels.dims) - labels.channel_axis - 1
+    return channel_sigma(inference).reshape(-1, *[1] * trailing)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else repr(value)
+
+
+def build_result(
+    y: Floats,
+    labels: Labels,
+    model: Model,
+    inference: Inference,
+    run: Run,
+    attrs: dict[str, Any],
+    *,
+    log_likelihood: bool,
+    posterior_predictive: bool,
+) -> xr.DataTree:
+    """Label everything that a model found."""
+    own = [inference.estimate, inference.parameters, inference.constants, inference.coords]
+    labels = labels.avoiding({"f", *_SAMPLE}.union(*own))
+    dims, draws = labels.dims, inference.draws
+    coords = {name: ((name,), values) for name, values in inference.coords.items()} | labels.coords
+    observed = "y_observed" if "y" in (*dims, *labels.coords) else "y"
+    groups = {
+        "estimate": _group({k: (dims, v) for k, v in inference.estimate.items()}, coords),
+        "observed_data": _group({observed: (dims, y)}, coords),
+        "constant_data": _group(inference.constants, coords),
+    }
+    if draws is not None:
+        groups["estimate"].attrs["probability"] = run.probability
+        groups["posterior"] = _group({"f": (dims, draws)} | inference.parameters, coords, _SAMPLE)
+        groups["sample_stats"] = _group(inference.sample_stats, coords, _SAMPLE)
+        sigma = _noise_sd(inference, labels)
+        if log_likelihood:
+            density = -0.5 * ((y - draws) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
+            groups["log_likelihood"] = _group({observed: (dims, density)}, coords, _SAMPLE)
+        if posterior_predictive:
+            replicas = draws + sigma * run.generators(1)[0].standard_normal(draws.shape)
+            groups["posterior_predictive"] = _group({observed: (dims, replicas)}, coords, _SAMPLE)
+    elif log_likelihood or posterior_predictive:
+        raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")
+
+    optional = {
+        "log_marginal_likelihood": inference.log_marginal_likelihood,
+        "data_name": labels.name or None,
+        "channel_dim": None if labels.channel_axis is None else dims[labels.channel_axis],
+        "problems": "\n".join(inference.problems) or None,
+    }
+    root = {
+        "model": model.name,
+        "options": json.dumps(asdict(model), default=_plain),  # type: ignore[call-overload]
+        "citation": model.citation,
+        "inference": inference.kind,
+        "point_estimate": model.point_estimate,
+        "bayeslet_version": version("bayeslet"),
+        "format_version": FORMAT_VERSION,
+        **attrs,
+        **{name: value for name, value in optional.items() if value is not None},
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})

@@ -1,0 +1,49 @@
+"""The models by name. A new model needs one line here."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+from bayeslet.models.caravan import Caravan
+from bayeslet.models.core.model import Model
+from bayeslet.models.warp import Warp
+
+MODELS: list[type[Model]] = [
+    Caravan,
+    Warp,
+]
+
+
+def _unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
+    guess = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, known, 1))
+    return ValueError(f"unknown {kind} {name!r}.{guess} Choose from: {', '.join(known)}")
+
+
+def options_of(model: Any) -> dict[str, Any]:
+    """The options of a model, or the defaults of a model class."""
+    return {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+
+
+def make_model(name: str, options: dict[str, Any] | None = None) -> Model:
+    """The model called `name`, with these options."""
+    classes = {model.name: model for model in MODELS}
+    if (model := classes.get(name.lower().replace("_", "-"))) is None:
+        raise _unknown("model", name, classes)
+    for option in options or {}:
+        if option not in options_of(model):
+            raise _unknown(f"{model.name} option", option, options_of(model))
+    return model(**options or {})
+
+
+def resolve(model: Any) -> Model:
+    """A model object from a name, a class or an object; None gives the default."""
+    if model is None:
+        return Warp()
+    if isinstance(model, str):
+        return make_model(model)
+    if isinstance(model, type) and issubclass(model, Model):
+        return model()
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a name or a model such as Warp(), not {model!r}")
+    return model
