@@ -36,7 +36,9 @@ def load(path: PathLike) -> "xr.DataTree":
             found = tree.attrs.get("format_version")
             fit = tree.load() if found == FORMAT_VERSION else None
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is not a saved fit, or is damaged or cut short: {error}") from None
+        raise ValueError(
+            f"{path} is not a saved fit, or is damaged or cut short: {error}"
+        ) from None
     if found is None:
         raise ValueError(f"{path} is a netCDF file, but not a fit saved by bayeslet")
     if fit is None:

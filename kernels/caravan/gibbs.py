@@ -101,7 +101,9 @@ def update_smoothness_given_bridges(
         statistic += exp(min(x, 600.0)) - x
     step = math.log(new) - log_old
     gain = new * math.log(new) - math.lgamma(new) - old * log_old + math.lgamma(old)
-    if accepts(rng, (2 * size - 1) * gain + prior.smoothness_shape * step - (new - old) * statistic):
+    if accepts(
+        rng, (2 * size - 1) * gain + prior.smoothness_shape * step - (new - old) * statistic
+    ):
         level.hyper[SMOOTHNESS] = new
         for i in range(size):
             bridges[i] += step

@@ -87,7 +87,7 @@ def axis_blocks(length: int, shifts: Integers, periodic: bool) -> tuple[Blocks, 
         index = np.where(new, count + np.cumsum(new) - 1, np.maximum(left, right))[asked]
         count += new.sum()
         fields = (left, right, middle - first, stop - first, np.full(first.size, height), first)
-        tables.append(tuple(field[new] for field in fields))  # type: ignore[arg-type]
+        tables.append(tuple(field[new] for field in fields))
 
     left, right, left_size, size, heights, first = map(np.concatenate, zip(*tables, strict=True))
     share = left_size / size

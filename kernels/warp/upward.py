@@ -52,7 +52,13 @@ def new_choices(graph: Graph) -> Choices:
     axes = graph.rows.left.shape[0] + 1
     by_cut, by_block = np.empty((3, axes, SEGMENT_WIDTH)), np.empty((3, SEGMENT_WIDTH))
     return Choices(
-        by_cut[0], by_cut[1], by_cut[2], by_block[0], by_block[1], by_block[2], np.empty(axes, np.int64)
+        by_cut[0],
+        by_cut[1],
+        by_cut[2],
+        by_block[0],
+        by_block[1],
+        by_block[2],
+        np.empty(axes, np.int64),
     )
 
 

@@ -44,7 +44,9 @@ class LogChainRV(RandomVariable):
     dtype = "floatX"
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, a: Any, head: Any, a0: Any, b0: Any, size: Any) -> Any:
+    def rng_fn(
+        cls, rng: np.random.Generator, a: Any, head: Any, a0: Any, b0: Any, size: Any
+    ) -> Any:
         shape = np.shape(a) if size is None else (*size, np.shape(a)[-1])
         a0, b0, head = np.asarray(a0)[..., None], np.asarray(b0)[..., None], np.ravel(head)
         steps = _log_gamma(rng, np.where(head, a0, a), shape) - _log_gamma(rng, a, shape)

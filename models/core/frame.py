@@ -19,7 +19,9 @@ class Frame:
     their posterior is the observed value plus a standard normal error.
     """
 
-    def __init__(self, data: Observations, wavelet: str, levels: int | None, redundant: bool):
+    def __init__(
+        self, data: Observations, wavelet: str, levels: int | None, redundant: bool
+    ) -> None:
         self.data, self.wavelet, self.redundant = data, get_wavelet(wavelet), redundant
         y = data.standardised.ravel()
         most = max((y.size - 1).bit_length(), 1)
@@ -53,7 +55,10 @@ class Frame:
         return rest
 
     def signal(
-        self, coefficients: Floats, scaling_error: Floats | None = None, grid: Integers | None = None
+        self,
+        coefficients: Floats,
+        scaling_error: Floats | None = None,
+        grid: Integers | None = None,
     ) -> Floats:
         """The standardised signal; leading axes are a batch.
 

@@ -61,7 +61,8 @@ class _Chain:
 
     def sample(self, count: int) -> _Batch:
         sampler, point = self.sampler, self.point
-        drawn, rests, records = [], [], []
+        drawn, records = [], []
+        rests: list[Point] = []
         for _ in range(count):
             lp = sampler.advance(point, self.rng)
             drawn.append(sampler.coefficients(point))

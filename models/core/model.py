@@ -80,9 +80,7 @@ class Model(ABC):
         """The entry of the estimate that `denoise` returns."""
         return getattr(self, "estimator", "mean")
 
-    def build(
-        self, y: Any, *, sigma: float | None = None, boundary: str = "reflect"
-    ) -> "pm.Model":
+    def build(self, y: Any, *, sigma: float | None = None, boundary: str = "reflect") -> "pm.Model":
         """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
         return self.declare(observe(y, sigma, boundary))
 

@@ -42,9 +42,13 @@ def as_numbers(y: Any) -> Floats:
         raise ValueError(f"the data are not a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":
         kinds = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
-        raise ValueError(f"the data must be real numbers, not {kinds.get(array.dtype.kind, 'text')}")
+        raise ValueError(
+            f"the data must be real numbers, not {kinds.get(array.dtype.kind, 'text')}"
+        )
     if array.ndim == 0 or array.size == 0:
-        raise ValueError(f"the data must be an array of at least one value, not shape {array.shape}")
+        raise ValueError(
+            f"the data must be an array of at least one value, not shape {array.shape}"
+        )
     values = np.array(array, np.float64, order="C")
     missing = np.isnan(values) | (np.ma.getmask(y) if np.ma.isMaskedArray(y) else False)
     for bad, what, remedy in (

@@ -35,8 +35,12 @@ class Labels:
         return Labels(rename(self.dims), coords, self.name, self.channel_axis)
 
 
-def _group(variables: dict[str, Labelled], coords: dict[str, Labelled], lead: Any = ()) -> xr.Dataset:
-    group = xr.Dataset({name: ((*lead, *dims), values) for name, (dims, values) in variables.items()})
+def _group(
+    variables: dict[str, Labelled], coords: dict[str, Labelled], lead: Any = ()
+) -> xr.Dataset:
+    group = xr.Dataset(
+        {name: ((*lead, *dims), values) for name, (dims, values) in variables.items()}
+    )
     counted = {dim: ((dim,), np.arange(size)) for dim, size in group.sizes.items()}
     own = {name: c for name, c in coords.items() if c[0] and set(c[0]) <= set(group.dims)}
     return group.assign_coords(counted | own)
@@ -66,7 +70,12 @@ def build_result(
     posterior_predictive: bool,
 ) -> xr.DataTree:
     """Label everything that a model found."""
-    own = [inference.estimate, inference.parameters, inference.constants, inference.coords]
+    own: list[Any] = [
+        inference.estimate,
+        inference.parameters,
+        inference.constants,
+        inference.coords,
+    ]
     labels = labels.avoiding({"f", *_SAMPLE}.union(*own))
     dims, draws = labels.dims, inference.draws
     coords = {name: ((name,), values) for name, values in inference.coords.items()} | labels.coords

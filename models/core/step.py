@@ -13,13 +13,14 @@ from pymc.step_methods import STEP_METHODS, BlockedStep
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pytensor.compile import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.random.type import RandomType
 
 from bayeslet.models.core.mcmc import Point, Sampler
 
-_TRANSFORMS = {
+_TRANSFORMS: dict[str | None, Any] = {
     None: (np.array, np.array),
     "log": (np.log, np.exp),
     "logodds": (lambda p: np.log(p) - np.log1p(-p), lambda x: 1 / (1 + np.exp(-x))),
@@ -42,6 +43,9 @@ def _fingerprints(model: pm.Model) -> dict[str, str]:
         return known.get(variable, "mutable")
 
     for node in toposort([*terms, *observed]):
+        if isinstance(node.op, ViewOp):  # only names a Deterministic; copies of a model drop it
+            known[node.outputs[0]] = digest(node.inputs[0])
+            continue
         text = f"{type(node.op)} {node.op} {[digest(variable) for variable in node.inputs]}"
         for index, output in enumerate(node.outputs):
             name = output.name if output in terms else index
@@ -76,7 +80,7 @@ class KernelStep(BlockedStep):
     """
 
     name = "bayeslet"
-    stats_dtypes_shapes = {"lp": (np.float64, [])}  # noqa: RUF012
+    stats_dtypes_shapes: Any = {"lp": (np.float64, [])}  # noqa: RUF012
     _state_class = KernelStepState
 
     def __init__(self, vars: Any = None, model: Any = None, rng: Any = None, **unused: Any) -> None:

@@ -41,14 +41,14 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
         prior = prior_at(*divmod(pick, run.draws))
         exact = spin(y, prior, reach, data.periodic, variance=True, threads=run.cores)
         error += (exact.mean - y) / picks.size
-        square += ((exact.mean - y) ** 2 + exact.variance) / picks.size
+        square += ((exact.mean - y) ** 2 + np.asarray(exact.variance)) / picks.size
         run.progress(0.25 / picks.size)
 
     stored, rng = run.stored_draws(y.size), run.generators(1)[0]
     draws = np.empty((run.chains, stored.size, *y.shape))
     draw_signal = SignalDrawer(y.shape, reach, data.periodic)
     for chain, slot in np.ndindex(draws.shape[:2]):
-        draws[chain, slot] = draw_signal(y, prior_at(chain, stored[slot]), rng)
+        draws[chain, slot] = draw_signal(y, prior_at(chain, int(stored[slot])), rng)
         run.progress(0.25 / (run.chains * stored.size))
 
     sd = data.sigma * np.sqrt(square - error**2)

@@ -1,0 +1,1 @@
+"""bayeslet and its peers on the same input in the same run."""

@@ -1,0 +1,12 @@
+"""Run the benchmarks named on the command line, or all of them."""
+
+import sys
+
+from experiments.benchmarks import images
+from experiments.output import RESULTS, publish
+
+BENCHMARKS = {"images": images.run}
+
+for name in sys.argv[1:] or BENCHMARKS:
+    command = f"python -m experiments.benchmarks {name}"
+    publish(RESULTS, f"benchmark_{name}", command, BENCHMARKS[name]())

@@ -1,0 +1,93 @@
+"""Timing one contestant in a process of its own, so that its peak memory is its own too."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+_MISSING = 3  # the exit status of a contestant that is not installed
+
+_PYTHON = """
+import importlib.util, sys, time
+if importlib.util.find_spec({needs!r}) is None:
+    sys.exit({missing})
+import numpy as np
+{setup}
+y = np.fromfile(sys.argv[1]).reshape({shape})
+def run(y):
+    return {call}
+if {warm_up}:
+    run(y)
+times = []
+for _ in range({repeats}):
+    wall, cpu = time.perf_counter(), time.process_time()
+    estimate = run(y)
+    times.append((time.perf_counter() - wall, time.process_time() - cpu))
+np.concatenate([np.median(times, axis=0), np.ravel(estimate)]).tofile(sys.argv[1])
+"""
+# R is column-major, so it sees the transposed array and hands it back the same way.
+_R = """
+if (!requireNamespace("{needs}", quietly = TRUE)) quit(status = {missing})
+suppressMessages(library({needs}))
+{setup}
+path <- commandArgs(TRUE)[1]
+y <- readBin(path, "double", file.size(path) / 8)
+shape <- rev(c{shape})
+run <- function(y) {call}
+if ({warm_up}) invisible(run(y))
+time <- system.time(for (i in 1:{repeats}) estimate <- run(y)) / {repeats}
+writeBin(c(time[[3]], time[[1]] + time[[2]], as.numeric(estimate)), path)
+"""
+
+
+class Contestant(NamedTuple):
+    """`call` is an expression in `y`. Imports, and a first call if `warm_up`, are not timed."""
+
+    name: str
+    needs: str
+    call: str
+    setup: str = ""
+    in_r: bool = False
+    warm_up: bool = True
+    repeats: int = 5
+
+
+class Outcome(NamedTuple):
+    estimate: np.ndarray
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def measure(contestant: Contestant, y: np.ndarray) -> Outcome | None:
+    """Run a contestant on `y`; None if it is not installed."""
+    fields = contestant._asdict() | {"missing": _MISSING, "warm_up": int(contestant.warm_up)}
+    if contestant.in_r:
+        program, script = "Rscript", _R.format(**fields, shape=str(y.shape).replace(",)", ")"))
+    else:
+        program, script = sys.executable, _PYTHON.format(**fields, shape=y.shape)
+    with tempfile.TemporaryDirectory() as folder:
+        source, data = Path(folder, "contestant"), Path(folder, "data")
+        source.write_text(script)
+        y.astype(float).tofile(data)
+        try:
+            child = subprocess.Popen([program, source, data], stdout=subprocess.DEVNULL)
+        except FileNotFoundError:
+            return None
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode == _MISSING:
+            return None
+        if child.returncode:
+            raise RuntimeError(f"{contestant.name} failed")
+        wall, cpu, *estimate = np.fromfile(data)
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return Outcome(np.array(estimate), wall, cpu, usage.ru_maxrss / unit)
+
+
+def ours(name: str, call: str, repeats: int = 5) -> Contestant:
+    return Contestant(name, "bayeslet", call, "import bayeslet as bl", repeats=repeats)

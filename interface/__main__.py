@@ -1,0 +1,5 @@
+"""``python -m bayeslet``."""
+
+from bayeslet.cli import main
+
+main()

@@ -1,0 +1,73 @@
+"""Numbers as people write them in tables."""
+
+import re
+from collections.abc import Sequence
+
+_MISSING = {
+    *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "missing", "<na>", "nat"),
+    *("#n/a", "#num!", "#div/0!", "#value!", "-", "--", "–", "—", ".", "?"),
+}
+_SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_EXPONENT = r"([ed][-+]?\d+)?"
+_FORMS = {
+    ".": re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}(,\d{{3}})+)(\.\d*)?|\.\d+|inf|infinity){_EXPONENT}"
+    ),
+    ",": re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+|inf|infinity){_EXPONENT}"
+    ),
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The number in a cell with this decimal mark, or None."""
+    cell = _SPACES.sub("", cell.strip().lower().replace("−", "-"))
+    if not _FORMS[decimal].fullmatch(cell):
+        return None
+    plain = cell.replace("," if decimal == "." else ".", "").replace(",", ".")
+    return float(plain.replace("d", "e"))
+
+
+def is_number(cell: str) -> bool:
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def decimal_mark(column: Sequence[str], others: Sequence[str], delimiter: str) -> str:
+    """The mark that the column's cells prove, or else the one that its surroundings suggest.
+
+    A cell such as 1,234 proves nothing. Points are taken as decimal unless something speaks for
+    commas; a column that stays in doubt is refused.
+    """
+
+    def proven(cells: Sequence[str]) -> str | None:
+        for cell in cells:
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if (point is None) != (comma is None):
+                return "," if point is None else "."
+        return None
+
+    if mark := proven(column):
+        return mark
+    doubtful = next((cell for cell in column if parse(cell, ".") != parse(cell, ",")), "")
+    around = proven(others)
+    if not doubtful:
+        return around or ("," if delimiter == ";" else ".")
+    if "." in doubtful and around != "," and (around or delimiter != ";"):
+        return "."
+    if "," in doubtful and (around == "," or (around is None and delimiter == ";")):
+        return ","
+    raise ValueError(
+        f"{doubtful!r} may have a decimal mark or a thousands separator: "
+        "pass --decimal . or --decimal ,"
+    )
+
+
+def is_formula(cell: str) -> bool:
+    """Whether a spreadsheet would run the cell when it opens the file."""
+    return cell.lstrip().startswith(("=", "+", "-", "@")) and not (
+        is_number(cell) or is_missing(cell)
+    )

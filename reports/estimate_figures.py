@@ -1,0 +1,70 @@
+"""Figures of the data and the estimate."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayeslet.reports import views
+from bayeslet.reports.style import COLOURS, DATA, WIDTH, panels
+
+
+def _draw_line(ax: Any, line: xr.Dataset, baseline: Any, probability: float | None) -> None:
+    x, colour = views.abscissa(line)[1], COLOURS[0]
+    ax.plot(x, line["data"] - baseline, ".", color=DATA, ms=3, mew=0, alpha=0.8, label="data")
+    if probability:
+        band, label = (line["lower"], line["upper"]), f"{100 * probability:g}% pointwise band"
+        ax.fill_between(x, *(b - baseline for b in band), fc=colour, alpha=0.28, lw=0, label=label)
+    ax.plot(x, line["estimate"] - baseline, color=colour, lw=1, label="estimate")
+    ax.margins(x=0.01)
+
+
+def _signal(fit: xr.DataTree) -> Figure:
+    """A single signal gets a second panel, in which a narrow band can be seen."""
+    lines, probability = views.lines(fit), fit["estimate"].attrs.get("probability")
+    shown: list[Any] = [(name, line, 0) for name, line in lines]
+    ratios = [1.0] * len(lines)
+    if len(lines) == 1:
+        shown.append(("less the estimate", lines[0][1], lines[0][1]["estimate"].values))
+        ratios = [2.4, 1.0]
+    figure, axes = panels(len(shown), 1, 2.4, sharex=True, height_ratios=ratios)
+    for ax, (name, line, baseline) in zip(axes.flat, shown, strict=True):
+        _draw_line(ax, line, baseline, probability)
+        ax.set_ylabel(views.literal(name))
+    ax.set_xlabel(views.literal(views.abscissa(line)[0]))
+    handles = ax.get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper right", ncols=3, frameon=False, markerscale=3)
+    return figure
+
+
+def show_map(ax: Any, image: xr.DataArray, title: str, limits: Any, colours: str) -> None:
+    """One picture with its colour bar; three channels are shown as RGB between the limits."""
+    if image.ndim == 3:
+        ax.imshow(np.clip((image.values - limits[0]) / (np.ptp(limits) or 1), 0, 1))
+    else:
+        shown = ax.imshow(image.values, cmap=colours, vmin=limits[0], vmax=limits[1])
+        ax.figure.colorbar(shown, ax=ax, shrink=0.8).ax.tick_params(labelsize=8)
+    ax.set_title(views.literal(title), fontsize=11)
+    ax.set_axis_off()
+
+
+def _maps(fit: xr.DataTree) -> Figure:
+    plane, note = views.plane(fit)
+    rows, columns = plane["data"].shape[:2]
+    figure, axes = panels(2, 2, float(np.clip(0.42 * WIDTH * rows / columns, 1.5, 5)))
+    limits = float(plane["estimate"].min()), float(plane["estimate"].max())
+    show_map(axes[0, 0], plane["data"], f"data ({note})" if note else "data", limits, "gray")
+    show_map(axes[0, 1], plane["estimate"], "estimate", limits, "gray")
+    grey = plane.mean(plane["data"].dims[2:])
+    reach = float(abs(grey["residual"]).quantile(0.995))
+    show_map(axes[1, 0], grey["residual"], "residual", (-reach, reach), "RdBu_r")
+    if "sd" in grey:
+        show_map(axes[1, 1], grey["sd"], "posterior sd", (0, float(grey["sd"].max())), "magma")
+    axes[1, 1].set_axis_off()
+    return figure
+
+
+def plot_estimate(fit: xr.DataTree) -> Figure:
+    """A signal with its estimate and band; or an image's data, estimate, residual and sd."""
+    return _signal(fit) if views.is_signal(fit) else _maps(fit)
