@@ -1,5 +1,6 @@
 """Finding the table among a file's rows: its heading, its body and its numeric columns."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from bayeslet.files.numbers import is_missing, is_number
 from bayeslet.files.text import Row
 
 _SAMPLE_ROWS = 2000
+_SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average|gesamt)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,7 @@ class Grid:
     names: list[str]
     units: list[Row]  # further heading rows
     body: list[Row]  # each as wide as `names`
-    trailer: list[Row]  # comments inside or after the body
+    trailer: list[Row]  # totals, and comments inside or after the body
     numeric: list[int]
 
     def column(self, index: int) -> list[str]:
@@ -58,22 +60,19 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
         [["1"], ["2"]],
     ):
         return start + 1  # a heading of numbers, over an unnamed index
-    while start:
-        above = rows[start - 1]
-        headed = any(len(row.cells) >= width and not row.comment for row in rows[: start - 1])
-        if above.comment or not (
-            holds_data(above)
-            or (has_number(above) and headed and not _is_heading(above, rows[: start - 1]))
-        ):
+    while start and not (above := rows[start - 1]).comment:
+        cells = [_padded(above, width)[index] for index in numeric]
+        spoilt = any(is_number(cell) or re.search(r"\d[.,]\d", cell) for cell in cells)
+        if not (holds_data(above) or (spoilt and _has_heading(above, rows[: start - 1]))):
             break
         start -= 1
     return start
 
 
-def _is_heading(row: Row, above: list[Row]) -> bool:
-    """A row with numbers in it is a heading only if no row above is as full."""
+def _has_heading(row: Row, above: list[Row]) -> bool:
+    """A row with numbers in it is faulty data, not a heading, if some row above is as full."""
     filled = sum(bool(cell.strip()) for cell in row.cells)
-    return all(sum(bool(cell.strip()) for cell in other.cells) < filled for other in above)
+    return any(sum(bool(c.strip()) for c in r.cells) >= filled for r in above if not r.comment)
 
 
 def _heading(above: list[Row], width: int) -> tuple[list[Row], list[str] | None, list[Row]]:
@@ -103,6 +102,15 @@ def _heading(above: list[Row], width: int) -> tuple[list[Row], list[str] | None,
     return above, None, []
 
 
+def _sums_up(rows: list[Row]) -> bool:
+    """Whether the last row is labelled as a total, which the first half of the rows are not."""
+
+    def labelled(row: Row) -> bool:
+        return any(_SUMMARY.fullmatch(cell) for cell in row.cells)
+
+    return len(rows) > 2 and labelled(rows[-1]) and not any(map(labelled, rows[1 : len(rows) // 2 + 1]))
+
+
 def find_grid(rows: list[Row]) -> Grid:
     """In a single column a blank line is a missing value; in a wider table it is spacing."""
     filled = [row for row in rows if not row.comment and not _blank(row)]
@@ -111,7 +119,10 @@ def find_grid(rows: list[Row]) -> Grid:
     width = Counter(len(row.cells) for row in filled[len(filled) // 4 :]).most_common(1)[0][0]
     if not (numeric := _numeric_columns(filled, width)):
         raise ValueError(f"it has no column of numbers (its last row is {filled[-1].cells[:6]})")
-    trailing = [row for row in rows if row.line > filled[-1].line and row.comment]
+    totals = []
+    while _sums_up(filled):
+        totals.insert(0, filled.pop())
+    trailing = totals + [row for row in rows if row.line > filled[-1].line and row.comment]
     rows = [row for row in rows if row.line <= filled[-1].line]
     start = _first_data_row(rows, width, numeric)
     preamble, names, units = _heading(rows[:start], width)

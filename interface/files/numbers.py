@@ -1,6 +1,7 @@
 """Numbers as people write them in tables."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 _MISSING = {
@@ -25,7 +26,7 @@ def is_missing(cell: str) -> bool:
 
 def parse(cell: str, decimal: str) -> float | None:
     """The number in a cell with this decimal mark, or None."""
-    cell = _SPACES.sub("", cell.strip().lower().replace("−", "-"))
+    cell = _SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
     if not _FORMS[decimal].fullmatch(cell):
         return None
     plain = cell.replace("," if decimal == "." else ".", "").replace(",", ".")
