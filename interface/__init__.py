@@ -14,9 +14,27 @@ from bayeslet import datasets
 from bayeslet.api import denoise, fit
 from bayeslet.inspection import diagnose, report
 from bayeslet.models.caravan import Caravan
+from bayeslet.models.complex_mixture import ComplexMixture
+from bayeslet.models.ebayes import EBayes
+from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
 from bayeslet.storage import load, save
 
 __version__ = version("bayeslet")
 
-__all__ = ["Caravan", "Warp", "datasets", "denoise", "diagnose", "fit", "load", "report", "save"]
+__all__ = [
+    "Caravan",
+    "ComplexMixture",
+    "EBayes",
+    "SpikeSlab",
+    "Threshold",
+    "Warp",
+    "datasets",
+    "denoise",
+    "diagnose",
+    "fit",
+    "load",
+    "report",
+    "save",
+]

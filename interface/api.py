@@ -132,6 +132,6 @@ def denoise(
     values = as_numbers(inputs.unlabelled(y))
     axis, model = inputs.checked_channel_axis(channel_axis, values.shape), resolve(model)
     entropy = np.random.SeedSequence(inputs.checked_seed(seed))
-    run = Run(entropy, inputs.checked_cores(cores), estimate_only=True)
+    run = Run(entropy, inputs.checked_cores(cores), only=model.point_estimate)
     inference = _infer(model, values, sigma, boundary, axis, run, progressbar)
     return inputs.like(y, inference.estimate[model.point_estimate])

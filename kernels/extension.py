@@ -1,8 +1,23 @@
 """Extending data so that a periodic transform does not join their two ends."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+
+
+def _bridge(y: Floats, shape: tuple[int, ...], blend: Callable[..., Floats]) -> Floats:
+    for axis, target in enumerate(shape):
+        length = y.shape[axis]
+        if gap := target - length:
+            mirrored = np.concatenate([np.arange(length), np.arange(length)[::-1]])
+            after_end = y.take(mirrored.take(np.arange(length, target), mode="wrap"), axis)
+            before_start = y.take(mirrored.take(np.arange(-gap, 0), mode="wrap"), axis)
+            fade = np.sin(np.pi / 2 * np.clip(2 * (np.arange(gap) + 0.5) / gap - 0.5, 0, 1)) ** 2
+            fade = fade.reshape(-1, *[1] * (y.ndim - axis - 1))
+            y = np.concatenate([y, blend(after_end, before_start, fade)], axis)
+    return y
 
 
 def extend(y: Floats, shape: tuple[int, ...]) -> Floats:
@@ -12,14 +27,9 @@ def extend(y: Floats, shape: tuple[int, ...]) -> Floats:
     into the other. So there is no jump anywhere on the circle, at a fraction of the cost of
     doubling the data.
     """
-    for axis, target in enumerate(shape):
-        length = y.shape[axis]
-        if gap := target - length:
-            mirrored = np.concatenate([np.arange(length), np.arange(length)[::-1]])
-            after_end = mirrored.take(np.arange(length, target), mode="wrap")
-            before_start = mirrored.take(np.arange(-gap, 0), mode="wrap")
-            fade = np.sin(np.pi / 2 * np.clip(2 * (np.arange(gap) + 0.5) / gap - 0.5, 0, 1)) ** 2
-            fade = fade.reshape(-1, *[1] * (y.ndim - axis - 1))
-            bridge = (1 - fade) * y.take(after_end, axis) + fade * y.take(before_start, axis)
-            y = np.concatenate([y, bridge], axis)
-    return y
+    return _bridge(y, shape, lambda end, start, fade: (1 - fade) * end + fade * start)
+
+
+def extend_weight(weight: Floats, shape: tuple[int, ...]) -> Floats:
+    """The weights of extended data: each value of the bridge has that of its main source."""
+    return _bridge(weight, shape, lambda end, start, fade: np.where(fade < 0.5, end, start))

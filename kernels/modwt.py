@@ -10,7 +10,7 @@ from bayeslet.kernels.wavelets import Wavelet
 
 
 def _filter(x: Floats, taps: Floats, stride: int) -> Floats:
-    out = np.zeros(x.shape)
+    out = np.zeros(x.shape, np.result_type(x, taps))
     for lag, tap in enumerate(taps / np.sqrt(2)):
         out += tap * np.roll(x, lag * stride % x.shape[-1], axis=-1)
     return out
@@ -30,8 +30,8 @@ def modwt(x: Floats, wavelet: Wavelet, levels: int) -> tuple[list[Floats], Float
 
 def imodwt(details: list[Floats], scaling: Floats, wavelet: Wavelet) -> Floats:
     """Invert `modwt`; for altered coefficients this is the least-squares inverse."""
-    x = scaling
+    x, low, high = scaling, wavelet.low.conj(), wavelet.high.conj()
     for level in reversed(range(len(details))):
         stride = -(2**level)
-        x = _filter(x, wavelet.low, stride) + _filter(details[level], wavelet.high, stride)
+        x = _filter(x, low, stride) + _filter(details[level], high, stride)
     return x

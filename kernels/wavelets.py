@@ -1,20 +1,21 @@
-"""Orthogonal wavelet filters by name."""
+"""Orthogonal and unitary wavelet filters by name."""
 
 import re
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pywt
 
-from bayeslet.kernels.compiled import Floats
+COMPLEX = "complex"
+"""The name of Lina and Mayrand's symmetric complex Daubechies wavelet with 3 vanishing moments."""
 
 
 class Wavelet(NamedTuple):
     """A filter pair. One DWT step gives ``sum(filter[l] * x[2 t + phase - l])`` at position t."""
 
-    low: Floats
-    high: Floats
+    low: Any
+    high: Any
     phase: int
 
 
@@ -29,10 +30,19 @@ def _percival_walden(family: str, width: int) -> Wavelet:
     return Wavelet(low, low[::-1] * (-1.0) ** np.arange(width), 1)
 
 
+def _complex_daubechies() -> Wavelet:
+    root = 1j * np.sqrt(15)
+    half = np.array([-3 - root, 5 - root, 30 + 2 * root]) / (32 * np.sqrt(2))
+    low = np.concatenate([half, half[::-1]])
+    return Wavelet(low, low.conj() * (-1.0) ** np.arange(6), 3)
+
+
 @cache
 def get_wavelet(name: str) -> Wavelet:
     """Look up a PyWavelets name (``haar``, ``db4``, ``sym8``, ``coif2``) or one of Percival and
     Walden's (``d4``, ``la8``, ``c6``). Each keeps the signs and the phase of its source."""
+    if name.lower() == COMPLEX:
+        return _complex_daubechies()
     try:
         if match := re.fullmatch(r"(d|la|c)(\d+)", name.lower()):
             return _percival_walden(match[1], int(match[2]))

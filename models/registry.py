@@ -6,12 +6,20 @@ from collections.abc import Iterable
 from typing import Any
 
 from bayeslet.models.caravan import Caravan
+from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.model import Model
+from bayeslet.models.ebayes import EBayes
+from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
 
 MODELS: list[type[Model]] = [
     Caravan,
+    ComplexMixture,
+    SpikeSlab,
     Warp,
+    EBayes,
+    Threshold,
 ]
 
 

@@ -36,7 +36,16 @@ def _statistics(draws: Any) -> Any:
 
 
 def pointwise(variable: xr.DataArray) -> xr.Dataset:
-    """The statistics of every element. They are NaN only where all draws are one value."""
+    """The statistics of every element. They are NaN only where all draws are one value.
+
+    Chains of different shifts sample different posteriors, so each shift is judged by itself. The
+    mixture has the worst of their R-hats and ESSs, and the MCSE of their average.
+    """
+    if "shift" in variable.coords:
+        parts = [pointwise(group.drop_vars("shift")) for _, group in variable.groupby("shift")]
+        shifts = xr.concat(parts, "_shift")
+        mcse = np.sqrt((shifts["mcse"] ** 2).sum("_shift", min_count=1)) / len(parts)
+        return shifts.min("_shift").assign(r_hat=shifts["r_hat"].max("_shift"), mcse=mcse)
     template = variable.isel(chain=0, draw=0, drop=True)
     draws = variable.transpose(..., "chain", "draw").values.astype(float, copy=False)
     draws = draws.reshape(template.size, *draws.shape[-2:])

@@ -96,7 +96,9 @@ def diagnose(fit: xr.DataTree) -> Diagnosis:
     if fit.attrs["inference"] == "mcmc":
         return _chains(fit, problems)
     verdict = (
-        "Exact. The mean and sd have no Monte Carlo error and the draws are independent, so there "
-        "is no chain to converge. The band takes the noise level and hyperparameters as known."
+        "Exact. The mean has no Monte Carlo error and the draws are independent, so there is no "
+        "chain to converge. The band takes the noise level and hyperparameters as known."
     )
+    if fit.attrs["inference"] == "point":
+        verdict = "A point estimate. It has no posterior, and says nothing of its uncertainty."
     return Diagnosis(not problems, " ".join(problems) or verdict, pd.DataFrame(columns=_COLUMNS))

@@ -108,7 +108,11 @@ def _sums_up(rows: list[Row]) -> bool:
     def labelled(row: Row) -> bool:
         return any(_SUMMARY.fullmatch(cell) for cell in row.cells)
 
-    return len(rows) > 2 and labelled(rows[-1]) and not any(map(labelled, rows[1 : len(rows) // 2 + 1]))
+    return (
+        len(rows) > 2
+        and labelled(rows[-1])
+        and not any(map(labelled, rows[1 : len(rows) // 2 + 1]))
+    )
 
 
 def find_grid(rows: list[Row]) -> Grid:
@@ -119,7 +123,7 @@ def find_grid(rows: list[Row]) -> Grid:
     width = Counter(len(row.cells) for row in filled[len(filled) // 4 :]).most_common(1)[0][0]
     if not (numeric := _numeric_columns(filled, width)):
         raise ValueError(f"it has no column of numbers (its last row is {filled[-1].cells[:6]})")
-    totals = []
+    totals: list[Row] = []
     while _sums_up(filled):
         totals.insert(0, filled.pop())
     trailing = totals + [row for row in rows if row.line > filled[-1].line and row.comment]

@@ -88,7 +88,9 @@ def read_text(path: Path, hints: Hints) -> Source:
     notes = [f"using column {_listing(grid, [index])}"] * (len(grid.names) > 1 and not hints.column)
     if skipped := [row for row in grid.preamble if not row.comment]:
         notes.append(f"the table starts at line {skipped[-1].line + 1}")
-    notes += [f"line {row.line} is a summary and is left out" for row in grid.trailer if not row.comment]
+    notes += [
+        f"line {row.line} is a summary and is left out" for row in grid.trailer if not row.comment
+    ]
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         notes.append(f"{gaps.size} values are missing, the first on line {grid.body[gaps[0]].line}")
     return Source(values, grid.names[index], None, Table(grid, dialect, decimal), tuple(notes))

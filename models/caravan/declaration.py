@@ -6,16 +6,16 @@ import pytensor.tensor as pt
 
 from bayeslet.models.caravan.distributions import LogChain, LogInverseGamma
 from bayeslet.models.caravan.sampler import CaravanSampler
+from bayeslet.models.core.declaration import declare_data, frame_coords
 from bayeslet.models.core.step import attach
-from bayeslet.models.core.synthesis import declare_signal, frame_coords
 
 
 def declare(sampler: CaravanSampler) -> pm.Model:
     """Declare β as z √(θτ): where θτ underflows, z still has a finite density."""
     frame, prior = sampler.frame, sampler.prior
-    level = np.repeat(np.arange(frame.levels), np.diff(frame.edges))
+    level = frame.basis.level_of()
     head = np.diff(level, prepend=-1).astype(np.int8)
-    by_level = {"shape": frame.levels, "dims": "level"}
+    by_level = {"shape": frame.basis.levels, "dims": "level"}
     by_coefficient = {"shape": level.size, "dims": "coefficient"}
 
     with pm.Model(coords=frame_coords(frame), model=None) as model:
@@ -26,6 +26,5 @@ def declare(sampler: CaravanSampler) -> pm.Model:
         log_tau = LogInverseGamma("log_tau", tau_gl[level], **by_coefficient)
         z = pm.Normal("z", **by_coefficient)
         beta = pm.Deterministic("beta", z * pt.exp((log_theta + log_tau) / 2), dims="coefficient")
-        pm.Normal("w", beta, 1, observed=frame.observed, **by_coefficient)
-        declare_signal(frame, beta)
+        declare_data(frame, beta)
     return attach(model, sampler)

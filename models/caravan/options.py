@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 from bayeslet.kernels.caravan.density import Prior
 from bayeslet.models.caravan.sampler import CaravanSampler
 from bayeslet.models.core import mcmc
-from bayeslet.models.core.checks import check_choice, check_integer, check_pair, check_wavelet
-from bayeslet.models.core.frame import Frame
+from bayeslet.models.core.checks import check_choice, check_integer, check_pair
+from bayeslet.models.core.frame import Frame, check_frame_options, frames, require_signal
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 
@@ -33,6 +33,10 @@ class Caravan(Model):
         Levels to shrink. Default: all but the three coarsest, and at most 4 for the MODWT.
     transform
         The MODWT averages over all shifts; it is more accurate, and slower.
+    shifts
+        Average the DWT's posteriors over the shifts -s..s, each with its own chains.
+    noise_by_level
+        Give each level its own MAD as noise level, for correlated noise.
     estimator
         What `denoise` returns. The median is taken of each coefficient, as in the paper.
     sampler
@@ -64,6 +68,8 @@ class Caravan(Model):
     levels: int | None = None
     transform: Literal["dwt", "modwt"] = "dwt"
     _: KW_ONLY
+    shifts: int | Literal["all"] = 0
+    noise_by_level: bool = False
     estimator: Literal["mean", "median"] = "mean"
     sampler: Literal["collapsed", "published"] = "collapsed"
     sweeps: int = 20
@@ -72,30 +78,22 @@ class Caravan(Model):
     lambda0_prior: tuple[float, float] = (0.1, 0.1)
 
     def __post_init__(self) -> None:
-        check_wavelet(self.wavelet)
-        check_integer("levels", self.levels, 1, None)
-        check_choice("transform", self.transform, "dwt", "modwt")
+        check_frame_options(self)
         check_choice("estimator", self.estimator, "mean", "median")
         check_choice("sampler", self.sampler, "collapsed", "published")
         check_integer("sweeps", self.sweeps, 1)
         for name in ("a_prior", "tau_gl_prior", "lambda0_prior"):
             object.__setattr__(self, name, check_pair(name, getattr(self, name)))
 
-    def _sampler(self, data: Observations) -> CaravanSampler:
-        shape = data.standardised.shape
-        if sum(length > 1 for length in shape) > 1:
-            raise ValueError(
-                f"caravan models one-dimensional signals, not shape {shape}: use warp for "
-                "images and volumes, or channel_axis for several signals"
-            )
-        frame = Frame(data, self.wavelet, self.levels, self.transform == "modwt")
+    def _sampler(self, frame: Frame) -> CaravanSampler:
+        require_signal(self.name, frame.data)
         prior = Prior(*self.a_prior, *self.tau_gl_prior, *self.lambda0_prior)
-        return CaravanSampler(frame, prior, int(self.sweeps), self.sampler == "published")
+        return CaravanSampler(frame, int(self.sweeps), prior, self.sampler == "published")
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.caravan.declaration import declare
 
-        return declare(self._sampler(data))
+        return declare(self._sampler(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        return mcmc.sample(self._sampler(data), run)
+        return mcmc.sample(self._sampler, frames(self, data), run)

@@ -61,15 +61,19 @@ def infer_channels(
         _stack([part.parameters for part in parts], 2),
         _stack([part.constants for part in parts], 0),
         _stack([part.sample_stats for part in parts], 2),
+        {
+            name: (dims, np.stack([part.states[name][1] for part in parts], len(dims) + axis))
+            for name, (dims, _) in first.states.items()
+        },
+        first.shifts,
         first.coords | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
         None if None in evidence else sum(evidence),
         list(dict.fromkeys(problem for part in parts for problem in part.problems)),
     )
 
 
-def channel_sigma(inference: Inference) -> Floats:
+def channel_sigma(inference: Inference, sigma: Floats) -> Floats:
     """The noise sd of each channel, last, from that of each component."""
-    sigma = inference.constants["sigma"][1]
     if list(inference.coords["component"]) == _OPPONENT_NAMES:
         return np.sqrt(sigma**2 @ _OPPONENTS**2)
     return sigma

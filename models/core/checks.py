@@ -4,6 +4,8 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from bayeslet.kernels.wavelets import get_wavelet
 
 
@@ -42,7 +44,34 @@ def check_pair(name: str, value: Any) -> tuple[float, float]:
     return float(value[0]), float(value[1])
 
 
-def check_wavelet(value: Any) -> None:
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+def check_wavelet(value: Any, *, may_be_complex: bool = False) -> None:
     if not isinstance(value, str):
         raise ValueError(f"wavelet must be a name such as 'la8' or 'db4', not {value!r}")
-    get_wavelet(value)
+    if np.iscomplexobj(get_wavelet(value).low) and not may_be_complex:
+        raise ValueError("this model needs a real wavelet; complex-mixture takes the complex one")
+
+
+type ByLevel = float | tuple[float, ...] | None
+"""One value for all levels, a value for each, or None to estimate them."""
+
+
+def check_by_level(name: str, value: Any, *, probability: bool = False) -> ByLevel:
+    """Positive numbers or probabilities, returned as a float or a tuple of floats."""
+    if value is None:
+        return None
+    several = isinstance(value, tuple | list | np.ndarray)
+    for number in value if several else [value]:
+        check_number(name, number, 0, 1 if probability else math.inf, closed=probability)
+    return tuple(map(float, value)) if several else float(value)
+
+
+def by_level(name: str, value: Any, levels: int) -> Any:
+    """An array of the value at each level."""
+    if isinstance(value, tuple) and len(value) != levels:
+        raise ValueError(f"{name} has {len(value)} values, but the data have {levels} levels")
+    return np.ones(levels) * value

@@ -4,51 +4,27 @@
 estimate uses all draws while only a budget of them is kept.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.streaming import Summary
-from bayeslet.models.core.frame import Frame
-from bayeslet.models.core.model import Inference, Run
-
-type Point = dict[str, Any]
-"""A value for each free variable of the declared model, by name, untransformed."""
+from bayeslet.models.core.frame import Frame, Frames
+from bayeslet.models.core.model import Inference, Labelled, Run
+from bayeslet.models.core.sampler import Sampler
 
 _BATCH_VALUES = 2**15
 
 
-class Sampler(ABC):
-    """A Markov kernel for one model and one data set. It keeps no state and can be pickled."""
-
-    recorded: ClassVar[dict[str, tuple[str, ...]]]
-    """The variables that go into the result, with their dimensions."""
-    tune: ClassVar[int]
-    """The default number of draws to discard."""
-    frame: Frame
-
-    @abstractmethod
-    def start(self, rng: np.random.Generator) -> Point:
-        """A random point, more dispersed than the posterior."""
-
-    @abstractmethod
-    def advance(self, point: Point, rng: np.random.Generator) -> float:
-        """Move `point` in place to the next draw; return its log density up to a constant."""
-
-    @abstractmethod
-    def coefficients(self, point: Point) -> tuple[Floats, Floats]:
-        """The detail coefficients at `point`, and their mean given the other variables."""
-
-
 class _Batch(NamedTuple):
     signals: Floats
-    coefficients: Floats
-    expected: Floats  # the sum of the conditional means
-    records: dict[str, Any]
+    coefficients: Any
+    sums: dict[str, Any]  # of what is averaged over the draws
+    records: list[dict[str, Labelled]]
 
 
 class _Chain:
@@ -60,73 +36,132 @@ class _Chain:
             self.sampler.advance(self.point, self.rng)
 
     def sample(self, count: int) -> _Batch:
-        sampler, point = self.sampler, self.point
-        drawn, records = [], []
-        rests: list[Point] = []
+        sampler, point, sigma = self.sampler, self.point, self.sampler.frame.data.sigma
+        coefficients, scaling, grids, records = [], [], [], []
+        sums: dict[str, Any] = {}
         for _ in range(count):
-            lp = sampler.advance(point, self.rng)
-            drawn.append(sampler.coefficients(point))
-            rests.append({name: point[name] for name in ("scaling_error", "grid") if name in point})
-            records.append({"lp": lp} | {name: point[name].copy() for name in sampler.recorded})
-        coefficients, expected = map(np.array, zip(*drawn, strict=True))
-        signals = sampler.frame.signal(coefficients, **_stack(rests))
-        return _Batch(signals, coefficients, expected.sum(axis=0), _stack(records))
+            draw = sampler.advance(point, self.rng)
+            coefficients.append(draw.coefficients)
+            scaling.append(point["scaling_error"])
+            grids.append(point.get("grid"))
+            _add(sums, {"expected": draw.expected, "scaling": scaling[-1], **draw.states})
+            records.append({"lp": ((), draw.log_density), **sampler.record(point)})
+            if "noise_variance" in point:
+                records[-1]["sigma"] = (), sigma * np.sqrt(point["noise_variance"])
+        rows, grid = np.array(coefficients), None if grids[0] is None else np.array(grids)
+        return _Batch(sampler.frame.signal(rows, np.array(scaling), grid), rows, sums, records)
 
 
-def _stack(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+def _add(sums: dict[str, Any], terms: dict[str, Any], weight: float = 1.0) -> None:
+    for name, term in terms.items():
+        sums[name] = sums.get(name, 0) + weight * term
 
 
 def _batches(total: int, size: int) -> Iterator[range]:
     return (range(start, min(start + size, total)) for start in range(0, total, size))
 
 
-def sample(sampler: Sampler, run: Run) -> Inference:
-    """Run the chains. The result depends on the seed, and not on the number of cores."""
-    frame, data = sampler.frame, sampler.frame.data
-    shape, size = data.standardised.shape, data.standardised.size
-    chains = [_Chain(sampler, rng) for rng in run.generators(run.chains)]
-    tune, total = sampler.tune if run.tune is None else run.tune, len(chains) * run.draws
-    stored = run.stored_draws(size)
-    kept = stored.size
-    signals, records = np.empty((len(chains), kept, *shape)), {}
-    of_signal, of_coefficients = Summary(size, total), Summary(frame.observed.size, total)
-    expected = np.zeros(frame.observed.size)
+class _Harvest:
+    """What is kept of all chains of all shifts."""
 
-    step = int(np.clip(_BATCH_VALUES // frame.observed.size, 1, 50))
-    with ThreadPoolExecutor(run.cores) as pool:
-        for draws in _batches(tune, step):
-            list(pool.map(_Chain.discard, chains, [len(draws)] * len(chains)))
-            run.progress(len(draws) / (tune + run.draws))
-        for draws in _batches(run.draws, step):
-            slots = slice(*np.searchsorted(stored, [draws.start, draws.stop]))
-            chosen = stored[slots] - draws.start
-            batches = pool.map(_Chain.sample, chains, [len(draws)] * len(chains))
-            for chain, batch in enumerate(batches):
-                of_signal.add(batch.signals.reshape(len(draws), size))
-                of_coefficients.add(batch.coefficients)
-                expected += batch.expected / total
-                signals[chain, slots] = data.in_data_units(batch.signals[chosen])
-                for name, values in batch.records.items():
-                    if name not in records:
-                        records[name] = np.empty((len(chains), kept, *values.shape[1:]))
-                    records[name][chain, slots] = values[chosen]
-            run.progress(len(draws) / (tune + run.draws))
+    def __init__(self, frames: Frames, run: Run) -> None:
+        self.run, self.data, self.count = run, frames.first.data, len(frames)
+        y, chains = self.data.standardised, run.chains * len(frames)
+        self.stored = replace(run, chains=chains).stored_draws(y.size)
+        self.signals = np.empty((chains, self.stored.size, *y.shape))
+        self.records: list[list[dict[str, Labelled]]] = [[] for _ in range(chains)]
+        self.summary = None if run.estimate_only else Summary(y.size, chains * run.draws)
+        self.estimate: dict[str, Floats] = {}
+        self.states: dict[str, Floats] = {}
+        self.state_dims: tuple[str, ...] = ()
+        self.constants: list[dict[str, Labelled]] = []
 
-    tail = (1 - run.probability) / 2
-    estimate = {
-        "mean": data.in_data_units(frame.signal(expected)),
-        "median": data.in_data_units(frame.signal(of_coefficients.quantile(0.5))),
-        "sd": data.sigma * of_signal.sd().reshape(shape),
-        "lower": data.in_data_units(of_signal.quantile(tail)).reshape(shape),
-        "upper": data.in_data_units(of_signal.quantile(1 - tail)).reshape(shape),
+    def keep(self, chain: int, draws: range, batch: _Batch) -> None:
+        slots = slice(*np.searchsorted(self.stored, [draws.start, draws.stop]))
+        chosen = self.stored[slots] - draws.start
+        self.signals[chain, slots] = self.data.in_data_units(batch.signals[chosen])
+        self.records[chain] += [batch.records[index] for index in chosen]
+        if self.summary:
+            self.summary.add(batch.signals.reshape(len(draws), -1))
+
+    def close_shift(self, sampler: Sampler, means: dict[str, Any], median: Any) -> None:
+        frame, expected, scaling = sampler.frame, means.pop("expected"), means.pop("scaling")
+        scaling = None if frame.weight is None else scaling[None]  # else its mean is exactly 0
+        centres = {"mean": expected} | ({} if median is None else {"median": median})
+        _add(
+            self.estimate, {k: frame.signal(v, scaling) for k, v in centres.items()}, 1 / self.count
+        )
+        self.constants.append(frame.constants() | sampler.constants())
+        if self.run.estimate_only:
+            return
+        for name, values in means.items():
+            self.state_dims, on_grid = frame.on_grid(values)
+            _add(self.states, {name: on_grid}, 1 / self.count)
+
+    def inference(self, coords: dict[str, Any]) -> Inference:
+        data, shape = self.data, self.data.standardised.shape
+        estimate = {name: data.in_data_units(values) for name, values in self.estimate.items()}
+        if self.summary is None:
+            return Inference("mcmc", estimate)
+        tail = (1 - self.run.probability) / 2
+        estimate["sd"] = data.sigma * self.summary.sd().reshape(shape)
+        for name, probability in (("lower", tail), ("upper", 1 - tail)):
+            estimate[name] = data.in_data_units(self.summary.quantile(probability)).reshape(shape)
+        parameters = {
+            name: (dims, np.array([[draw[name][1] for draw in chain] for chain in self.records]))
+            for name, (dims, _) in self.records[0][0].items()
+        }
+        log_density = parameters.pop("lp")
+        return Inference(
+            "mcmc",
+            estimate,
+            self.signals,
+            parameters,
+            {k: v for k, v in mean_constants(self.constants).items() if k not in parameters},
+            {"lp": log_density},
+            {name: (self.state_dims, values) for name, values in self.states.items()},
+            np.repeat(np.arange(self.count), self.run.chains) if self.count > 1 else None,
+            coords,
+        )
+
+
+def mean_constants(by_shift: list[dict[str, Labelled]]) -> dict[str, Labelled]:
+    """Plugged-in values, averaged over the shifts."""
+    return {
+        name: (dims, np.mean([shift[name][1] for shift in by_shift], axis=0))
+        for name, (dims, _) in by_shift[0].items()
     }
-    return Inference(
-        "mcmc",
-        estimate,
-        signals,
-        parameters={name: (dims, records[name]) for name, dims in sampler.recorded.items()},
-        constants={"sigma": ((), data.sigma)},
-        sample_stats={"lp": ((), records["lp"])},
-        coords={"level": np.arange(1, frame.levels + 1)},
+
+
+def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, pool: Executor) -> None:
+    run, observed = harvest.run, sampler.frame.observed
+    chains = [_Chain(sampler, rng) for rng in run.generators(run.chains)]
+    tune, total = sampler.tune if run.tune is None else run.tune, run.chains * run.draws
+    step = int(np.clip(_BATCH_VALUES // observed.size, 1, 50))
+    share = 1 / (tune + run.draws) / harvest.count
+    for draws in _batches(tune, step):
+        list(pool.map(_Chain.discard, chains, [len(draws)] * run.chains))
+        run.progress(len(draws) * share)
+
+    means: dict[str, Any] = {}
+    median, wanted = sampler.median(), run.only in (None, "median")
+    summary = Summary(observed.view(float).size, total) if wanted and median is None else None
+    for draws in _batches(run.draws, step):
+        for chain, batch in enumerate(pool.map(_Chain.sample, chains, [len(draws)] * run.chains)):
+            harvest.keep(index * run.chains + chain, draws, batch)
+            _add(means, batch.sums, 1 / total)
+            if summary:
+                summary.add(batch.coefficients.view(float))
+        run.progress(len(draws) * share)
+    harvest.close_shift(
+        sampler, means, summary.quantile(0.5).view(observed.dtype) if summary else median
     )
+
+
+def sample(make_sampler: Callable[[Frame], Sampler], frames: Frames, run: Run) -> Inference:
+    """Run chains for each shift. The result depends on the seed, not on the number of cores."""
+    harvest = _Harvest(frames, run)
+    with ThreadPoolExecutor(run.cores) as pool:
+        for index, frame in enumerate(frames):
+            _sample_shift(sampler := make_sampler(frame), index, harvest, pool)
+    return harvest.inference(frames.first.coords() | sampler.coords())

@@ -24,13 +24,17 @@ class Run:
 
     seed: np.random.SeedSequence
     cores: int
-    estimate_only: bool = False  # nothing is wanted but the point estimate
+    only: str | None = None  # the one entry of the estimate that is wanted, if nothing else is
     draws: int = 1000
     tune: int | None = None
     chains: int = 4
     probability: float = 0.95
     draw_bytes: int = 2**28
     progress: Callable[[float], None] = lambda share: None  # told each share of the work done
+
+    @property
+    def estimate_only(self) -> bool:
+        return self.only is not None
 
     def generators(self, count: int) -> list[np.random.Generator]:
         """New independent streams."""
@@ -52,6 +56,10 @@ class Inference:
     parameters: dict[str, Labelled] = field(default_factory=dict)  # sampled; dims after the two
     constants: dict[str, Labelled] = field(default_factory=dict)  # given or plugged in
     sample_stats: dict[str, Labelled] = field(default_factory=dict)
+    states: dict[str, Labelled] = field(
+        default_factory=dict
+    )  # probabilities; dims before the data's
+    shifts: Integers | None = None  # which shift each chain sampled, if they differ
     coords: dict[str, Any] = field(default_factory=dict)
     log_marginal_likelihood: float | None = None
     problems: list[str] = field(default_factory=list)  # each fails the diagnosis
@@ -84,9 +92,9 @@ class Model(ABC):
         """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
         return self.declare(observe(y, sigma, boundary))
 
-    @abstractmethod
     def declare(self, data: Observations) -> "pm.Model":
         """Write the model down in PyMC."""
+        raise ValueError(f"{self.name} is a procedure, not a PyMC model: use bayeslet.fit")
 
     @abstractmethod
     def infer(self, data: Observations, run: Run) -> Inference:

@@ -25,6 +25,10 @@ class Observations:
     centre: float
     sigma: float
     periodic: bool
+    sigma_known: bool = False
+    weight: Floats | None = None
+    """Each value's share of full precision, if any lacks some: 0 where it is missing. Missing
+    values are filled with a smooth guess in `standardised`."""
 
     def in_data_units(self, signal: Any) -> Any:
         scaled = self.sigma * signal
@@ -85,14 +89,14 @@ def observe(y: Any, sigma: float | None = None, boundary: str = "reflect") -> Ob
     values = as_numbers(y)
     centre = float(values.min() / 2 + values.max() / 2)
     values -= centre
-    if sigma is None:
+    if not (known := sigma is not None):
         sigma = _estimate_sigma(values, centre)
     else:
         sigma = np.asarray(sigma).item() if np.ndim(sigma) == 0 else sigma
         check_number("sigma", sigma)
         if values.max() > 1e15 * sigma:
             raise ValueError(f"sigma = {sigma:g} is below the rounding error of the data")
-    return Observations(values / sigma, centre, float(sigma), boundary == "periodic")
+    return Observations(values / sigma, centre, float(sigma), boundary == "periodic", known)
 
 
 def axis_names(ndim: int) -> tuple[str, ...]:

@@ -47,11 +47,15 @@ def _group(
 
 
 def _noise_sd(inference: Inference, labels: Labels) -> Any:
-    """σ, shaped to broadcast against the draws of f."""
-    if labels.channel_axis is None:
-        return inference.constants["sigma"][1]
-    trailing = len(labels.dims) - labels.channel_axis - 1
-    return channel_sigma(inference).reshape(-1, *[1] * trailing)
+    """σ, fixed or sampled, shaped to broadcast against the draws of f."""
+    sigma, shape = (
+        np.asarray((inference.constants | inference.parameters)["sigma"][1]),
+        [1] * len(labels.dims),
+    )
+    lead = sigma.shape[:2] if "sigma" in inference.parameters else ()
+    if labels.channel_axis is not None:
+        sigma, shape[labels.channel_axis] = channel_sigma(inference, sigma), -1
+    return sigma.reshape(*lead, *shape)
 
 
 def _plain(value: Any) -> Any:
@@ -76,15 +80,22 @@ def build_result(
         inference.constants,
         inference.coords,
     ]
-    labels = labels.avoiding({"f", *_SAMPLE}.union(*own))
+    labels = labels.avoiding({"f", "shift", *_SAMPLE, *inference.states}.union(*own))
     dims, draws = labels.dims, inference.draws
     coords = {name: ((name,), values) for name, values in inference.coords.items()} | labels.coords
+    if inference.shifts is not None:
+        coords["shift"] = (("chain",), inference.shifts)
     observed = "y_observed" if "y" in (*dims, *labels.coords) else "y"
     groups = {
         "estimate": _group({k: (dims, v) for k, v in inference.estimate.items()}, coords),
         "observed_data": _group({observed: (dims, y)}, coords),
         "constant_data": _group(inference.constants, coords),
     }
+    if inference.states:
+        states = {
+            name: ((*lead, *dims), values) for name, (lead, values) in inference.states.items()
+        }
+        groups["states"] = _group(states, coords)
     if draws is not None:
         groups["estimate"].attrs["probability"] = run.probability
         groups["posterior"] = _group({"f": (dims, draws)} | inference.parameters, coords, _SAMPLE)

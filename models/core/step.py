@@ -18,7 +18,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.random.type import RandomType
 
-from bayeslet.models.core.mcmc import Point, Sampler
+from bayeslet.models.core.sampler import Point, Sampler
 
 _TRANSFORMS: dict[str | None, Any] = {
     None: (np.array, np.array),
@@ -133,9 +133,9 @@ class KernelStep(BlockedStep):
                 if value in self._default and np.array_equal(point[value], self._default[value]):
                     state[name] = start
             self.fresh = False
-        lp = self.sampler.advance(state, self.rng)
+        lp = self.sampler.advance(state, self.rng).log_density
         moved = {
-            value: np.asarray(_TRANSFORMS[transform][0](state[name]))
+            value: np.asarray(_TRANSFORMS[transform][0](state[name]), point[value].dtype)
             for name, (value, transform) in self._names.items()
         }
         return moved, [{"lp": lp}]

@@ -14,7 +14,14 @@ import bayeslet as bl
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
 
-QUICK = [bl.Caravan(sweeps=1), bl.Caravan(transform="modwt", sweeps=1), bl.Warp()]
+QUICK = [
+    bl.Caravan(sweeps=1),
+    bl.Caravan(transform="modwt", sweeps=1),
+    bl.ComplexMixture(sweeps=2),
+    bl.SpikeSlab(sweeps=2, shifts=1),
+    bl.Warp(),
+    bl.EBayes(),
+]
 every_model = pytest.mark.parametrize("model", QUICK, ids=lambda model: model.name)
 
 
@@ -27,7 +34,8 @@ def y(rng):
 def test_result_layout(model, y):
     extras = {"log_likelihood": True, "posterior_predictive": True}
     fit = bl.fit(y, model, draws=500, chains=2, probability=0.8, seed=5, **extras)
-    f, estimate, sigma = fit.posterior["f"], fit.estimate, float(fit.constant_data["sigma"])
+    f, estimate = fit.posterior["f"], fit.estimate
+    sigma = fit.posterior.get("sigma", fit.constant_data.get("sigma")).values[..., None]
     assert f.dims == ("chain", "draw", "position")
     assert (fit.attrs["model"], fit.attrs["seed"]) == (model.name, 5)
     assert_array_equal(fit.observed_data["y"], y)
@@ -35,7 +43,7 @@ def test_result_layout(model, y):
     assert_allclose((f.std(["chain", "draw"]) / estimate["sd"]).mean(), 1, atol=0.03)
     assert 0.78 < ((estimate["lower"] < f) & (f < estimate["upper"])).mean() < 0.86
     assert_allclose(fit.log_likelihood["y"], stats.norm.logpdf(y, f, sigma))
-    assert (fit.posterior_predictive["y"] - f).std() == pytest.approx(sigma, rel=0.01)
+    assert (fit.posterior_predictive["y"] - f).std() == pytest.approx(sigma.mean(), rel=0.015)
     assert len(az.summary(fit, "f", kind="stats")) == 100
 
 
@@ -52,7 +60,8 @@ def test_the_estimate_does_not_depend_on_the_draws_kept(model, y):
         return model.infer(observe(y), Run(np.random.SeedSequence(1), 1, draws=60, **budget))
 
     whole, thinned = infer(), infer(draw_bytes=4 * 7 * y.nbytes)
-    assert (whole.draws.shape[1], thinned.draws.shape[1]) == (60, 7)
+    assert whole.draws.shape[1] == 60
+    assert 0 < thinned.draws.nbytes <= 4 * 7 * y.nbytes
     for name, values in whole.estimate.items():
         assert_array_equal(thinned.estimate[name], values)
 

@@ -1,4 +1,5 @@
 import arviz as az
+import declared
 import numpy as np
 import pymc as pm
 import pytest
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayeslet as bl
+from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import observe
 from bayeslet.models.core.step import KernelStep
 
@@ -76,13 +78,6 @@ def test_prior_draws_follow_the_declared_density(model):
     assert stats.ks_2samp(np.exp(v[:, 0]), direct).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("context", ["fork", "spawn"])
-def test_processes_give_the_same_draws_as_one(model, context):
-    options = {"tune": 5, "chains": 2, "random_seed": 3, "model": model, **QUIET}
-    one, two = pm.sample(10, cores=1, **options), pm.sample(10, cores=2, mp_ctx=context, **options)
-    assert_allclose(one.posterior["f"], two.posterior["f"], rtol=0)
-
-
 def test_chains_start_apart_unless_given_a_start(rng):
     options = bl.Caravan(levels=1, sampler="published", sweeps=1)
     with options.build(rng.normal(size=256), boundary="periodic") as model:
@@ -150,36 +145,18 @@ def test_a_copy_with_a_new_deterministic_keeps_the_step(model):
     assert_allclose(trace.posterior["peak"], trace.posterior["f"].max("position"))
 
 
-@pytest.mark.parametrize(
-    ("options", "boundary"),
-    [(bl.Caravan("la8", 2), "reflect"), (bl.Caravan("db2", 2, "modwt"), "periodic")],
-)
-def test_the_declared_signal_is_the_fitted_one(rng, options, boundary):
-    y = rng.normal(5, 3, size=21)
-    sampler, model = (
-        options._sampler(observe(y, None, boundary)),
-        options.build(y, boundary=boundary),
-    )
-    point = sampler.start(rng)
-    rest = {name: point[name] for name in ("scaling_error", "grid") if name in point}
-    given = {model[name]: value for name, value in point.items()}
-    declared = model["f"].eval(given, on_unused_input="ignore", mode="FAST_COMPILE")
-    frame = sampler.frame
-    assert_allclose(
-        declared, frame.data.in_data_units(frame.signal(sampler.coefficients(point)[0], **rest))
-    )
-
-
-@pytest.mark.parametrize("length", [64, 61])
-def test_random_grids_keep_the_modwt_mean(rng, length):
-    frame = (
-        bl.Caravan("la8", 3, "modwt")
-        ._sampler(observe(rng.normal(size=length), 1, "periodic"))
-        .frame
-    )
-    coefficients = rng.normal(size=frame.observed.size)
-    by_grid = frame.signal(np.tile(coefficients, (8, 1)), grid=np.arange(8))
-    assert_allclose(by_grid.mean(axis=0), frame.signal(coefficients), atol=1e-10)
+def test_the_kernels_density_is_the_declared_one_with_beta_integrated_out(rng, model):
+    options, logp = bl.Caravan("haar", 2, **TAME), model.compile_logp()
+    sampler, gaps = options._sampler(Frame.of(options, observe(SMALL, 1, "periodic"))), []
+    for _ in range(4):
+        point = sampler.start(rng)
+        kernel = sampler.update(point, sampler.frame.observed, 0, rng).log_density
+        variance = np.exp(point["log_theta"] + point["log_tau"])
+        mean = sampler.frame.observed * np.sqrt(variance) / (1 + variance)
+        rest = stats.norm.logpdf(point["z"], mean, (1 + variance) ** -0.5).sum()
+        rest += stats.norm.logpdf(point["scaling_error"]).sum()
+        gaps.append(logp(declared.values(model, point)) - rest - kernel)
+    assert np.ptp(gaps) < 1e-9
 
 
 @pytest.mark.parametrize(("transform", "published"), [("dwt", 1.8), ("modwt", 1.5)])

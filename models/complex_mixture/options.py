@@ -1,0 +1,81 @@
+"""The complex mixture model's options."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Literal
+
+from bayeslet.kernels.wavelets import COMPLEX
+from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
+from bayeslet.models.core import mcmc
+from bayeslet.models.core.checks import check_integer, check_number
+from bayeslet.models.core.frame import Frame, check_frame_options, frames
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class ComplexMixture(Model):
+    """Shrinks the real and imaginary parts of complex wavelet coefficients together.
+
+    For a coefficient d of level j, as a pair, with Σ_j the covariance that white noise gives it::
+
+        d ~ N₂(z θ, σ² Σ_j)      z ~ Bernoulli(ε_j)      θ ~ N₂(0, v C_j)
+        v ~ Gamma(3/2, scale 8)  ε_j ~ U(0, 1)           C_j ~ IW(A_j, w)       σ² ~ IG(2, σ̂²)
+
+    Parameters
+    ----------
+    wavelet
+        Only ``"complex"``, the symmetric complex Daubechies wavelet with 3 vanishing moments.
+    levels
+        Levels to shrink. Default: all but the three coarsest.
+    shifts
+        Average the posteriors over the shifts -s..s, each with its own chains.
+    noise_by_level
+        Scale each level's noise by its own MAD, for correlated noise.
+    degrees
+        The degrees of freedom w of the inverse Wishart prior.
+    sweeps
+        Sweeps of the sampler from one draw to the next.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> fit = bl.fit(bl.datasets.ecg()[:128], "complex-mixture", draws=100, seed=1)
+    >>> fit.states["inclusion"].dims
+    ('level', 'position')
+    """
+
+    name = "complex-mixture"
+    summary = "Signals. A point mass and a heavy-tailed slab for complex coefficients. MCMC."
+    citation = "Reményi and Vidakovic, Bayesian nonparametric regression using complex wavelets"
+
+    wavelet: str = COMPLEX
+    levels: int | None = None
+    _: KW_ONLY
+    shifts: int | Literal["all"] = 0
+    noise_by_level: bool = False
+    degrees: float = 10.0
+    sweeps: int = 20
+
+    def __post_init__(self) -> None:
+        check_frame_options(self, may_be_complex=True)
+        if self.wavelet.lower() != COMPLEX:
+            raise ValueError(
+                f"wavelet must be {COMPLEX!r}: a real filter such as {self.wavelet!r} gives "
+                "coefficients with no imaginary part, whose noise covariance is singular"
+            )
+        check_number("degrees", self.degrees, 3)
+        check_integer("sweeps", self.sweeps, 1)
+
+    def _sampler(self, frame: Frame) -> ComplexSampler:
+        return ComplexSampler(frame, int(self.sweeps), automatic_prior(frame, float(self.degrees)))
+
+    def declare(self, data: Observations) -> "pm.Model":
+        from bayeslet.models.complex_mixture.declaration import declare
+
+        return declare(self._sampler(Frame.of(self, data)))
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        return mcmc.sample(self._sampler, frames(self, data), run)

@@ -1,0 +1,94 @@
+"""The empirical Bayes baseline's options."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from bayeslet.kernels.slabs import SLABS
+from bayeslet.models.core import mcmc
+from bayeslet.models.core.checks import check_choice, check_number
+from bayeslet.models.core.frame import Frame, check_frame_options, frames
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
+
+
+@dataclass(frozen=True)
+class EBayes(Model):
+    """Independent spike-and-slab coefficients, with each level's weight of greatest likelihood.
+
+    For coefficients divided by σ::
+
+        y ~ N(β, 1)      β ~ (1 − w_j) δ_0 + w_j slab
+
+    Parameters
+    ----------
+    wavelet
+        An orthogonal wavelet of PyWavelets, or a name of Percival and Walden's.
+    levels
+        Levels to shrink. Default: all but the three coarsest, and at most 4 for the MODWT.
+    transform
+        The MODWT, for signals, averages over all shifts.
+    slab
+        Laplace, with density a/2 exp(−a |β|), or quasi-Cauchy.
+    a, w
+        Fix the Laplace scale or the weight. Default: estimated for each level.
+    estimator
+        What `denoise` returns. The median sets small coefficients to exactly zero.
+    shifts
+        Average the DWT's posteriors over the shifts -s..s on every axis.
+    noise_by_level
+        Give each level its own MAD as noise level, for correlated noise.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> bl.denoise(bl.datasets.ecg(), bl.EBayes(slab="cauchy", estimator="median")).shape
+    (1024,)
+    """
+
+    name = "ebayes"
+    summary = "Signals and images. The empirical Bayes baseline of Johnstone and Silverman. Exact."
+    citation = "Johnstone and Silverman, Empirical Bayes selection of wavelet thresholds"
+
+    wavelet: str = "la8"
+    levels: int | None = None
+    transform: Literal["dwt", "modwt"] = "dwt"
+    _: KW_ONLY
+    slab: Literal["laplace", "cauchy"] = "laplace"
+    a: float | None = None
+    w: float | None = None
+    estimator: Literal["mean", "median"] = "mean"
+    shifts: int | Literal["all"] = 0
+    noise_by_level: bool = False
+
+    def __post_init__(self) -> None:
+        check_frame_options(self)
+        check_choice("slab", self.slab, "laplace", "cauchy")
+        check_choice("estimator", self.estimator, "mean", "median")
+        if self.a is not None:
+            check_number("a", self.a, 1e-6, 1e3)
+            if self.slab == "cauchy":
+                raise ValueError("the quasi-Cauchy slab has no scale a")
+        if self.w is not None:
+            check_number("w", self.w, 0, 1, closed=True)
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        rule = Rule(SLABS.index(self.slab), self.a, self.w)
+        shifted = frames(self, data)
+        if data.weight is not None:
+            return mcmc.sample(lambda f: EBayesSampler.imputing(f, rule, run), shifted, run)
+
+        def sampler(frame: Frame) -> EBayesSampler:
+            return EBayesSampler(frame, 1, rule.slab, *rule.fit(frame.observed, frame.basis.edges))
+
+        if not run.estimate_only:
+            return replace(mcmc.sample(sampler, shifted, replace(run, tune=0)), kind="exact")
+        total = np.zeros(data.standardised.shape)
+        for frame in shifted:
+            exact = sampler(frame)
+            centre = exact.median() if self.estimator == "median" else exact.posterior[1]
+            total += frame.signal(centre) / len(shifted)
+            run.progress(1 / len(shifted))
+        return Inference("exact", {self.estimator: data.in_data_units(total)})

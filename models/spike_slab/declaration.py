@@ -1,0 +1,71 @@
+"""The spike-and-slab model in PyMC."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.random.op import RandomVariable
+
+from bayeslet.kernels.slabs import CAUCHY, LAPLACE
+from bayeslet.models.core.declaration import declare_data, declare_noise, frame_coords
+from bayeslet.models.core.step import attach
+from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab
+
+
+class QuasiCauchyRV(RandomVariable):
+    name = "quasi_cauchy"
+    signature = "->()"
+    dtype = "floatX"
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, size: Any) -> Any:
+        return draw_unit_slab(CAUCHY, size, rng)
+
+
+class QuasiCauchy(pm.Continuous):
+    """Johnstone and Silverman's density, (1 − |x| Φ(−|x|) / φ(x)) / √(2π)."""
+
+    rv_op = QuasiCauchyRV()
+
+    @classmethod
+    def dist(cls, **kwargs: Any) -> Any:
+        return super().dist([], **kwargs)
+
+    def support_point(rv: Any, size: Any) -> Any:
+        return pt.zeros_like(rv)
+
+    def logp(value: Any) -> Any:
+        near, far = pt.minimum(abs(value), 25), pt.maximum(abs(value), 25) ** -2
+        direct = 1 - near * np.sqrt(np.pi / 2) * pt.erfcx(near / np.sqrt(2))
+        series = far * (1 - 3 * far * (1 - 5 * far * (1 - 7 * far * (1 - 9 * far))))
+        return pt.log(pt.where(abs(value) < 25, direct, series) / np.sqrt(2 * np.pi))
+
+
+def declare(sampler: SpikeSlabSampler) -> pm.Model:
+    """Every node has its own decisions and slab value, whether or not the tree reaches it."""
+    frame, prior, basis = sampler.frame, sampler.prior, sampler.frame.basis
+    level, by_coefficient = basis.level_of(), {"shape": basis.size, "dims": "coefficient"}
+
+    def hyperparameter(name: str, family: Any, row: int) -> Any:
+        if name in sampler.fixed:
+            return sampler.fixed[name][level]
+        return family(name, *prior.parameters[row], shape=basis.levels, dims="level")[level]
+
+    with pm.Model(coords=frame_coords(frame), model=None) as model:
+        noise = declare_noise(frame, *prior.parameters[3])
+        tau = hyperparameter("tau", pm.InverseGamma, 0)
+        kept = pm.Bernoulli("included", hyperparameter("rho", pm.Beta, 1), **by_coefficient)
+        if sampler.prunes:
+            pruned = pm.Bernoulli("pruned", hyperparameter("eta", pm.Beta, 2), **by_coefficient)
+            lineage = [np.arange(basis.size)]
+            for _ in range(basis.levels - 1):
+                lineage.append(np.maximum(basis.parents[lineage[-1]], lineage[-1]))
+            kept = kept * (1 - pruned[np.array(lineage)].max(axis=0))
+        if prior.slab == LAPLACE:
+            slab = pm.Laplace("slab", 0, np.sqrt(0.5), **by_coefficient)
+        else:
+            slab = (QuasiCauchy if prior.slab == CAUCHY else pm.Normal)("slab", **by_coefficient)
+        beta = pm.Deterministic("beta", kept * slab * noise * pt.sqrt(tau), dims="coefficient")
+        declare_data(frame, beta, noise)
+    return attach(model, sampler)

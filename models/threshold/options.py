@@ -1,0 +1,114 @@
+"""The thresholding baseline."""
+
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from bayeslet.kernels import thresholds
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.wavelets import COMPLEX
+from bayeslet.models.core.checks import check_choice
+from bayeslet.models.core.frame import Frame, Frames, check_frame_options, grid_shape, make_basis
+from bayeslet.models.core.mcmc import mean_constants
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+
+
+@dataclass(frozen=True)
+class Threshold(Model):
+    """Set the wavelet coefficients below a threshold to zero. A point estimate, with no band.
+
+    Parameters
+    ----------
+    wavelet
+        An orthogonal wavelet; or ``"complex"``, for Barber and Nason's thresholding of a signal's
+        complex coefficients by their Mahalanobis size.
+    levels
+        Levels to threshold. Default: all but the three coarsest.
+    rule
+        In units of σ: ``"universal"`` is √(2 log N), ``"adjusted"`` is
+        √(2 log N − log(1 + 256 log N)), and ``"sure"`` minimises Stein's risk estimate by level.
+    mode
+        ``"soft"`` also shrinks the coefficients that remain. Default: soft for SURE, else hard.
+    shifts
+        Average over the shifts -s..s on every axis, or over ``"all"``.
+    noise_by_level
+        Give each level its own MAD as noise level, for correlated noise.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> bl.denoise(bl.datasets.ecg(), bl.Threshold("complex", shifts="all")).shape
+    (1024,)
+    """
+
+    name = "threshold"
+    summary = "Signals and images. Universal, adjusted or SURE thresholding. A point estimate."
+    citation = (
+        "Donoho and Johnstone, Ideal spatial adaptation by wavelet shrinkage; "
+        "Barber and Nason, Real nonparametric regression using complex wavelets"
+    )
+
+    wavelet: str = "la8"
+    levels: int | None = None
+    _: KW_ONLY
+    rule: Literal["universal", "adjusted", "sure"] = "universal"
+    mode: Literal["hard", "soft"] | None = None
+    shifts: int | Literal["all"] = 0
+    noise_by_level: bool = False
+
+    def __post_init__(self) -> None:
+        check_frame_options(self, may_be_complex=True)
+        check_choice("rule", self.rule, "universal", "adjusted", "sure")
+        if self.mode is not None:
+            check_choice("mode", self.mode, "hard", "soft")
+        if self.wavelet.lower() == COMPLEX and self.rule != "universal":
+            raise ValueError("the complex wavelet has only the universal rule")
+
+    @property
+    def soft(self) -> bool:
+        return self.rule == "sure" if self.mode is None else self.mode == "soft"
+
+    def frames(self, data: Observations) -> Frames:
+        """All shifts of a signal are one MODWT, as deep as its DWT."""
+        basis = make_basis(data, self.wavelet, self.levels, False)
+        if redundant := self.shifts == "all" and len(grid_shape(data)) == 1:
+            basis = make_basis(data, self.wavelet, basis.levels, True)
+        first = Frame(data, basis, by_level=self.noise_by_level)
+        return Frames(first, 0 if redundant else self.shifts)
+
+    def thresholds(self, frame: Frame, observed: Any) -> Floats:
+        """Each level's threshold, in units of its noise."""
+        if self.rule == "sure":
+            return np.array(
+                [thresholds.sure(observed[a:b]) for a, b in pairwise(frame.basis.edges)]
+            )
+        rule = thresholds.universal if self.rule == "universal" else thresholds.adjusted
+        return np.full(frame.basis.levels, rule(frame.data.standardised.size))
+
+    def sizes(self, frame: Frame, observed: Any) -> Floats:
+        if not np.iscomplexobj(observed):
+            return np.abs(observed)
+        levels = np.split(observed, frame.basis.edges[1:-1])
+        covariances = frame.basis.complex_noise_covariances
+        return np.concatenate(list(map(thresholds.mahalanobis, levels, covariances)))
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        frames, total, constants = self.frames(data), np.zeros(data.standardised.shape), []
+        for frame in frames:
+            limits, sizes = (
+                self.thresholds(frame, frame.observed),
+                self.sizes(frame, frame.observed),
+            )
+            kept = thresholds.shrink(
+                frame.observed, sizes, limits[frame.basis.level_of()], self.soft
+            )
+            total += frame.signal(kept) / len(frames)
+            constants.append(frame.constants() | {"threshold": (("level",), limits)})
+            run.progress(1 / len(frames))
+        estimate = {"mean": data.in_data_units(total)}
+        return Inference(
+            "point", estimate, constants=mean_constants(constants), coords=frame.coords()
+        )
