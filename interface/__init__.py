@@ -15,6 +15,7 @@ from bayeslet.api import denoise, fit
 from bayeslet.inspection import diagnose, report
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
+from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.threshold import Threshold
@@ -26,6 +27,7 @@ __version__ = version("bayeslet")
 __all__ = [
     "Caravan",
     "ComplexMixture",
+    "Crp",
     "EBayes",
     "SpikeSlab",
     "Threshold",

@@ -146,6 +146,13 @@ class Basis:
             np.array([[1 + pseudo.real, pseudo.imag], [pseudo.imag, 1 - pseudo.real]]).T.copy() / 2
         )
 
+    @cached_property
+    def _squared_spectra(self) -> list[Any]:
+        return [np.fft.rfftn(np.abs(function) ** 2) for _, function in self._first_functions()]
+
+    def _strides(self, band: Band) -> tuple[slice, ...]:
+        return tuple(slice(None, None, n // m) for n, m in zip(self.shape, band.shape, strict=True))
+
     def noise_variances(self, variance: Floats) -> Floats:
         """Each detail's variance when the data are independent with these variances.
 
@@ -153,9 +160,16 @@ class Basis:
         correlation with the square of one of them.
         """
         out, spectrum, axes = np.empty(self.size), np.fft.rfftn(variance), range(variance.ndim)
-        for band, function in self._first_functions():
-            kernel = np.conj(np.fft.rfftn(np.abs(function) ** 2))
-            correlation = np.fft.irfftn(spectrum * kernel, self.shape, axes)
-            steps = [slice(None, None, n // m) for n, m in zip(self.shape, band.shape, strict=True)]
-            out[band.where] = correlation[tuple(steps)].ravel()
+        for band, square in zip(self.bands, self._squared_spectra, strict=True):
+            correlation = np.fft.irfftn(spectrum * square.conj(), self.shape, axes)
+            out[band.where] = correlation[self._strides(band)].ravel()
         return np.maximum(out, 0)
+
+    def signal_variances(self, variance: Floats) -> Floats:
+        """The reverse, diag(Wᵀ V W): the data's variances when the DWT's details are independent."""
+        spectrum = 0
+        for band, square in zip(self.bands, self._squared_spectra, strict=True):
+            comb = np.zeros(self.shape)
+            comb[self._strides(band)] = variance[band.where].reshape(band.shape)
+            spectrum += np.fft.rfftn(comb) * square
+        return np.maximum(np.fft.irfftn(spectrum, self.shape, range(len(self.shape))), 0)

@@ -73,15 +73,16 @@ def fit_scale(x: Floats, slab: int, weight: float) -> float:
 
 
 @kernel
-def posterior(x: Floats, slab: int, tau: float, weight: float) -> tuple[Floats, Floats]:
-    """The probability that each mean is not zero, and its posterior mean."""
-    inclusion, mean = np.empty(x.size), np.empty(x.size)
-    fill_moments(slab, tau, x, mean, inclusion)
+def posterior(x: Floats, slab: int, tau: float, weight: float) -> tuple[Floats, Floats, Floats]:
+    """The probability that each mean is not zero, and its posterior mean and variance."""
+    inclusion, mean, variance = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    fill_moments(slab, tau, x, mean, variance)
     fill_log_bayes(slab, tau, x, inclusion)
     for i in range(x.size):
         inclusion[i] = weight / (weight + (1.0 - weight) * exp(-inclusion[i]))
+        variance[i] = inclusion[i] * (variance[i] + (1.0 - inclusion[i]) * (x[i] - mean[i]) ** 2)
         mean[i] = inclusion[i] * (x[i] - mean[i])
-    return inclusion, mean
+    return inclusion, mean, variance
 
 
 @kernel

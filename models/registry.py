@@ -8,6 +8,7 @@ from typing import Any
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.model import Model
+from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.threshold import Threshold
@@ -18,6 +19,7 @@ MODELS: list[type[Model]] = [
     ComplexMixture,
     SpikeSlab,
     Warp,
+    Crp,
     EBayes,
     Threshold,
 ]

@@ -12,11 +12,13 @@ however large the signal, E e² − (E e)² loses no digits.
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
+from bayeslet.kernels.slabs import fill_moments, fill_score
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh
 
-# Columns of the expected counts: blocks cut with a slab, cut with a spike, pruned; Σ w² of slabs.
-SLABS, SPIKES, PRUNES, ENERGY = range(4)
+# Columns of the expected counts: blocks cut with a slab, cut with a spike, pruned; and sums over the
+# slabs of w² and of the derivative of log BF in log τ.
+SLABS, SPIKES, PRUNES, ENERGY, SCORE = range(5)
 # What a block receives: P(reached), E[e; reached], the same two for lying inside a pruned block,
 # and E[e²].
 REACH, ERROR, PRUNED, PRUNED_ERROR, SQUARE = range(5)
@@ -56,9 +58,13 @@ def expected_counts(
 
     `inbox`, indexed (row, REACH, column), starts as zeros; the rows visited are zero again after.
     """
-    counts = np.zeros((prior.slab_variance.size, 4))
+    counts = np.zeros((prior.slab_variance.size, 5))
     choices, slot = new_choices(graph), np.arange(inbox.shape[0])
-    odds, message = np.empty(SEGMENT_WIDTH), np.empty(SEGMENT_WIDTH)
+    odds, message, scores = (
+        np.empty(SEGMENT_WIDTH),
+        np.empty(SEGMENT_WIDTH),
+        np.empty(SEGMENT_WIDTH),
+    )
     for row in order:
         if graph.rows.weight[row] > 0:
             for i in range(inbox.shape[2]):
@@ -69,21 +75,24 @@ def expected_counts(
                 break
             cuts = weigh(graph, prior, tables, row, start, stop, choices)
             reach = inbox[row, REACH, start:stop]
-            slabs = spikes = prunes = energy = 0.0
+            slabs = spikes = prunes = energy = score = 0.0
+            level = level_of(graph, prior, row, start)
             for i in range(stop - start):
                 odds[i] = reach[i] / choices.total[i]
                 prunes += odds[i] * choices.prune[i]
             for cut in range(cuts):
+                w = choices.coefficient[cut, : stop - start]
+                fill_score(prior.slab, prior.slab_variance[level], w, scores)
                 for i in range(stop - start):
                     slab, spike = odds[i] * choices.slab[cut, i], odds[i] * choices.spike[cut, i]
                     message[i] = _flushed(slab + spike)
                     slabs += slab
                     spikes += spike
-                    energy += slab * choices.coefficient[cut, i] ** 2
+                    energy += slab * w[i] ** 2
+                    score += slab * scores[i]
                 block, axis = (row, start, stop), choices.axis[cut]
                 _send(graph, inbox, slot, block, axis, REACH, message, message)
-            level = level_of(graph, prior, row, start)
-            for column, count in enumerate((slabs, spikes, prunes, energy)):
+            for column, count in enumerate((slabs, spikes, prunes, energy, score)):
                 counts[level, column] += count
         for i in range(inbox.shape[2]):
             inbox[row, REACH, i] = 0.0
@@ -122,7 +131,7 @@ def _pass_moments(
     block: tuple[int, int, int],
     choices: Choices,
     cuts: int,
-    slab_variance: float,
+    prior: Prior,
     scratch: Floats,
 ) -> None:
     """Hand a segment's moments to its halves."""
@@ -139,23 +148,25 @@ def _pass_moments(
     for i in range(width):
         pruned_error[i] += error[i] * choices.prune[i]
 
-    lost = 1.0 / (1.0 + slab_variance)  # the fraction of a coefficient that the slab takes away
+    shortfall, variance = scratch[4], scratch[5]
+    slab_variance = prior.slab_variance[level_of(graph, prior, row, start)]
     for cut in range(cuts - 1, -1, -1):
         axis, w = choices.axis[cut], choices.coefficient[cut]
         slab, spike = choices.slab[cut], choices.spike[cut]
         _geometry(graph, block, axis, share, spread)
+        fill_moments(prior.slab, slab_variance, w[:width], shortfall, variance)
         for i in range(width):
             to_left[i] = _flushed(reach[i] * (slab[i] + spike[i]))
         _send(graph, inbox, slot, block, axis, REACH, to_left, to_left)
         for i in range(width):
-            change = -(slab[i] * lost + spike[i]) * w[i] * spread[i] * reach[i]
+            change = -(slab[i] * shortfall[i] + spike[i] * w[i]) * spread[i] * reach[i]
             right = _flushed(error[i] * (slab[i] + spike[i]) - share[i] * change)
             to_left[i], to_right[i] = right + _flushed(change), right
         _send(graph, inbox, slot, block, axis, ERROR, to_left, to_right)
         if with_square:
             for i in range(width):
-                linear = -2.0 * (slab[i] * lost + spike[i]) * w[i] * spread[i] * error[i]
-                second = slab[i] * ((lost * w[i]) ** 2 + 1.0 - lost) + spike[i] * w[i] ** 2
+                linear = -2.0 * (slab[i] * shortfall[i] + spike[i] * w[i]) * spread[i] * error[i]
+                second = slab[i] * (shortfall[i] ** 2 + variance[i]) + spike[i] * w[i] ** 2
                 square = second * spread[i] ** 2 * reach[i]
                 to_left[i] = (1.0 - share[i]) * ((1.0 - share[i]) * square + linear)
                 to_right[i] = share[i] * (share[i] * square - linear)
@@ -188,7 +199,7 @@ def error_moments(
     """
     rows, columns = graph.rows, graph.columns
     inbox = np.zeros((slot.max() + 1, SQUARE + out.shape[0] - 1, columns.height.size))
-    choices, scratch = new_choices(graph), np.empty((4, SEGMENT_WIDTH))
+    choices, scratch = new_choices(graph), np.empty((6, SEGMENT_WIDTH))
     for row in order:
         own = slot[row]
         if rows.weight[row] > 0:
@@ -199,8 +210,7 @@ def error_moments(
             if rows.height[row] + columns.height[start] == 0:
                 break
             cuts = weigh(graph, prior, tables, row, start, stop, choices)
-            variance = prior.slab_variance[level_of(graph, prior, row, start)]
-            _pass_moments(graph, inbox, slot, (row, start, stop), choices, cuts, variance, scratch)
+            _pass_moments(graph, inbox, slot, (row, start, stop), choices, cuts, prior, scratch)
         if rows.height[row] == 0:
             for i in range(out.shape[2]):
                 out[0, rows.first[row], i] = inbox[own, ERROR, i] + inbox[own, PRUNED_ERROR, i]

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, kernel, routine
-from bayeslet.kernels.warp.graph import Graph
+from bayeslet.kernels.slabs import draw_slab
+from bayeslet.kernels.warp.graph import Graph, halves
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh
 
 
 @routine
-def _choose(choices: Choices, cuts: int, rng: np.random.Generator) -> tuple[int, bool]:
+def choose(choices: Choices, cuts: int, rng: np.random.Generator) -> tuple[int, bool]:
     """The cut taken, or -1 for pruning, and whether its coefficient comes from the slab."""
     mark = rng.random() * choices.total[0] - choices.prune[0]
     if mark < 0:
@@ -40,7 +41,7 @@ def draw_signal(
         cut, from_slab = -1, False
         if not flat and rows.height[row] + columns.height[column] > 0:
             cuts = weigh(graph, prior, tables, row, column, column + 1, choices)
-            cut, from_slab = _choose(choices, cuts, rng)
+            cut, from_slab = choose(choices, cuts, rng)
 
         if cut < 0 and rows.height[row] == 0:
             first, length = columns.first[column], out.shape[1]
@@ -55,17 +56,10 @@ def draw_signal(
             pending.append((rows.right[axis, row], column, value, True))
             continue
 
-        coefficient, axis = 0.0, choices.axis[cut]
+        coefficient = 0.0
         if from_slab:
             variance = prior.slab_variance[level_of(graph, prior, row, column)]
-            shrinkage = variance / (1.0 + variance)
-            coefficient = shrinkage * choices.coefficient[cut, 0]
-            coefficient += math.sqrt(shrinkage) * rng.standard_normal()
-        if axis < rows.left.shape[0]:
-            left, right = (rows.left[axis, row], column), (rows.right[axis, row], column)
-            share, norm = rows.share[axis, row], rows.norm[axis, row] * columns.root_size[column]
-        else:
-            left, right = (row, columns.left[0, column]), (row, columns.right[0, column])
-            share, norm = columns.share[0, column], columns.norm[0, column] * rows.root_size[row]
+            coefficient = draw_slab(prior.slab, variance, choices.coefficient[cut, 0], rng)
+        left, right, share, norm = halves(graph, row, column, choices.axis[cut])
         pending.append((left[0], left[1], value + (1.0 - share) * coefficient / norm, False))
         pending.append((right[0], right[1], value - share * coefficient / norm, False))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, kernel
-from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES, expected_counts
+from bayeslet.kernels.warp.downward import PRUNES, SCORE, SLABS, SPIKES, expected_counts
 from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join
 from bayeslet.kernels.warp.layout import Layout
 from bayeslet.kernels.warp.upward import Prior, Tables, new_tables, upward
@@ -38,7 +38,7 @@ def gradient_from(counts: Floats, prior: Prior) -> Floats:
     for level in range(counts.shape[0]):
         slabs, spikes = counts[level, SLABS], counts[level, SPIKES]
         variance, keep, prune = prior[0][level], prior[1][level], prior[2][level]
-        gradient[0, level] = (counts[level, ENERGY] / (1 + variance) - slabs) / (2 + 2 * variance)
+        gradient[0, level] = counts[level, SCORE] / variance
         if 0 < keep < 1:
             gradient[1, level] = slabs / keep - spikes / (1 - keep)
         if 0 < prune < 1:
@@ -50,7 +50,7 @@ def gradient_from(counts: Floats, prior: Prior) -> Floats:
 def log_ratio_and_gradient(graph: Graph, prior: Prior, mean: Floats) -> tuple[float, Floats]:
     """log R(Ω) and its gradient in one thread, for compiled callers."""
     tables, rows = Tables(mean, np.zeros(mean.shape)), np.arange(mean.shape[0])
-    upward(graph, prior, tables, rows)
+    upward(graph, prior, tables, rows, False)
     inbox = np.zeros((mean.shape[0], 1, mean.shape[1]))
     counts = expected_counts(graph, prior, tables, rows[::-1].copy(), inbox)
     return tables.log_ratio[-1, -1], gradient_from(counts, prior)
@@ -64,7 +64,7 @@ class Evidence:
     """
 
     def __init__(self, standardised: Floats, parallel_map: Map = map) -> None:
-        layout = Layout(standardised.shape)
+        self.layout = layout = Layout(standardised.shape)
         axes = [axis_blocks(length, np.zeros(1, int), True)[0] for length in layout.shape]
         self.graph = join(axes)
         self.tables = new_tables(self.graph, layout.arrange(standardised))
@@ -81,8 +81,13 @@ class Evidence:
 
     def log_ratio(self, prior: Prior) -> float:
         """log R(Ω)."""
-        list(self._map(lambda rows: upward(self.graph, prior, self.tables, rows), self._strips))
-        upward(self.graph, prior, self.tables, self._trunk)
+        prior = self.layout.arrange_prior(prior)
+        list(
+            self._map(
+                lambda rows: upward(self.graph, prior, self.tables, rows, False), self._strips
+            )
+        )
+        upward(self.graph, prior, self.tables, self._trunk, False)
         return float(self.tables.log_ratio[-1, -1])
 
     def with_counts(self, prior: Prior) -> tuple[float, Floats]:
@@ -91,6 +96,6 @@ class Evidence:
         def count(rows: Any) -> Floats:
             return expected_counts(self.graph, prior, self.tables, rows[::-1].copy(), self._inbox)
 
-        value = self.log_ratio(prior)
+        value, prior = self.log_ratio(prior), self.layout.arrange_prior(prior)
         trunk = count(self._trunk)
         return value, sum(self._map(count, self._strips), trunk)

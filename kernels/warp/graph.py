@@ -16,7 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+
+type Block = tuple[int, int]
+"""A row and a column."""
 
 SEGMENT_WIDTH = 256
 """Columns handled at a time: few enough for the scratch arrays to stay in the fastest cache."""
@@ -101,15 +104,15 @@ def _product(a: Blocks, b: Blocks) -> Blocks:
     """Blocks on the axes of `a` and then of `b`; the pair (i, j) gets index i * len(b) + j."""
     i, j = np.divmod(np.arange(a.height.size * b.height.size), b.height.size)
 
-    def halves(of_a: Integers, of_b: Integers) -> Integers:
+    def combine(of_a: Integers, of_b: Integers) -> Integers:
         on_a = np.where(of_a[:, i] < 0, -1, of_a[:, i] * b.height.size + j)
         on_b = np.where(of_b[:, j] < 0, -1, i * b.height.size + of_b[:, j])
         return np.ascontiguousarray(np.vstack([on_a, on_b]))
 
     norm = np.vstack([a.norm[:, i] * b.root_size[j], b.norm[:, j] * a.root_size[i]])
     return Blocks(
-        halves(a.left, b.left),
-        halves(a.right, b.right),
+        combine(a.left, b.left),
+        combine(a.right, b.right),
         np.ascontiguousarray(np.vstack([a.share[:, i], b.share[:, j]])),
         np.ascontiguousarray(norm),
         a.root_size[i] * b.root_size[j],
@@ -160,3 +163,14 @@ def depth_first(left: Integers, right: Integers) -> tuple[Integers, Integers]:
                     ready.append(half)
         free.append(slot[row])
     return order, slot
+
+
+@inlined
+def halves(graph: Graph, row: int, column: int, axis: int) -> tuple[Block, Block, float, float]:
+    """A cut's left and right halves, its left share, and its norm."""
+    rows, columns = graph.rows, graph.columns
+    if axis < rows.left.shape[0]:
+        left, right = (rows.left[axis, row], column), (rows.right[axis, row], column)
+        return left, right, rows.share[axis, row], rows.norm[axis, row] * columns.root_size[column]
+    left, right = (row, columns.left[0, column]), (row, columns.right[0, column])
+    return left, right, columns.share[0, column], columns.norm[0, column] * rows.root_size[row]

@@ -1,5 +1,7 @@
 """How an array of any dimension is laid out for the passes."""
 
+from typing import Any
+
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
@@ -19,7 +21,16 @@ class Layout:
         moved = y.reshape(self._padded).transpose(self._order)
         return np.array(moved, np.float64, order="C").reshape(-1, self.shape[-1])
 
-    def restore(self, arranged: Floats) -> Floats:
+    def arrange_prior(self, prior: Any) -> Any:
+        """The same prior, with its axis weights in the arranged order."""
+        if not prior.axis_weights.size:
+            return prior
+        weights = np.concatenate(
+            [np.ones(len(self._padded) - len(self._original)), prior.axis_weights]
+        )
+        return prior._replace(axis_weights=weights[self._order])
+
+    def restore(self, arranged: Any) -> Any:
         """Undo `arrange` for a stack of arrays."""
         moved = arranged.reshape(len(arranged), *self.shape)
         return moved.transpose(0, *(np.argsort(self._order) + 1)).reshape(

@@ -8,33 +8,28 @@ differs.
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from typing import Literal, NamedTuple
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
+from bayeslet.kernels.warp import markov
 from bayeslet.kernels.warp.downward import error_moments
 from bayeslet.kernels.warp.draws import draw_signal
-from bayeslet.kernels.warp.graph import Blocks, axis_blocks, depth, depth_first, join
+from bayeslet.kernels.warp.graph import Blocks, Graph, axis_blocks, depth, depth_first, join
 from bayeslet.kernels.warp.layout import Layout
+from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.kernels.warp.upward import Prior, new_tables, upward
 
-type Reach = int | Literal["all"]
+type AnyPrior = Prior | MarkovPrior
 
 WORK_BYTES = 2**30
 """The memory that the tables of all threads may take together, unless one shift needs more."""
 
 _BYTES_WORTH_THREADS = 2**21
 _CACHED_POINTS = 2**20
-
-
-class Posterior(NamedTuple):
-    """Moments and draws, in units of σ."""
-
-    mean: Floats
-    variance: Floats | None
-    draws: Floats
 
 
 class _Axis(NamedTuple):
@@ -47,9 +42,8 @@ def _table_bytes(group: Sequence[_Axis]) -> int:
     return 16 * math.prod(axis.blocks.height.size for axis in group)
 
 
-def _axis_shifts(length: int, reach: Reach, periodic: bool) -> Integers:
-    period = length if periodic else 2 ** depth(length)
-    return np.arange(period) if reach == "all" else np.arange(-reach, reach + 1) % period
+def _period(length: int, periodic: bool) -> int:
+    return length if periodic else 2 ** depth(length)
 
 
 def _groups(
@@ -91,9 +85,26 @@ def _root(group: Sequence[_Axis], shift: Integers) -> tuple[int, int] | None:
     return int(row), int(roots[-1])
 
 
+def _solve(
+    graph: Graph, prior: AnyPrior, pixels: Floats, moments: Floats | None
+) -> Callable[..., None]:
+    """Pass up, and down into `moments` if given; return a function that draws under a root."""
+    tables = new_tables(graph, pixels)
+    if isinstance(prior, MarkovPrior):
+        log_ratio = markov.upward(graph, prior, tables)
+        if moments is not None:
+            markov.downward(graph, prior, tables, log_ratio, moments)
+        return partial(markov.draw_signal, graph, prior, tables, log_ratio)
+    order, slot = depth_first(graph.rows.left, graph.rows.right)
+    upward(graph, prior, tables, order[::-1].copy(), False)
+    if moments is not None:
+        error_moments(graph, prior, tables, order, slot, moments)
+    return partial(draw_signal, graph, prior, tables)
+
+
 def spin(
     standardised: Floats,
-    prior: Prior,
+    prior: AnyPrior,
     reach: Reach,
     periodic: bool,
     *,
@@ -109,21 +120,20 @@ def spin(
     `progress` is told each share of the work as it is done.
     """
     layout = Layout(standardised.shape)
-    pixels = layout.arrange(standardised)
-    shifts = [_axis_shifts(length, reach, periodic) for length in layout.shape]
+    pixels, prior = layout.arrange(standardised), layout.arrange_prior(prior)
+    if isinstance(prior, MarkovPrior):  # three more tables a state
+        budget //= 2 * prior.slab_variance.shape[1]
+    shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
     draws = np.empty((len(streams), *pixels.shape))
 
     def solve(group: list[_Axis]) -> tuple[float, Floats]:
         graph = join([axis.blocks for axis in group])
-        tables = new_tables(graph, pixels)
-        order, slot = depth_first(graph.rows.left, graph.rows.right)
-        upward(graph, prior, tables, order[::-1].copy())
         moments = np.empty((1 + variance, *pixels.shape))
-        error_moments(graph, prior, tables, order, slot, moments)
+        draw = _solve(graph, prior, pixels, moments)
         for shift, rng, out in zip(drawn, streams, draws, strict=True):
             if root := _root(group, shift):
-                draw_signal(graph, prior, tables, root, rng, out)
+                draw(root, rng, out)
         sizes = [axis.shifts.size / every.size for axis, every in zip(group, shifts, strict=True)]
         return math.prod(sizes), moments
 
@@ -144,7 +154,7 @@ class SignalDrawer:
 
     def __init__(self, shape: tuple[int, ...], reach: Reach, periodic: bool) -> None:
         self._layout = layout = Layout(shape)
-        self._shifts = [_axis_shifts(length, reach, periodic) for length in layout.shape]
+        self._shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
 
         @lru_cache(_CACHED_POINTS // layout.shape[-1] + len(layout.shape))
         def blocks(length: int, shift: int) -> Blocks:
@@ -152,12 +162,10 @@ class SignalDrawer:
 
         self._blocks = blocks
 
-    def __call__(self, standardised: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
+    def __call__(self, standardised: Floats, prior: AnyPrior, rng: np.random.Generator) -> Floats:
         shift = [int(axis[rng.integers(axis.size)]) for axis in self._shifts]
         graph = join(list(map(self._blocks, self._layout.shape, shift)))
         pixels = self._layout.arrange(standardised)
-        tables = new_tables(graph, pixels)
-        rows, columns = tables.mean.shape
-        upward(graph, prior, tables, np.arange(rows))
-        draw_signal(graph, prior, tables, (rows - 1, columns - 1), rng, pixels)
+        root = graph.rows.height.size - 1, graph.columns.height.size - 1
+        _solve(graph, self._layout.arrange_prior(prior), pixels, None)(root, rng, pixels)
         return self._layout.restore(pixels[None])[0]

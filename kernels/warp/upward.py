@@ -2,11 +2,11 @@
 
 With data standardised by σ, a block A of level j, and w the Haar coefficient of a cut on axis d:
 
-    slab_d = (1 − η_j) λ_d ρ_j (1 + τ_j)^(−1/2) exp(k_j w² / 2) R(left) R(right)
+    slab_d = (1 − η_j) λ_d ρ_j BF_j(w) R(left) R(right)
     spike_d = (1 − η_j) λ_d (1 − ρ_j) R(left) R(right)
     R(A) = η_j + Σ_d (slab_d + spike_d),   R(pixel) = 1
 
-where k_j = τ_j / (1 + τ_j) and λ_d is uniform over the axes that can be cut. Divided by R(A), the
+where BF is the slab's Bayes factor and λ_d the prior probability of axis d. Divided by R(A), the
 terms are the posterior probabilities of what happens to A once a tree reaches it.
 """
 
@@ -16,7 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, larger, log, routine
+from bayeslet.kernels.slabs import NORMAL, fill_log_bayes
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
+
+_EQUAL = np.ones(0)
 
 
 class Prior(NamedTuple):
@@ -25,6 +28,8 @@ class Prior(NamedTuple):
     slab_variance: Floats  # τ
     slab_probability: Floats  # ρ
     prune_probability: Floats  # η
+    slab: int = NORMAL
+    axis_weights: Floats = _EQUAL  # λ_d is proportional to these, among the axes that can be cut
 
 
 class Tables(NamedTuple):
@@ -70,9 +75,7 @@ def level_of(graph: Graph, prior: Prior, row: int, column: int) -> int:
 
 
 @inlined
-def _gather_cuts(
-    graph: Graph, tables: Tables, row: int, start: int, stop: int, out: Choices
-) -> int:
+def gather_cuts(graph: Graph, tables: Tables, row: int, start: int, stop: int, out: Choices) -> int:
     """For each possible cut, store w, and log R(left) R(right) in `spike`; count the cuts."""
     rows, columns, mean, log_ratio = graph.rows, graph.columns, tables.mean, tables.log_ratio
     width, offset, cuts = np.uint64(stop - start), np.uint64(start), 0
@@ -100,26 +103,36 @@ def _gather_cuts(
     return cuts
 
 
+@inlined
+def axis_probability(weights: Floats, choices: Choices, cuts: int, cut: int) -> float:
+    """λ_d."""
+    if not weights.size:
+        return 1.0 / cuts
+    total = 0.0
+    for other in range(cuts):
+        total += weights[choices.axis[other]]
+    return weights[choices.axis[cut]] / total
+
+
 @routine
 def weigh(
     graph: Graph, prior: Prior, tables: Tables, row: int, start: int, stop: int, out: Choices
 ) -> int:
     """Fill `out` with the terms of R for a segment of blocks, not pixels; count their cuts."""
-    cuts = _gather_cuts(graph, tables, row, start, stop, out)
+    cuts = gather_cuts(graph, tables, row, start, stop, out)
     level, width = level_of(graph, prior, row, start), stop - start
-    variance, prune_probability = prior.slab_variance[level], prior.prune_probability[level]
-    cut_probability = (1.0 - prune_probability) / cuts
-    log_slab = math.log(cut_probability * prior.slab_probability[level] / math.sqrt(1.0 + variance))
-    log_spike = math.log(cut_probability * (1.0 - prior.slab_probability[level]))
+    keep, prune_probability = prior.slab_probability[level], prior.prune_probability[level]
     log_prune = math.log(prune_probability)
-    half_shrinkage = 0.5 * variance / (1.0 + variance)
     coefficient, slab, spike, prune, log_scale, total, _ = out
 
     for i in range(width):
         log_scale[i] = log_prune
     for cut in range(cuts):
+        chance = (1.0 - prune_probability) * axis_probability(prior.axis_weights, out, cuts, cut)
+        log_slab, log_spike = math.log(chance * keep), math.log(chance * (1.0 - keep))
+        fill_log_bayes(prior.slab, prior.slab_variance[level], coefficient[cut, :width], slab[cut])
         for i in range(width):
-            kept = spike[cut, i] + log_slab + half_shrinkage * coefficient[cut, i] ** 2
+            kept = spike[cut, i] + log_slab + slab[cut, i]
             dropped = spike[cut, i] + log_spike
             slab[cut, i], spike[cut, i] = kept, dropped
             log_scale[i] = larger(log_scale[i], larger(kept, dropped))
@@ -162,15 +175,25 @@ def new_tables(graph: Graph, pixels: Floats) -> Tables:
 
 
 @kernel
-def upward(graph: Graph, prior: Prior, tables: Tables, order: Integers) -> None:
-    """Fill in log R for the rows in `order`, halves first. Pixels must already hold 0."""
+def upward(
+    graph: Graph, prior: Prior, tables: Tables, order: Integers, most_probable: bool
+) -> None:
+    """Fill in log R for the rows in `order`, halves first. Pixels must already hold 0.
+
+    With `most_probable`, R takes the best of pruning and the cuts in place of their sum.
+    """
     choices = new_choices(graph)
     for row in order:
         for segment in range(graph.segments.shape[0]):
             start, stop = graph.segments[segment, 0], graph.segments[segment, 1]
             if graph.rows.height[row] + graph.columns.height[start] == 0:
                 continue
-            weigh(graph, prior, tables, row, start, stop, choices)
+            cuts = weigh(graph, prior, tables, row, start, stop, choices)
+            for i in range(stop - start if most_probable else 0):
+                choices.total[i] = choices.prune[i]
+                for cut in range(cuts):
+                    either = choices.slab[cut, i] + choices.spike[cut, i]
+                    choices.total[i] = larger(choices.total[i], either)
             log_ratio = tables.log_ratio[row, start:stop]
             for i in range(stop - start):
                 log_ratio[i] = choices.log_scale[i] + log(choices.total[i])

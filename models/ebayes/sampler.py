@@ -62,7 +62,7 @@ class EBayesSampler(Sampler):
 
     @cached_property
     def posterior(self) -> Floats:
-        """Inclusion probabilities and means for the frame's own coefficients, as two rows."""
+        """Inclusion probabilities, means and variances of the frame's own coefficients."""
         return self._posterior_of(self.frame.observed)
 
     def median(self) -> Floats | None:
@@ -78,7 +78,7 @@ class EBayesSampler(Sampler):
 
     def update(self, point: Point, observed: Any, sweeps: int, rng: np.random.Generator) -> Draw:
         known = observed is self.frame.observed
-        inclusion, mean = self.posterior if known else self._posterior_of(observed)
+        inclusion, mean, _ = self.posterior if known else self._posterior_of(observed)
         edges = self.frame.basis.edges
         drawn = ebayes.draw(
             observed, edges, self.slab, np.ascontiguousarray(self.tau), inclusion, rng

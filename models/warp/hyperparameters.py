@@ -1,34 +1,53 @@
-"""The paper's five hyperparameters, and the values of greatest marginal likelihood."""
+"""WARP's hyperparameters, and the values of greatest marginal likelihood."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, minimize
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
-from bayeslet.kernels.warp.evidence import Evidence, gradient_from
+from bayeslet.kernels.warp.evidence import gradient_from
 from bayeslet.kernels.warp.upward import Prior
+from bayeslet.models.core import search
 
 _LOG_2 = np.log(2)
-_TOLERANCE = 0.01  # in log marginal likelihood
-_MOST_STEPS = 200
+# For each hyperparameter: the curve it belongs to (log τ, log ρ, logit η), its start, its bounds.
+_SEARCH = {
+    "alpha": (0, 0.8, (0, 5)),
+    "tau0": (0, 0.0, (-15, 75)),
+    "tau": (0, 0.0, (-15, 100)),
+    "beta": (1, 0.6, (0, 5)),
+    "c": (1, -1.0, (-25, 10)),
+    "eta": (2, -1.0, (-8, 8)),
+}
+_SLOPES = {"tau0": "alpha", "c": "beta"}
 
 
 class Hyperparameters(NamedTuple):
-    """None stands for a value still to be estimated."""
+    """The prior's description. In `values`, NaN stands for what is still to be estimated.
 
-    alpha: Any
-    tau0: Any
-    beta: Any
-    c: Any
-    eta: Any
+    There is either `tau` by level, or `alpha` and `tau0`. `eta` is a number or one by level.
+    """
 
-    def prior(self, levels: int) -> Prior:
-        j = np.arange(levels, dtype=float)
-        slab_probability = np.minimum(1, self.c * 2 ** (-self.beta * j))
+    values: dict[str, Any]
+    levels: int
+    slab: int
+    axis_weights: Floats
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name, value in self.values.items() if np.isnan(value).any()]
+
+    def having(self, values: dict[str, Any]) -> "Hyperparameters":
+        return self._replace(values=self.values | values)
+
+    def prior(self) -> Prior:
+        j, v = np.arange(self.levels, dtype=float), self.values
+        tau = v["tau"] if "tau" in v else v["tau0"] * 2 ** (-v["alpha"] * j)
+        rho = np.minimum(1, v["c"] * 2 ** (-v["beta"] * j))
         return Prior(
-            self.tau0 * 2 ** (-self.alpha * j), slab_probability, np.full(levels, float(self.eta))
+            np.array(tau), rho, v["eta"] * np.ones(self.levels), self.slab, self.axis_weights
         )
 
 
@@ -39,41 +58,39 @@ class _Curves:
     the data.
     """
 
-    def __init__(self, given: Hyperparameters, levels: int) -> None:
-        self.given, self.levels = given, levels
-        self.free = np.array([value is None for value in given])
-        self.finest = _LOG_2 * max(levels - 1, 0)
-        from_root = _LOG_2 * np.arange(levels)
-        design = np.zeros((3, levels, 5))
-        design[0, :, 0] = self.finest * self.free[1] - from_root
-        design[1, :, 2] = self.finest * self.free[3] - from_root
-        design[0, :, 1] = design[1, :, 3] = design[2, :, 4] = 1
-        self.design = design[..., self.free]
-        self.start = np.array([0.8, 0.0, 0.6, -1.0, -1.0])[self.free]
-        self.bounds = np.array([(0, 5), (-15, 75), (0, 5), (-25, 10), (-8, 8)])[self.free]
+    def __init__(self, given: Hyperparameters) -> None:
+        self.given, self.finest = given, _LOG_2 * max(given.levels - 1, 0)
+        self.names = [name for name in given.free for _ in range(np.size(given.values[name]))]
+        self.design = np.zeros((3, given.levels, len(self.names)))
+        pivoted = {slope for name, slope in _SLOPES.items() if name in given.free}
+        for name in given.free:
+            columns, curve = np.equal(self.names, name), self.design[_SEARCH[name][0]]
+            if name in _SLOPES.values():
+                curve[:, columns] = (
+                    self.finest * (name in pivoted) - _LOG_2 * np.arange(given.levels)[:, None]
+                )
+            else:
+                curve[:, columns] = np.eye(given.levels) if np.ndim(given.values[name]) else 1
+        self.start = np.array([_SEARCH[name][1] for name in self.names])
+        self.bounds = np.array([_SEARCH[name][2] for name in self.names]).reshape(-1, 2)
 
-    def values(self, x: Floats) -> Hyperparameters:
-        full, given = np.zeros(5), self.given
-        full[self.free] = np.clip(x, *self.bounds.T)
-        alpha = full[0] if given.alpha is None else given.alpha
-        beta = full[2] if given.beta is None else given.beta
-        return Hyperparameters(
-            alpha,
-            np.exp(full[1] + alpha * self.finest) if given.tau0 is None else given.tau0,
-            beta,
-            np.exp(full[3] + beta * self.finest) if given.c is None else given.c,
-            1 / (1 + np.exp(-full[4])) if given.eta is None else given.eta,
-        )
-
-    def prior(self, x: Floats) -> Prior:
-        return self.values(x).prior(self.levels)
+    def at(self, x: Floats) -> Hyperparameters:
+        values = dict(self.given.values)
+        for name in self.given.free:  # slopes come before their intercepts
+            value = x[np.equal(self.names, name)].reshape(np.shape(values[name]))
+            if name == "eta":
+                value = 1 / (1 + np.exp(-value))
+            elif name not in _SLOPES.values():
+                value = np.exp(value + values.get(_SLOPES.get(name, ""), 0) * self.finest)
+            values[name] = value
+        return self.given.having(values)
 
 
 def _better_start(curves: _Curves, counts: Floats) -> Floats:
     """Fit τ's curve to the slabs' mean square, which brings any signal-to-noise ratio in range."""
     slabs = counts[:, SLABS] + 1e-9
     log_variance = np.log(np.maximum(counts[:, ENERGY] / slabs - 1, 0.1))
-    misfit = log_variance - np.log(curves.prior(curves.start).slab_variance)
+    misfit = log_variance - np.log(curves.at(curves.start).prior().slab_variance)
     weight = np.sqrt(slabs)
     step = np.linalg.lstsq(curves.design[0] * weight[:, None], misfit * weight)[0]
     return np.clip(curves.start + step, *curves.bounds.T)
@@ -81,7 +98,7 @@ def _better_start(curves: _Curves, counts: Floats) -> Floats:
 
 def _information(curves: _Curves, prior: Prior, counts: Floats) -> Floats:
     """Roughly the Fisher information: a fraction of what the hidden states would give."""
-    variance, keep, prune = prior
+    variance, keep, prune = prior[:3]
     cuts = counts[:, SLABS] + counts[:, SPIKES]
     shrinkage = variance / (1 + variance)
     by_level = [
@@ -94,35 +111,24 @@ def _information(curves: _Curves, prior: Prior, counts: Floats) -> Floats:
 
 
 def maximise(
-    evidence: Evidence, given: Hyperparameters, levels: int
-) -> tuple[Hyperparameters, bool]:
-    """Maximise over the hyperparameters not given; also say whether the search came to rest.
+    with_counts: Callable[[Prior], tuple[float, Floats]], given: Hyperparameters
+) -> tuple[Hyperparameters, float, bool]:
+    """The best values of the free hyperparameters, their log R, and whether the search settled."""
+    curves = _Curves(given)
+    value, counts = with_counts(curves.at(curves.start).prior())
+    if not given.free or not given.levels:
+        return curves.at(curves.start), value, True
+    start = _better_start(curves, counts)
+    first = with_counts(curves.at(start).prior())
 
-    A quasi-Newton search runs in coordinates in which the information is the identity.
-    """
-    curves = _Curves(given, levels)
-    if not curves.start.size or not levels:
-        return curves.values(curves.start), True
-    start = _better_start(curves, evidence.with_counts(curves.prior(curves.start))[1])
-    baseline, counts = first = evidence.with_counts(curves.prior(start))
-    whiten = np.linalg.inv(np.linalg.cholesky(_information(curves, curves.prior(start), counts))).T
-    visited = []
-
-    def objective(z: Floats) -> tuple[float, Floats]:
-        prior = curves.prior(start + whiten @ z)
-        value, counts = evidence.with_counts(prior) if z.any() else first
-        visited.append((value, start + whiten @ z))
+    def objective(x: Floats) -> tuple[float, Floats]:
+        prior = curves.at(x).prior()
+        value, counts = first if np.array_equal(x, start) else with_counts(prior)
         chain_rule = [*prior[:2], prior.prune_probability * (1 - prior.prune_probability)]
-        gradient = np.einsum("kj,kja->a", gradient_from(counts, prior) * chain_rule, curves.design)
-        return baseline - value, -gradient @ whiten
+        return value, np.einsum(
+            "kj,kja->a", gradient_from(counts, prior) * chain_rule, curves.design
+        )
 
-    result = minimize(
-        objective,
-        np.zeros(start.size),
-        jac=True,
-        method="SLSQP",
-        constraints=LinearConstraint(whiten, *(curves.bounds.T - start)),
-        options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
-    )
-    best = max(visited, key=lambda visit: visit[0])[1]
-    return curves.values(best), result.nit < _MOST_STEPS
+    information = _information(curves, curves.at(start).prior(), first[1])
+    best, value, settled = search.maximise(objective, start, information, curves.bounds)
+    return curves.at(best), value, settled

@@ -1,15 +1,19 @@
 """The WARP model's options."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from bayeslet.models.core.checks import check_choice, check_integer, check_number
+from bayeslet.models.core import exact
+from bayeslet.models.core.checks import ByLevel
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.warp.hyperparameters import Hyperparameters
+from bayeslet.models.warp import islands, variants
+from bayeslet.models.warp.engine import WarpEngine
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_PARTICLES = 10
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Warp(Model):
     whole grid is level 0) is pruned with probability η, and f is then constant on it. Otherwise
     its Haar coefficient, divided by σ, is::
 
-        z ~ (1 − ρ_j) δ_0 + ρ_j N(0, τ_j)      τ_j = τ_0 2^(−α j)      ρ_j = min(1, c 2^(−β j))
+        z ~ (1 − ρ_j) δ_0 + ρ_j slab(τ_j)      τ_j = τ_0 2^(−α j)      ρ_j = min(1, c 2^(−β j))
 
     Parameters
     ----------
@@ -32,6 +36,26 @@ class Warp(Model):
     tuning
         ``"maximise"`` plugs in the hyperparameters of greatest marginal likelihood; ``"nuts"``
         samples them.
+    slab
+        The normal and Laplace slabs have variance τ_j. The quasi-Cauchy has no parameter.
+    tau
+        In place of `alpha` and `tau0`: τ_j for each level from the root, or ``"free"`` to estimate
+        each. `eta` takes these two forms too.
+    pruning
+        False sets η to 0. Default: on for Haar, off for other wavelets.
+    axis_weights
+        The prior probabilities of the axes are proportional to these. Default: equal.
+    noise_by_level
+        True gives each level its own MAD as noise level; or give each level's factor on σ.
+    transition, state_variances
+        A Markov tree of hidden states in place of ρ and η: a matrix of probabilities from the
+        parent's state to the child's, and each state's τ, with 0 for a spike. Either may have the
+        level as a first axis. The root's parent counts as being in state 0.
+    partitions
+        Put the most probable partition in the result, and this many posterior draws.
+    wavelet, particles
+        Any other wavelet needs sequential Monte Carlo, with this many particles a shift (default
+        10). Giving `particles` uses it for Haar too.
 
     Examples
     --------
@@ -52,46 +76,56 @@ class Warp(Model):
     tau0: float | None = None
     beta: float | None = None
     c: float | None = None
-    eta: float | None = None
+    eta: ByLevel | Literal["free"] = None
     shifts: int | Literal["all"] | None = None
     _: KW_ONLY
     tuning: Literal["maximise", "nuts"] = "maximise"
+    slab: Literal["normal", "laplace", "cauchy"] = "normal"
+    tau: ByLevel | Literal["free"] = None
+    pruning: bool | None = None
+    axis_weights: tuple[float, ...] | None = None
+    noise_by_level: bool | tuple[float, ...] = False
+    transition: tuple[Any, ...] | None = None
+    state_variances: tuple[Any, ...] | None = None
+    partitions: int | None = None
+    wavelet: str = "haar"
+    particles: int | None = None
 
     def __post_init__(self) -> None:
-        for name, high, closed in (
-            ("alpha", 10, True),
-            ("tau0", 1e100, False),
-            ("beta", 10, True),
-            ("c", 1e100, False),
-            ("eta", 1, True),
-        ):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), 0, high, closed=closed)
-        check_integer("shifts", self.shifts, 0, "all", None)
-        check_choice("tuning", self.tuning, "maximise", "nuts")
-        if self.tuning == "nuts" and None not in self._given:
-            raise ValueError("tuning='nuts' has nothing to sample: all hyperparameters are given")
-
-    @property
-    def _given(self) -> Hyperparameters:
-        return Hyperparameters(self.alpha, self.tau0, self.beta, self.c, self.eta)
+        for name, value in variants.checked(self).items():
+            object.__setattr__(self, name, value)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.warp.declaration import declare
 
-        return declare(data, self._given)
+        if (
+            variants.uses_smc(self)
+            or self.transition is not None
+            or self.noise_by_level
+            or data.weight is not None
+        ):
+            raise ValueError(
+                "WARP's PyMC model is for complete data, Haar, pruning and one noise level: "
+                "use bayeslet.fit for the other variants"
+            )
+        return declare(data, variants.hyperparameters(self, data.standardised.shape))
 
     def infer(self, data: Observations, run: Run) -> Inference:
+        shape = data.standardised.shape
+        reach = exact.default_reach(shape, self.shifts)
+        if data.weight is not None and (used := variants.needing_complete_data(self)):
+            raise ValueError(f"{used} needs complete data")
+        if variants.uses_smc(self) and data.standardised.size > 1:
+            reach = 5 if self.shifts is None and reach in ("all", 512) else reach
+            given = variants.hyperparameters(self, islands.padded_shape(data, reach))
+            return islands.infer(
+                data, given, self.wavelet, self.particles or _PARTICLES, reach, run
+            )
+        noise = variants.noise(self, data)
+        prior = variants.markov_prior(self, shape, noise) or variants.hyperparameters(self, shape)
+        engine = WarpEngine(shape, prior, noise, reach, data.periodic, self.partitions)
         if self.tuning == "nuts":
             from bayeslet.models.warp.nuts import infer
-        else:
-            from bayeslet.models.warp.exact import infer
 
-        return infer(data, self._given, self._reach(data.standardised.shape), run)
-
-    def _reach(self, shape: tuple[int, ...]) -> int | Literal["all"]:
-        if self.shifts is not None:
-            return self.shifts
-        if (ndim := sum(length > 1 for length in shape)) > 1:
-            return {2: 5, 3: 2}.get(ndim, 0)
-        return "all" if max(shape) <= 1024 else 512
+            return infer(engine, variants.hyperparameters(self, shape), data, run)
+        return exact.infer(engine, data, run)

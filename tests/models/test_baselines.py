@@ -15,7 +15,7 @@ from bayeslet.kernels.slabs import CAUCHY, LAPLACE
 def test_ebayes_matches_ebayesthresh(reference, name, slab):
     x, case = np.array(reference("ebayes")["x"]), reference("ebayes")[name]
     tau = 2 / case.get("a", 1) ** 2
-    inclusion, mean = ebayes.posterior(x, slab, tau, case["w"])
+    inclusion, mean, _ = ebayes.posterior(x, slab, tau, case["w"])
     assert ebayes.profile(x, slab, tau, np.nan)[0] == pytest.approx(case["w"], abs=1e-6)
     assert_allclose(mean, case["mean"], atol=1e-9)
     if "median" in case:

@@ -1,0 +1,1 @@
+"""Exact inference for the Chinese restaurant process model of Li and Ghosal."""

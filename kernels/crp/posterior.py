@@ -1,0 +1,158 @@
+"""The CRP posterior of a whole array, averaged over shifts."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from itertools import batched
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.crp import groups, pyramid
+from bayeslet.kernels.crp.circuit import Circuit, circuit
+from bayeslet.kernels.crp.pyramid import Level
+from bayeslet.kernels.mixture import Reach, axis_shifts
+
+type Map = Callable[..., Iterable[Any]]
+
+_CHUNK = 2**13  # groups
+_CHUNKS_AT_ONCE = 32
+_CACHED_POINTS = 2**20
+
+
+class Prior(NamedTuple):
+    """Hyperparameters by level, from the finest."""
+
+    concentration: Floats  # M
+    variance: Floats  # ρ: the prior variance of a child's offset, over its noise variance
+
+
+def _chunks(level: Level) -> Iterator[tuple[int, int]]:
+    count = math.prod(level.groups)
+    return ((start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK))
+
+
+class Grid:
+    """The model for one shape of data with at most three axes longer than 1, and unit noise."""
+
+    def __init__(
+        self, shape: tuple[int, ...], reach: Reach, periodic: bool, connected: bool
+    ) -> None:
+        long = tuple(length for length in shape if length > 1)
+        self._shape, self._connected = (1,) * (3 - len(long)) + long, connected
+        self.depth = (max(shape) - 1).bit_length()
+        self._shifts = [axis_shifts(2 ** (n - 1).bit_length(), reach) for n in self._shape]
+        self._axis = lambda length, shifts: pyramid.axis_levels(
+            length, np.atleast_1d(shifts), periodic, self.depth
+        )
+        self._one_shift = lru_cache(_CACHED_POINTS // max(shape) + 3)(self._axis)
+
+    def circuit(self, level: Level) -> Circuit:
+        return circuit(level.ndim, self._connected)
+
+    def levels(self, y: Floats, shift: Iterable[int] = (0, 0, 0)) -> list[Level]:
+        return pyramid.build(y.reshape(self._shape), list(map(self._one_shift, self._shape, shift)))
+
+    def _descend(
+        self, levels: list[Level], top: Floats, steps: Callable[..., Floats], parallel_map: Map
+    ) -> Floats:
+        """Accumulate the error f − y from the coarsest blocks down to the pixels."""
+        for j in reversed(range(self.depth)):
+            level = levels[j]
+            below = np.zeros((len(top), *(levels[j - 1].groups if j else self._shape)))
+
+            def work(span: tuple[int, int], j: int = j) -> tuple[int, Floats]:
+                return span[0], steps(
+                    j, self.circuit(levels[j]), pyramid.children(levels[j], *span)
+                )
+
+            for spans in batched(_chunks(level), _CHUNKS_AT_ONCE):
+                for start, found in parallel_map(work, spans):
+                    pyramid.hand_down(level, start, found, top, below)
+            top = below
+        return top
+
+    def _roots(self, levels: list[Level]) -> tuple[Floats, float]:
+        """The weights of the coarsest blocks, and the noise variance of their means."""
+        if not levels:
+            return np.ones((1, 1, 1)), 1.0
+        weight = np.einsum("i,j,k->ijk", *(axis.weight for axis in levels[-1].axes))
+        return weight, 1 / math.prod(self._shape)
+
+    def moments(
+        self, y: Floats, prior: Prior, variance: bool, parallel_map: Map = map
+    ) -> tuple[Floats, Floats | None]:
+        """The mixture's mean and, if asked for, its variance."""
+        levels = pyramid.build(
+            y.reshape(self._shape), list(map(self._axis, self._shape, self._shifts))
+        )
+        weight, noise = self._roots(levels)
+        top = np.array([0 * weight, noise * weight][: 1 + variance])
+
+        def steps(j: int, circuit: Circuit, z: Floats) -> Floats:
+            return groups.moments(circuit, z, prior.concentration[j], prior.variance[j])
+
+        error, *square = self._descend(levels, top, steps, parallel_map).reshape(-1, *y.shape)
+        return y + error, np.maximum(square[0] - error**2, noise) if variance else None
+
+    def draw(self, y: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
+        """One draw from the mixture."""
+        levels = self.levels(y, [int(axis[rng.integers(axis.size)]) for axis in self._shifts])
+        weight, noise = self._roots(levels)
+        top = weight[None] * math.sqrt(noise) * rng.standard_normal()
+
+        def steps(j: int, circuit: Circuit, z: Floats) -> Floats:
+            return groups.draw(circuit, z, prior.concentration[j], prior.variance[j], rng)
+
+        return y + self._descend(levels, top, steps, map).reshape(y.shape)
+
+    def ties(self, y: Floats, prior: Prior) -> Floats:
+        """By (level, long axis, pixel), the probability that the pixel's block of the unshifted
+        grid is tied with its sibling along that axis. It is NaN where there is no sibling."""
+        long = [axis for axis in range(3) if self._shape[axis] > 1]
+        out = np.full((self.depth, len(long), *self._shape), np.nan, np.float32)
+        for j, level in enumerate(self.levels(y)):
+            z, halves = (
+                pyramid.children(level, 0, math.prod(level.groups)),
+                [len(a.sources) for a in level.axes],
+            )
+            blocks: list[Integers] = [
+                np.arange(n) >> j if h > 1 else np.zeros(n, int)
+                for n, h in zip(self._shape, halves, strict=True)
+            ]
+            for slot, axis in enumerate(long):
+                if halves[axis] > 1:
+                    hyper = prior.concentration[j], prior.variance[j]
+                    found = groups.ties(
+                        self.circuit(level), z, *hyper, math.prod(halves[axis + 1 :])
+                    )
+                    found = found.reshape(*halves, *level.groups).transpose(3, 0, 4, 1, 5, 2)
+                    out[j, slot] = found.reshape(np.multiply(halves, level.groups))[np.ix_(*blocks)]
+        return out.reshape(self.depth, len(long), *y.shape)  # type: ignore[return-value]
+
+
+class Evidence:
+    """The log marginal likelihood of the unshifted grid, for repeated evaluation."""
+
+    def __init__(self, grid: Grid, y: Floats, parallel_map: Map = map) -> None:
+        self.levels = grid.levels(y)
+        self._map = parallel_map if y.size > 4 * _CHUNK else map
+        self.parts = [
+            (j, grid.circuit(level), pyramid.children(level, *span))
+            for j, level in enumerate(self.levels)
+            for span in _chunks(level)
+        ]
+
+    def with_gradient(self, prior: Prior) -> tuple[float, Floats]:
+        """The value, and its derivatives in M and in ρ by level as two rows."""
+
+        def part(item: tuple[int, Circuit, Floats]) -> tuple[float, Floats]:
+            j, circuit, z = item
+            return groups.log_evidence(circuit, z, prior.concentration[j], prior.variance[j])
+
+        total, gradient = 0.0, np.zeros((2, len(self.levels)))
+        for (j, _, _), (value, slopes) in zip(self.parts, self._map(part, self.parts), strict=True):
+            total += value
+            gradient[:, j] += slopes
+        return total, gradient

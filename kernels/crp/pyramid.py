@@ -1,0 +1,138 @@
+"""The blocks and groups of every level, for a set of shifts, each listed once.
+
+A block of level j is 2^j pixels wide, and a group is a block of the next level seen as its
+children. Shifts that are equal modulo 2^(j+1) have the same groups at level j, so all shifts
+together cost O(N log N). Blocks that stick out of the data read its mirror image, or wrap around.
+Arrays have three axes, of which some may have length 1; an axis stops halving at its own depth.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers, kernel
+
+
+class AxisLevel(NamedTuple):
+    """One level on one axis. Index arrays are (half, item), with one half if the axis is done."""
+
+    parts: Integers  # for each block of the next level whose mean is needed, its halves' means
+    sources: Integers  # for each group, its children's means
+    targets: Integers  # for each group, its children among the blocks over the data, or -1
+    weight: Floats  # for each group, the fraction of the shifts that have it
+
+
+def axis_levels(length: int, shifts: Integers, periodic: bool, levels: int) -> list[AxisLevel]:
+    depth, tables = (length - 1).bit_length(), []
+
+    def canonical(starts: Integers, width: int) -> Integers:
+        """Blocks with equal contents get one name."""
+        if periodic:
+            return starts % length
+        return np.minimum(starts % (2 * length), (-starts - width) % (2 * length))
+
+    def over_data(width: int) -> tuple[Integers, Floats]:
+        share = np.bincount(shifts % width, minlength=width) / shifts.size
+        starts = (np.arange(-width, length, width)[:, None] + np.flatnonzero(share)).ravel()
+        starts = starts[(starts > -width) & (starts < length)]
+        return starts, share[starts % width]
+
+    groups, weight = over_data(2**depth)
+    same = np.arange(groups.size)[None]
+    needed, where = np.unique(canonical(groups, 2**depth), return_inverse=True)
+    done = AxisLevel(np.arange(needed.size)[None], where[None], same, weight)
+    for width in 2 ** np.arange(depth)[::-1]:
+        children, (blocks, block_weight) = np.array([groups, groups + width]), over_data(width)
+        parts = canonical(np.array([needed, needed + width]), width)
+        sources = canonical(children, width)
+        needed = np.union1d(parts, sources) if width > 1 else np.arange(length)
+        targets = np.where(
+            (children > -width) & (children < length), blocks.searchsorted(children), -1
+        )
+        tables.append(
+            AxisLevel(needed.searchsorted(parts), needed.searchsorted(sources), targets, weight)
+        )
+        groups, weight = blocks, block_weight
+    return tables[::-1] + [done] * (levels - depth)
+
+
+class Level(NamedTuple):
+    axes: tuple[AxisLevel, AxisLevel, AxisLevel]
+    means: Floats  # of the blocks that `sources` index
+    pixels: int  # in one child
+
+    @property
+    def ndim(self) -> int:
+        return sum(len(axis.sources) - 1 for axis in self.axes)
+
+    @property
+    def groups(self) -> tuple[int, ...]:
+        return tuple(axis.weight.size for axis in self.axes)
+
+
+def build(y: Floats, axes: Sequence[Sequence[AxisLevel]]) -> list[Level]:
+    """The levels from the finest, for three-dimensional `y`."""
+    levels, pixels = [], 1
+    for a, b, c in zip(*axes, strict=True):
+        levels.append(Level((a, b, c), y, pixels))
+        y, pixels = _coarsen(y, a.parts, b.parts, c.parts), pixels << levels[-1].ndim
+    return levels
+
+
+@kernel
+def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers) -> Floats:
+    out, share = np.zeros((a.shape[1], b.shape[1], c.shape[1])), 1.0 / (len(a) * len(b) * len(c))
+    for i, j in np.ndindex(out.shape[:2]):
+        for p, q, r in np.ndindex(len(a), len(b), len(c)):
+            for k in range(out.shape[2]):
+                out[i, j, k] += share * means[a[p, i], b[q, j], c[r, k]]
+    return out
+
+
+@kernel
+def children(level: Level, start: int, stop: int) -> Floats:
+    """The centred children, with unit noise, of the groups start..stop in flat order."""
+    a, b, c = level.axes[0].sources, level.axes[1].sources, level.axes[2].sources
+    z, centre = np.empty((len(a) * len(b) * len(c), stop - start)), np.zeros(stop - start)
+    for child, (p, q, r) in enumerate(np.ndindex(len(a), len(b), len(c))):
+        i, j, k = (
+            start // (b.shape[1] * c.shape[1]),
+            start // c.shape[1] % b.shape[1],
+            start % c.shape[1],
+        )
+        for at in range(stop - start):
+            z[child, at] = math.sqrt(level.pixels) * level.means[a[p, i], b[q, j], c[r, k]]
+            centre[at] += z[child, at] / z.shape[0]
+            k += 1
+            if k == c.shape[1]:
+                i, j, k = (i + 1, 0, 0) if j + 1 == b.shape[1] else (i, j + 1, 0)
+    for child in range(z.shape[0]):
+        for at in range(stop - start):
+            z[child, at] -= centre[at]
+    return z
+
+
+@kernel
+def hand_down(level: Level, start: int, steps: Floats, above: Floats, below: Floats) -> None:
+    """Add to `below` what the children of some groups get: their parents' error and their steps.
+
+    `steps` are the first moment, and perhaps the second, of each child's step in units of its
+    noise. `above` and `below` hold those of the error of each block's mean, times its weight.
+    """
+    (a, b, c), unit = level.axes, 1.0 / math.sqrt(level.pixels)
+    rows, columns = b.weight.size, c.weight.size
+    for child, (p, q, r) in enumerate(np.ndindex(len(a.targets), len(b.targets), len(c.targets))):
+        i, j, k = start // (rows * columns), start // columns % rows, start % columns
+        for at in range(steps.shape[2]):
+            u, v, w = a.targets[p, i], b.targets[q, j], c.targets[r, k]
+            if min(u, v, w) >= 0:
+                weight, step = a.weight[i] * b.weight[j] * c.weight[k], unit * steps[0, child, at]
+                below[0, u, v, w] += above[0, i, j, k] + weight * step
+                if len(below) > 1:
+                    square = weight * unit**2 * steps[1, child, at]
+                    below[1, u, v, w] += above[1, i, j, k] + 2.0 * above[0, i, j, k] * step + square
+            k += 1
+            if k == columns:
+                i, j, k = (i + 1, 0, 0) if j + 1 == rows else (i, j + 1, 0)

@@ -1,0 +1,98 @@
+"""The CRP model's options."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+from bayeslet.kernels.crp.noise import ESTIMATES, group_variances
+from bayeslet.kernels.crp.posterior import Grid
+from bayeslet.models.core import exact
+from bayeslet.models.core.checks import (
+    ByLevel,
+    by_level,
+    check_by_level,
+    check_choice,
+    check_integer,
+)
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.crp.engine import CrpEngine
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class Crp(Model):
+    """At every scale, a Chinese restaurant process ties together the children of each block.
+
+    A block splits into 2, 4 or 8 children. Their sums X differ from an equal share of the parent's
+    by offsets ξ that add to zero::
+
+        X | ξ ~ N(parent / n + ξ, noise)      ξ | C ~ N(0, τ_j² I), equal within each block of C
+        C ~ CRP(M_j), over the configurations whose blocks are connected
+
+    Parameters
+    ----------
+    shifts
+        Average over the shifts -s..s on every axis, or over ``"all"``. Default: 512 for signals,
+        5 for images and 2 for volumes.
+    m, tau
+        Fix M, or τ in units of σ, at one value or at one a level from the finest. Default: those of
+        greatest marginal likelihood that do not grow towards the finer levels.
+    configurations
+        ``"connected"`` gives 12 in 2D and 958 in 3D; ``"all"`` gives 15 and 4,140.
+    noise_estimate
+        Used when `sigma` is not given. All but ``"mad"`` are the paper's.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> bl.denoise(bl.datasets.camera()[100:160, 200:290], "crp", sigma=10).shape
+    (60, 90)
+    """
+
+    name = "crp"
+    summary = "Up to three dimensions. Ties between neighbouring blocks at every scale. Exact."
+    citation = "Li and Ghosal, Bayesian multiscale smoothing of Gaussian noised images"
+    decorrelates_colour = True
+
+    shifts: int | Literal["all"] | None = None
+    _: KW_ONLY
+    m: ByLevel = None
+    tau: ByLevel = None
+    configurations: Literal["connected", "all"] = "connected"
+    noise_estimate: Literal["mad", "moments", "two-means", "mixture"] = "mad"
+
+    def __post_init__(self) -> None:
+        check_integer("shifts", self.shifts, 0, "all", None)
+        check_choice("configurations", self.configurations, "connected", "all")
+        check_choice("noise_estimate", self.noise_estimate, "mad", *ESTIMATES)
+        for name in ("m", "tau"):
+            object.__setattr__(self, name, check_by_level(name, getattr(self, name)))
+
+    def _prepare(self, data: Observations) -> tuple[CrpEngine, Observations]:
+        shape = data.standardised.shape
+        if sum(length > 1 for length in shape) > 3:
+            raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")
+        if self.noise_estimate != "mad" and not data.sigma_known:
+            if data.weight is not None:
+                raise ValueError("the paper's noise estimates need complete data")
+            factor = ESTIMATES[self.noise_estimate](group_variances(data.standardised)) or 1.0
+            data = replace(data, standardised=data.standardised / factor, sigma=data.sigma * factor)
+        reach = exact.default_reach(shape, self.shifts)
+        grid = Grid(shape, reach, data.periodic, self.configurations == "connected")
+        given = (
+            None if v is None else by_level(k, v, grid.depth)
+            for k, v in (("m", self.m), ("tau", self.tau))
+        )
+        return CrpEngine(grid, *given), data
+
+    def declare(self, data: Observations) -> "pm.Model":
+        from bayeslet.models.crp.declaration import declare
+
+        if data.weight is not None:
+            raise ValueError("the CRP's PyMC model is for complete data: use bayeslet.fit")
+        return declare(*self._prepare(data))
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        return exact.infer(*self._prepare(data), run)
