@@ -17,6 +17,7 @@ from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
+from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
@@ -29,6 +30,7 @@ __all__ = [
     "ComplexMixture",
     "Crp",
     "EBayes",
+    "SelfConsistent",
     "SpikeSlab",
     "Threshold",
     "Warp",

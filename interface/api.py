@@ -1,7 +1,8 @@
 """`fit` and `denoise`."""
 
+import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from bayeslet import inputs
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.channels import infer_channels
 from bayeslet.models.core.checks import check_integer, check_number
+from bayeslet.models.core.irregular import place
 from bayeslet.models.core.model import Inference, Model, Run
-from bayeslet.models.core.observations import as_numbers, observe
+from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.registry import resolve
 from bayeslet.progress import progress_bar
 
@@ -18,14 +20,41 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _infer(
-    model: Model, y: Floats, sigma: Any, boundary: str, axis: int | None, run: Run, bar: bool
-) -> Inference:
-    with progress_bar(model.name, bar) as progress:
-        run = replace(run, progress=progress)
-        if axis is None:
-            return model.infer(observe(y, sigma, boundary), run)
-        return infer_channels(model, y, axis, sigma, boundary, run)
+class _Problem(NamedTuple):
+    """The checked data, and what the user said of them."""
+
+    y: Floats
+    sigma: Any
+    boundary: str
+    axis: int | None
+    x: Any
+
+    @classmethod
+    def of(cls, y: Any, sigma: Any, boundary: str, channel_axis: Any, x: Any) -> "_Problem":
+        values = as_numbers(inputs.unlabelled(y))
+        axis = inputs.checked_channel_axis(channel_axis, values.shape)
+        return cls(
+            values,
+            sigma,
+            boundary,
+            axis,
+            None if x is None else inputs.checked_positions(x, values, axis),
+        )
+
+    def infer(self, model: Model, run: Run, progressbar: bool) -> Inference:
+        with progress_bar(model.name, progressbar) as progress:
+            run = replace(run, progress=progress)
+            if self.axis is not None:
+                return infer_channels(model, self.y, self.axis, self.sigma, self.boundary, run)
+            if self.x is None:
+                return model.infer(model.observe(self.y, self.sigma, self.boundary), run)
+            grid = place(self.x, self.y)
+            sigma = grid.pure_sigma if self.sigma is None else self.sigma
+            inference = model.infer(
+                model.observe(grid.means, sigma, self.boundary, grid.counts), run
+            )
+            grid.restore(inference)
+            return inference
 
 
 def fit(
@@ -34,6 +63,7 @@ def fit(
     *,
     sigma: float | None = None,
     boundary: str = "reflect",
+    x: Any = None,
     channel_axis: int | None = None,
     draws: int = 1000,
     tune: int | None = None,
@@ -51,12 +81,15 @@ def fit(
     ----------
     y
         An array-like, pandas object or DataArray, of any shape. It is never changed.
+        NaN and masked values are missing.
     model
         A name such as ``"caravan"``, or a model with options. Default: WARP.
     sigma
         The noise sd in the data's units. Default: estimated.
     boundary
         ``"reflect"`` keeps the two ends of each axis apart; ``"periodic"`` joins them.
+    x
+        A signal's sample positions, as numbers or dates, in any order and with repeats.
     channel_axis
         The axis that holds colours or separate signals.
     draws, tune, chains
@@ -83,9 +116,8 @@ def fit(
     check_integer("tune", tune, 0, None)
     check_integer("chains", chains, 1)
     check_number("probability", probability, 0, 1)
-    values, seed = as_numbers(inputs.unlabelled(y)), inputs.checked_seed(seed)
-    axis, model = inputs.checked_channel_axis(channel_axis, values.shape), resolve(model)
-    labels = inputs.labels_of(y, values.ndim, axis)
+    problem, seed = _Problem.of(y, sigma, boundary, channel_axis, x), inputs.checked_seed(seed)
+    model, labels = resolve(model), inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
     run = Run(
         np.random.SeedSequence(seed),
         inputs.checked_cores(cores),
@@ -94,10 +126,10 @@ def fit(
         chains=chains,
         probability=probability,
     )
-    inference = _infer(model, values, sigma, boundary, axis, run, progressbar)
+    inference = problem.infer(model, run, progressbar)
     source = "estimated" if sigma is None else "given"
     return build_result(
-        values,
+        problem.y,
         labels,
         model,
         inference,
@@ -114,6 +146,7 @@ def denoise(
     *,
     sigma: float | None = None,
     boundary: str = "reflect",
+    x: Any = None,
     channel_axis: int | None = None,
     seed: int | np.random.Generator | None = None,
     cores: int | None = None,
@@ -129,9 +162,10 @@ def denoise(
     >>> bool(np.abs(estimate - step).mean() < 0.2)
     True
     """
-    values = as_numbers(inputs.unlabelled(y))
-    axis, model = inputs.checked_channel_axis(channel_axis, values.shape), resolve(model)
+    problem, model = _Problem.of(y, sigma, boundary, channel_axis, x), resolve(model)
     entropy = np.random.SeedSequence(inputs.checked_seed(seed))
     run = Run(entropy, inputs.checked_cores(cores), only=model.point_estimate)
-    inference = _infer(model, values, sigma, boundary, axis, run, progressbar)
+    inference = problem.infer(model, run, progressbar)
+    for trouble in inference.problems:
+        warnings.warn(trouble, stacklevel=2)
     return inputs.like(y, inference.estimate[model.point_estimate])

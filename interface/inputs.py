@@ -50,7 +50,7 @@ def _storable(labels: Any) -> Any:
     return np.array([str(label) for label in array.flat]).reshape(array.shape)
 
 
-def labels_of(y: Any, ndim: int, channel_axis: int | None) -> "Labels":
+def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
     from bayeslet.models.core.result import Labels
 
     def text(name: Any) -> str:
@@ -68,6 +68,8 @@ def labels_of(y: Any, ndim: int, channel_axis: int | None) -> "Labels":
     elif _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
         dims = [text(axis.name or dim) for axis, dim in zip(y.axes, dims, strict=True)]
         coords = {dim: ((dim,), _storable(axis)) for dim, axis in zip(dims, y.axes, strict=True)}
+    if x is not None:
+        coords["x"] = (tuple(dims), x)
     name = getattr(y, "name", None)
     return Labels(tuple(dims), coords, name if isinstance(name, str) else "", channel_axis)
 
@@ -102,3 +104,28 @@ def checked_cores(cores: Any) -> int:
     if cores is not None:
         return int(cores)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def checked_positions(x: Any, y: Floats, channel_axis: int | None) -> Any:
+    """The positions as an array of finite numbers or dates, one for each value of a signal."""
+    if y.ndim != 1 or channel_axis is not None:
+        raise ValueError(f"x is for a single signal, not data of shape {y.shape}")
+    if np.shape(x) != y.shape:
+        raise ValueError(f"x has shape {np.shape(x)}, and the data {y.shape}")
+    positions = np.asarray(x)
+    if positions.dtype == object:
+        import pandas as pd
+
+        index = pd.Index(positions.tolist())
+        positions = _storable(
+            pd.to_datetime(index, utc=True)
+            if index.inferred_type in ("date", "datetime")
+            else index
+        )
+    if positions.dtype.kind not in "iufmM":
+        raise ValueError(
+            "x must hold numbers or dates, not text; convert it with pandas.to_datetime"
+        )
+    if (bad := np.flatnonzero(~np.isfinite(positions))).size:
+        raise ValueError(f"x is missing or infinite at index {bad[0]}")
+    return positions

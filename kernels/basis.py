@@ -166,7 +166,7 @@ class Basis:
         return np.maximum(out, 0)
 
     def signal_variances(self, variance: Floats) -> Floats:
-        """The reverse, diag(Wᵀ V W): the data's variances when the DWT's details are independent."""
+        """The reverse, diag(Wᵀ V W): the data's variances when the details are independent."""
         spectrum = 0
         for band, square in zip(self.bands, self._squared_spectra, strict=True):
             comb = np.zeros(self.shape)

@@ -49,3 +49,15 @@ def mahalanobis(x: Any, covariance: Floats) -> Floats:
     """The size of complex coefficients relative to their noise (Barber and Nason, 2004)."""
     pairs = np.stack([x.real, x.imag])
     return np.linalg.norm(np.linalg.solve(np.linalg.cholesky(covariance), pairs), axis=0)
+
+
+def expected_shrinkage(x: Floats, sd: Any, threshold: Any, soft: bool) -> Floats:
+    """The mean of `shrink` over N(x, sd²): Lee and Meng's eqs 10–12. With sd = 0 it is `shrink`."""
+    from scipy.special import ndtr
+
+    sd = np.maximum(sd, 1e-100)
+    above, below = (x - threshold) / sd, (-x - threshold) / sd
+    densities = np.exp(-0.5 * above**2) - np.exp(-0.5 * below**2)
+    upper, lower = ndtr(above), ndtr(below)
+    hard = sd * densities / math.sqrt(2 * math.pi) + (upper + lower) * x
+    return hard - threshold * (upper - lower) if soft else hard

@@ -10,6 +10,7 @@ from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.model import Model
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
+from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
@@ -20,6 +21,7 @@ MODELS: list[type[Model]] = [
     SpikeSlab,
     Warp,
     Crp,
+    SelfConsistent,
     EBayes,
     Threshold,
 ]

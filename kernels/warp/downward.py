@@ -16,8 +16,8 @@ from bayeslet.kernels.slabs import fill_moments, fill_score
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh
 
-# Columns of the expected counts: blocks cut with a slab, cut with a spike, pruned; and sums over the
-# slabs of w² and of the derivative of log BF in log τ.
+# Columns of the expected counts: blocks cut with a slab, cut with a spike, pruned; and sums over
+# the slabs of w² and of the derivative of log BF in log τ.
 SLABS, SPIKES, PRUNES, ENERGY, SCORE = range(5)
 # What a block receives: P(reached), E[e; reached], the same two for lying inside a pruned block,
 # and E[e²].

@@ -164,7 +164,7 @@ def downward(
                     counts[level, parent, state] += p
                     counts[level, state, states] += p * w[0] ** 2
                     counts[level, state, states + 1] += p * slab[2]
-                    left, right, share, norm = halves(graph, row, column, choices.axis[cut])
+                    left, right, share, norm = halves(graph, row, column, int(choices.axis[cut]))
                     for half, part in ((left, share - 1.0), (right, share)):
                         step = part * prior.noise[level] / norm
                         reach[half[0], half[1], state] += p

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band
-from bayeslet.models.core.observations import observe
 
 # Orthonormal, so noise that is white across the channels stays white.
 _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -21,9 +20,18 @@ def _to_opponents(channels: Floats) -> Floats:
     return components
 
 
+def _padded_stack(arrays: list[Any], axis: int) -> Any:
+    """Components may differ in their number of levels or iterations; NaN fills the difference."""
+    shapes = np.array([np.shape(array) for array in arrays])
+    if (shapes != shapes[0]).any():
+        widths = [[(0, extra) for extra in shapes.max(axis=0) - shape] for shape in shapes]
+        arrays = [np.pad(a, w, constant_values=np.nan) for a, w in zip(arrays, widths, strict=True)]
+    return np.stack(arrays, axis)
+
+
 def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
     return {
-        name: (("component", *dims), np.stack([group[name][1] for group in groups], axis))
+        name: (("component", *dims), _padded_stack([group[name][1] for group in groups], axis))
         for name, (dims, _) in groups[0].items()
     }
 
@@ -33,12 +41,13 @@ def infer_channels(
 ) -> Inference:
     """Fit each channel along `axis`, or each opponent colour, by itself."""
     channels, count = np.moveaxis(y, axis, 0), y.shape[axis]
-    colour = model.decorrelates_colour and count == 3
+    missing = np.isnan(channels)
+    colour = model.decorrelates_colour and count == 3 and bool((missing == missing[0]).all())
     share = replace(
         run, draw_bytes=run.draw_bytes // count, progress=lambda done: run.progress(done / count)
     )
     parts = [
-        model.infer(observe(component, sigma, boundary), share)
+        model.infer(model.observe(component, sigma, boundary), share)
         for component in (_to_opponents(channels) if colour else channels)
     ]
 
@@ -49,6 +58,11 @@ def infer_channels(
         return np.moveaxis(stacked, 0, lead + axis)
 
     first = parts[0]
+    if (
+        len({(part.kind, getattr(part.draws, "shape", ())) for part in parts}) > 1
+        and not run.estimate_only
+    ):
+        raise ValueError("some channels are complete and others are not: fit them one at a time")
     estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
     if colour and "sd" in estimate:
         sd = join([part.estimate["sd"] for part in parts], power=2)
@@ -62,13 +76,14 @@ def infer_channels(
         _stack([part.constants for part in parts], 0),
         _stack([part.sample_stats for part in parts], 2),
         {
-            name: (dims, np.stack([part.states[name][1] for part in parts], len(dims) + axis))
+            name: (dims, _padded_stack([part.states[name][1] for part in parts], len(dims) + axis))
             for name, (dims, _) in first.states.items()
         },
         first.shifts,
-        first.coords | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
+        {name: max((part.coords[name] for part in parts), key=len) for name in first.coords}
+        | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
         None if None in evidence else sum(evidence),
-        list(dict.fromkeys(problem for part in parts for problem in part.problems)),
+        problems=list(dict.fromkeys(problem for part in parts for problem in part.problems)),
     )
 
 

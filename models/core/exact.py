@@ -83,6 +83,10 @@ def mixture_estimate(parts: Iterable[Posterior], data: Observations, run: Run) -
 
 
 def infer(engine: Engine, data: Observations, run: Run) -> Inference:
+    if data.weight is not None:
+        from bayeslet.models.core import imputation
+
+        return imputation.infer(engine, data, data.weight, run)
     y = data.standardised
     tuned = engine.tune(y, run.cores)
     run.progress(_TUNING_SHARE)

@@ -169,7 +169,7 @@ class Frames:
     """A model's frame at each of its shifts. Frames are made as needed, since they may be large."""
 
     def __init__(self, first: Frame, reach: Any) -> None:
-        self.first, period = first, 2**first.basis.levels
+        self.first, self.reach, period = first, reach, 2**first.basis.levels
         offsets = range(period) if reach == "all" else sorted(range(-reach, reach + 1), key=abs)
         self.shifts = list(itertools.product(offsets, repeat=len(first.shift)))
 

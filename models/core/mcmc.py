@@ -160,6 +160,8 @@ def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, pool: Executo
 
 def sample(make_sampler: Callable[[Frame], Sampler], frames: Frames, run: Run) -> Inference:
     """Run chains for each shift. The result depends on the seed, not on the number of cores."""
+    if run.pooled:
+        run = replace(run, draws=-(-run.draws // len(frames)))
     harvest = _Harvest(frames, run)
     with ThreadPoolExecutor(run.cores) as pool:
         for index, frame in enumerate(frames):

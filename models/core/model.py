@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.models.core.observations import Observations, observe
+from bayeslet.models.core.observations import Observations, as_numbers, observe
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -28,6 +28,7 @@ class Run:
     draws: int = 1000
     tune: int | None = None
     chains: int = 4
+    pooled: bool = False  # the shifts share the draws, in place of each having as many
     probability: float = 0.95
     draw_bytes: int = 2**28
     progress: Callable[[float], None] = lambda share: None  # told each share of the work done
@@ -62,6 +63,7 @@ class Inference:
     shifts: Integers | None = None  # which shift each chain sampled, if they differ
     coords: dict[str, Any] = field(default_factory=dict)
     log_marginal_likelihood: float | None = None
+    grid: tuple[Any, dict[str, Floats]] | None = None  # positions and estimate, for irregular data
     problems: list[str] = field(default_factory=list)  # each fails the diagnosis
 
 
@@ -90,7 +92,13 @@ class Model(ABC):
 
     def build(self, y: Any, *, sigma: float | None = None, boundary: str = "reflect") -> "pm.Model":
         """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
-        return self.declare(observe(y, sigma, boundary))
+        return self.declare(self.observe(as_numbers(y), sigma, boundary))
+
+    def observe(
+        self, y: Floats, sigma: Any, boundary: str, counts: Floats | None = None
+    ) -> Observations:
+        """Standardise the data. A model with its own idea of the noise overrides this."""
+        return observe(y, sigma, boundary, counts)
 
     def declare(self, data: Observations) -> "pm.Model":
         """Write the model down in PyMC."""

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.noise import finest_coefficients, mad
 from bayeslet.models.core.checks import check_choice, check_number
 
 # Noise below this fraction of the data's range is rounding, not noise.
 _RESOLUTION = 1e-10
+_FEWEST_OBSERVED = 3
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Observations:
     """Each value's share of full precision, if any lacks some: 0 where it is missing. Missing
     values are filled with a smooth guess in `standardised`."""
 
+    @property
+    def seen(self) -> Any:
+        """Where there is an observation."""
+        return np.ones(self.standardised.shape, bool) if self.weight is None else self.weight > 0
+
     def in_data_units(self, signal: Any) -> Any:
         scaled = self.sigma * signal
         scaled += self.centre
@@ -37,7 +44,7 @@ class Observations:
 
 
 def as_numbers(y: Any) -> Floats:
-    """A float64 copy of `y`, or an error that says what is wrong with it."""
+    """A float64 copy of `y` with NaN where it is missing, or an error that says what is wrong."""
     try:
         array = np.asarray(y)
         if array.dtype == object and not any(isinstance(item, str) for item in array.flat):
@@ -54,24 +61,28 @@ def as_numbers(y: Any) -> Floats:
             f"the data must be an array of at least one value, not shape {array.shape}"
         )
     values = np.array(array, np.float64, order="C")
-    missing = np.isnan(values) | (np.ma.getmask(y) if np.ma.isMaskedArray(y) else False)
-    for bad, what, remedy in (
-        (missing, "missing (NaN or masked)", "the models need complete data"),
-        (np.isinf(values), "infinite", "the models need finite data"),
-    ):
-        if bad.any():
-            first = ", ".join(map(str, np.argwhere(bad)[0]))
-            raise ValueError(f"{bad.sum()} values are {what}, first at index {first}: {remedy}")
+    if np.ma.isMaskedArray(y):
+        values[np.ma.getmaskarray(y)] = np.nan
+    if (bad := np.isinf(values)).any():
+        first = ", ".join(map(str, np.argwhere(bad)[0]))
+        raise ValueError(
+            f"{bad.sum()} values are infinite, first at index {first}; NaN marks a missing value"
+        )
+    if np.isnan(values).all():
+        raise ValueError("all values are missing")
     return values
 
 
-def _estimate_sigma(centred: Floats, centre: float) -> float:
+def _estimate_sigma(centred: Floats, centre: float, counts: Floats | None) -> float:
     if centred.size < 2:
         raise ValueError("estimating the noise needs at least 2 values: pass sigma")
     extent = float(np.ptp(centred))
     if extent == 0:
         return float(np.spacing(abs(centre) or 1.0))
-    coefficients = finest_coefficients(centred / extent)
+    scaled = centred / extent
+    coefficients = (
+        finest_coefficients(scaled) if counts is None else observed_contrasts(scaled, counts)
+    )
     if (relative := mad(coefficients)) <= _RESOLUTION:
         relative = max(float(np.sqrt(np.mean(coefficients**2))), _RESOLUTION)
         warnings.warn(
@@ -83,20 +94,38 @@ def _estimate_sigma(centred: Floats, centre: float) -> float:
     return relative * extent
 
 
-def observe(y: Any, sigma: float | None = None, boundary: str = "reflect") -> Observations:
-    """Check the data and standardise them, estimating σ by the MAD unless it is given."""
+def observe(
+    y: Any, sigma: float | None = None, boundary: str = "reflect", counts: Floats | None = None
+) -> Observations:
+    """Check the data and standardise them, estimating σ by the MAD unless it is given.
+
+    With `counts`, each value is the mean of that many samples. The unit of noise is then that of
+    the fullest cell, and the other cells count as partly missing.
+    """
     check_choice("boundary", boundary, "reflect", "periodic")
     values = as_numbers(y)
-    centre = float(values.min() / 2 + values.max() / 2)
+    seen, centre = ~np.isnan(values), float(np.nanmin(values) / 2 + np.nanmax(values) / 2)
     values -= centre
-    if not (known := sigma is not None):
-        sigma = _estimate_sigma(values, centre)
+    most, weight = 1.0 if counts is None else counts.max(), None
+    if not seen.all() or (counts is not None and counts.min() < most):
+        if seen.sum() < _FEWEST_OBSERVED:
+            raise ValueError(
+                f"only {seen.sum()} positions have a value; "
+                f"incomplete data need at least {_FEWEST_OBSERVED}"
+            )
+        counts = seen.astype(float) if counts is None else counts
+        values, weight = interpolate(values, seen), counts / most
+    if sigma is None:
+        unit = _estimate_sigma(values, centre, weight)
     else:
         sigma = np.asarray(sigma).item() if np.ndim(sigma) == 0 else sigma
         check_number("sigma", sigma)
         if values.max() > 1e15 * sigma:
             raise ValueError(f"sigma = {sigma:g} is below the rounding error of the data")
-    return Observations(values / sigma, centre, float(sigma), boundary == "periodic", known)
+        unit = sigma / np.sqrt(most)
+    # A sampler sees only the cells' means, so with repeats σ is held at its estimate.
+    known = sigma is not None or most > 1
+    return Observations(values / unit, centre, float(unit), boundary == "periodic", known, weight)
 
 
 def axis_names(ndim: int) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The one result format: an `xarray.DataTree` in ArviZ's layout."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
@@ -59,7 +59,14 @@ def _noise_sd(inference: Inference, labels: Labels) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else repr(value)
+    """An option that JSON has no form for."""
+    if isinstance(value, Model):
+        return {"model": value.name, **vars(value)}
+    if isinstance(value, np.ndarray):
+        return f"array of shape {value.shape}"
+    return (
+        value.item() if isinstance(value, np.generic) else getattr(value, "__name__", repr(value))
+    )
 
 
 def build_result(
@@ -91,6 +98,11 @@ def build_result(
         "observed_data": _group({observed: (dims, y)}, coords),
         "constant_data": _group(inference.constants, coords),
     }
+    if inference.grid is not None:
+        centres, on_grid = inference.grid
+        groups["grid"] = _group(
+            {k: (("x",), v) for k, v in on_grid.items()}, {"x": (("x",), centres)}
+        )
     if inference.states:
         states = {
             name: ((*lead, *dims), values) for name, (lead, values) in inference.states.items()
@@ -103,7 +115,9 @@ def build_result(
         sigma = _noise_sd(inference, labels)
         if log_likelihood:
             density = -0.5 * ((y - draws) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
-            groups["log_likelihood"] = _group({observed: (dims, density)}, coords, _SAMPLE)
+            seen = ~np.isnan(y)
+            pointwise = (dims, density) if seen.all() else (("observation",), density[:, :, seen])
+            groups["log_likelihood"] = _group({observed: pointwise}, coords, _SAMPLE)
         if posterior_predictive:
             replicas = draws + sigma * run.generators(1)[0].standard_normal(draws.shape)
             groups["posterior_predictive"] = _group({observed: (dims, replicas)}, coords, _SAMPLE)
@@ -118,7 +132,7 @@ def build_result(
     }
     root = {
         "model": model.name,
-        "options": json.dumps(asdict(model), default=_plain),  # type: ignore[call-overload]
+        "options": json.dumps(vars(model), default=_plain),
         "citation": model.citation,
         "inference": inference.kind,
         "point_estimate": model.point_estimate,

@@ -47,7 +47,7 @@ class CrpEngine(Engine):
         growth = np.kron(np.eye(free[:, 0].sum()), np.diff(np.eye(depth), axis=0))
         information = np.tile(1 + count / 30, (2, 1))[free]
         x, value, settled = maximise(
-            objective, logs[free], np.diag(information), ranges[free], growth
+            objective, logs[free], np.diag(information), ranges[free], growth.astype(float)
         )
         return prior_at(x), value, settled
 

@@ -88,23 +88,34 @@ class Threshold(Model):
         rule = thresholds.universal if self.rule == "universal" else thresholds.adjusted
         return np.full(frame.basis.levels, rule(frame.data.standardised.size))
 
-    def sizes(self, frame: Frame, observed: Any) -> Floats:
-        if not np.iscomplexobj(observed):
-            return np.abs(observed)
-        levels = np.split(observed, frame.basis.edges[1:-1])
-        covariances = frame.basis.complex_noise_covariances
-        return np.concatenate(list(map(thresholds.mahalanobis, levels, covariances)))
+    def shrink(self, frame: Frame, sd: Any = 1.0) -> tuple[Any, Floats]:
+        """The thresholded coefficients of a frame whose noise has this sd, and the thresholds."""
+        basis, observed = frame.basis, frame.observed / sd
+        limits, sizes = self.thresholds(frame, observed), np.abs(observed)
+        if np.iscomplexobj(observed):
+            levels = np.split(observed, basis.edges[1:-1])
+            sizes = np.concatenate(
+                list(map(thresholds.mahalanobis, levels, basis.complex_noise_covariances))
+            )
+        return thresholds.shrink(frame.observed, sizes, limits[basis.level_of()], self.soft), limits
+
+    def _self_consistent(self) -> Model:
+        """The same rule for incomplete data: in closed form where there is one."""
+        from bayeslet.models.self_consistent import SelfConsistent
+
+        if self.rule == "sure" or self.wavelet.lower() == COMPLEX or self.noise_by_level:
+            return SelfConsistent(base=self)
+        mode: Any = "soft" if self.soft else "hard"
+        return SelfConsistent(
+            wavelet=self.wavelet, levels=self.levels, rule=self.rule, mode=mode, shifts=self.shifts
+        )
 
     def infer(self, data: Observations, run: Run) -> Inference:
+        if data.weight is not None:
+            return self._self_consistent().infer(data, run)
         frames, total, constants = self.frames(data), np.zeros(data.standardised.shape), []
         for frame in frames:
-            limits, sizes = (
-                self.thresholds(frame, frame.observed),
-                self.sizes(frame, frame.observed),
-            )
-            kept = thresholds.shrink(
-                frame.observed, sizes, limits[frame.basis.level_of()], self.soft
-            )
+            kept, limits = self.shrink(frame)
             total += frame.signal(kept) / len(frames)
             constants.append(frame.constants() | {"threshold": (("level",), limits)})
             run.progress(1 / len(frames))

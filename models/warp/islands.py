@@ -2,7 +2,7 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,8 @@ def infer(
     data: Observations, given: Hyperparameters, wavelet: str, particles: int, reach: Reach, run: Run
 ) -> Inference:
     """The hyperparameters are those of greatest marginal likelihood under Haar."""
-    shape, crop = data.standardised.shape, (..., *map(slice, data.standardised.shape))
+    shape = data.standardised.shape
+    crop: Any = (..., *map(slice, shape))
     y = extend(data.standardised, padded_shape(data, reach))
     found, _, settled = maximise(Evidence(y).with_counts, given)
     basis, axes = Basis((y.size,), get_wavelet(wavelet), given.levels), range(-y.ndim, 0)
