@@ -4,14 +4,18 @@
 >>> fit = bl.fit(bl.datasets.ecg(), "warp", draws=100, seed=1)
 >>> fit.estimate["mean"].shape
 (1024,)
->>> bl.diagnose(fit).ok
+>>> bl.diagnose(fit).converged
 True
 """
 
+from importlib import import_module
 from importlib.metadata import version
+from types import ModuleType
 
 from bayeslet import datasets
-from bayeslet.api import denoise, fit
+from bayeslet.api import DiagnosisWarning, denoise, fit
+from bayeslet.batch import denoise_batch
+from bayeslet.comparing import compare
 from bayeslet.inspection import diagnose, report
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
@@ -19,6 +23,7 @@ from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.stack import Stack
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
 from bayeslet.storage import load, save
@@ -29,16 +34,28 @@ __all__ = [
     "Caravan",
     "ComplexMixture",
     "Crp",
+    "DiagnosisWarning",
     "EBayes",
     "SelfConsistent",
     "SpikeSlab",
+    "Stack",
     "Threshold",
     "Warp",
+    "compare",
     "datasets",
     "denoise",
+    "denoise_batch",
     "diagnose",
     "fit",
     "load",
+    "plots",
     "report",
     "save",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`plots` loads Matplotlib, so it is imported on first use."""
+    if name == "plots":
+        return import_module("bayeslet.plots")
+    raise AttributeError(f"module 'bayeslet' has no attribute {name!r}")

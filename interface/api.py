@@ -2,59 +2,47 @@
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayeslet import inputs
-from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.channels import infer_channels
-from bayeslet.models.core.checks import check_integer, check_number
-from bayeslet.models.core.irregular import place
-from bayeslet.models.core.model import Inference, Model, Run
-from bayeslet.models.core.observations import as_numbers
-from bayeslet.models.registry import resolve
+from bayeslet import inputs, tiles
+from bayeslet.models.core.checks import check_choice
+from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
+from bayeslet.problem import Problem, choose
 from bayeslet.progress import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from bayeslet.models.core.result import Labels
 
-class _Problem(NamedTuple):
-    """The checked data, and what the user said of them."""
+_SCREENED = 32  # elements of each variable that the quick diagnosis gives to ArviZ
 
-    y: Floats
-    sigma: Any
-    boundary: str
-    axis: int | None
-    x: Any
 
-    @classmethod
-    def of(cls, y: Any, sigma: Any, boundary: str, channel_axis: Any, x: Any) -> "_Problem":
-        values = as_numbers(inputs.unlabelled(y))
-        axis = inputs.checked_channel_axis(channel_axis, values.shape)
-        return cls(
-            values,
-            sigma,
-            boundary,
-            axis,
-            None if x is None else inputs.checked_positions(x, values, axis),
-        )
+class DiagnosisWarning(UserWarning):
+    """A fit did not converge, or its noise model does not suit the data."""
 
-    def infer(self, model: Model, run: Run, progressbar: bool) -> Inference:
-        with progress_bar(model.name, progressbar) as progress:
-            run = replace(run, progress=progress)
-            if self.axis is not None:
-                return infer_channels(model, self.y, self.axis, self.sigma, self.boundary, run)
-            if self.x is None:
-                return model.infer(model.observe(self.y, self.sigma, self.boundary), run)
-            grid = place(self.x, self.y)
-            sigma = grid.pure_sigma if self.sigma is None else self.sigma
-            inference = model.infer(
-                model.observe(grid.means, sigma, self.boundary, grid.counts), run
-            )
-            grid.restore(inference)
-            return inference
+
+def fit_problem(
+    problem: Problem,
+    labels: "Labels",
+    model: Model,
+    run: Run,
+    progressbar: bool,
+    *,
+    log_likelihood: bool = False,
+    posterior_predictive: bool = False,
+) -> "xr.DataTree":
+    from bayeslet.models.core.result import build_result
+
+    if (log_likelihood or posterior_predictive) and not model.has_posterior:
+        raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")
+    source = "estimated" if problem.sigma is None else "given"
+    attrs = {"seed": run.seed.entropy, "boundary": problem.boundary, "sigma_source": source}
+    inference = problem.infer(model, run, progressbar)
+    extras = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
+    return build_result(problem.y, labels, model, inference, run, attrs, **extras)
 
 
 def fit(
@@ -71,8 +59,10 @@ def fit(
     probability: float = 0.95,
     log_likelihood: bool = False,
     posterior_predictive: bool = False,
+    check: bool = True,
     seed: int | np.random.Generator | None = None,
     cores: int | None = None,
+    memory: float = DEFAULT_MEMORY,
     progressbar: bool = True,
 ) -> "xr.DataTree":
     """The posterior of the signal f behind ``y = f + noise``.
@@ -83,7 +73,8 @@ def fit(
         An array-like, pandas object or DataArray, of any shape. It is never changed.
         NaN and masked values are missing.
     model
-        A name such as ``"caravan"``, or a model with options. Default: WARP.
+        A name such as ``"caravan"``, or a model with options. Default: the stack for
+        signals of 32 to 4,096 values, and WARP for everything else.
     sigma
         The noise sd in the data's units. Default: estimated.
     boundary
@@ -98,10 +89,14 @@ def fit(
         The mass of the pointwise band from ``lower`` to ``upper``.
     log_likelihood, posterior_predictive
         Add these groups, each as large as the draws of f.
+    check
+        Run a quick `diagnose`, and give a `DiagnosisWarning` if it fails.
     seed
         The same seed gives the same fit. Without one, the result records the one it drew.
     cores
         Threads to use. Default: all.
+    memory
+        The budget in GB. A sixteenth of it may hold draws; work that would exceed it is refused.
     progressbar
         Show progress on a terminal or in a notebook when the work is long.
 
@@ -110,34 +105,29 @@ def fit(
     xarray.DataTree
         ArviZ's layout, with the extra group ``estimate``.
     """
-    from bayeslet.models.core.result import build_result
+    from bayeslet.reports.diagnosis import diagnose
 
-    check_integer("draws", draws, 1)
-    check_integer("tune", tune, 0, None)
-    check_integer("chains", chains, 1)
-    check_number("probability", probability, 0, 1)
-    problem, seed = _Problem.of(y, sigma, boundary, channel_axis, x), inputs.checked_seed(seed)
-    model, labels = resolve(model), inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
-    run = Run(
-        np.random.SeedSequence(seed),
-        inputs.checked_cores(cores),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        probability=probability,
+    sampling = {"draws": draws, "tune": tune, "chains": chains, "probability": probability}
+    run = inputs.checked_run(
+        inputs.checked_seed(seed), cores, memory, interruptible=True, **sampling
     )
-    inference = problem.infer(model, run, progressbar)
-    source = "estimated" if sigma is None else "given"
-    return build_result(
-        problem.y,
-        labels,
-        model,
-        inference,
-        run,
-        {"seed": seed, "boundary": boundary, "sigma_source": source},
-        log_likelihood=log_likelihood,
-        posterior_predictive=posterior_predictive,
+    problem = Problem.of(y, sigma, boundary, channel_axis, x, run)
+    model, labels = (
+        choose(model, problem.y.shape, problem.axis),
+        inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x),
     )
+    extras = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
+    result = fit_problem(problem, labels, model, run, progressbar, **extras)
+    if check and not (diagnosis := diagnose(result, _SCREENED)).ok:
+        warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
+    return result
+
+
+def _on_tiles(denoiser: Any, y: Any, axis: int | None, *arguments: Any) -> Any:
+    """Call a tiled denoiser, which wants the channels first."""
+    if axis is None:
+        return denoiser(y[None], *arguments)[0]
+    return np.moveaxis(denoiser(np.moveaxis(y, axis, 0), *arguments), 0, axis)
 
 
 def denoise(
@@ -150,22 +140,51 @@ def denoise(
     channel_axis: int | None = None,
     seed: int | np.random.Generator | None = None,
     cores: int | None = None,
+    memory: float = DEFAULT_MEMORY,
     progressbar: bool = True,
 ) -> Any:
     """The estimate of f alone, by the fastest path. The arguments are those of `fit`.
 
-    It has the shape, units and labels of `y`, as 64-bit floats.
+    It has the shape, units and labels of `y`, as 64-bit floats. An array too large for `memory`
+    is denoised on tiles. So is a Dask-backed array or a Zarr store, and the result is then lazy.
 
     >>> import numpy as np, bayeslet as bl
     >>> step = np.repeat([0.0, 5.0], 100)
-    >>> estimate = bl.denoise(step + np.random.default_rng(0).normal(size=200))
+    >>> estimate = bl.denoise(step + np.random.default_rng(0).normal(size=200), "warp")
     >>> bool(np.abs(estimate - step).mean() < 0.2)
     True
     """
-    problem, model = _Problem.of(y, sigma, boundary, channel_axis, x), resolve(model)
-    entropy = np.random.SeedSequence(inputs.checked_seed(seed))
-    run = Run(entropy, inputs.checked_cores(cores), only=model.point_estimate)
+    run = inputs.checked_run(inputs.checked_seed(seed), cores, memory)
+    check_choice("boundary", boundary, "reflect", "periodic")
+    if (lazy := inputs.lazy_array(y)) is not None:
+        if x is not None or boundary == "periodic":
+            raise ValueError(
+                "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
+            )
+        axis, model = (
+            inputs.checked_channel_axis(channel_axis, lazy.shape),
+            choose(model or "warp", lazy.shape, None),
+        )
+        return inputs.like(
+            y,
+            _on_tiles(
+                tiles.lazily, lazy, axis, model, sigma, replace(run, only=model.point_estimate)
+            ),
+        )
+
+    problem = Problem.of(y, sigma, boundary, channel_axis, x, run)
+    model = choose(model, problem.y.shape, problem.axis)
+    run, grid = (
+        replace(run, only=model.point_estimate),
+        np.delete(problem.y.shape, [] if problem.axis is None else problem.axis),
+    )
+    if x is None and boundary == "reflect" and not model.fits_whole(tuple(grid.tolist()), run):
+        with progress_bar(model.name, progressbar) as progress:
+            run = replace(run, progress=progress)
+            return inputs.like(
+                y, _on_tiles(tiles.in_memory, problem.y, problem.axis, model, sigma, run)
+            )
     inference = problem.infer(model, run, progressbar)
     for trouble in inference.problems:
-        warnings.warn(trouble, stacklevel=2)
+        warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
     return inputs.like(y, inference.estimate[model.point_estimate])

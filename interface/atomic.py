@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +11,9 @@ type PathLike = str | os.PathLike[str]
 
 
 def _scratch_beside(target: Path) -> Path:
+    """A Zarr store is a folder, and is never written over."""
     if target.is_dir():
-        raise IsADirectoryError(f"cannot write {target}: it is a folder")
+        raise IsADirectoryError(f"cannot write {target}: it is a folder that exists already")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
@@ -21,25 +23,29 @@ def _scratch_beside(target: Path) -> Path:
         scratch.touch(exist_ok=False)
     except OSError as error:
         raise type(error)(f"cannot write {target}: {error.strerror}") from None
+    scratch.unlink()
     return scratch
 
 
 def check_writable(path: PathLike) -> None:
     """Fail now, before the work, if `path` could not be written."""
-    _scratch_beside(Path(path).expanduser().resolve()).unlink()
+    _scratch_beside(Path(path).expanduser().resolve())
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a scratch file that takes the place of `path` if the block finishes."""
+    """Give a scratch path that takes the place of `path` if the block finishes."""
     target = Path(path).expanduser().resolve()
     scratch = _scratch_beside(target)
     try:
         yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
+        if scratch.is_file():
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
         if target.exists():
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
     finally:
+        if scratch.is_dir():
+            shutil.rmtree(scratch)
         scratch.unlink(missing_ok=True)

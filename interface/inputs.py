@@ -1,5 +1,6 @@
 """Taking labels off the user's data and putting them back, and checking shared keywords."""
 
+import importlib
 import os
 import secrets
 import sys
@@ -8,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.checks import check_integer
+from bayeslet.models.core.checks import check_integer, check_number
+from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import axis_names
 
 if TYPE_CHECKING:
@@ -99,11 +101,40 @@ def checked_seed(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else int(seed)
 
 
-def checked_cores(cores: Any) -> int:
+def checked_run(seed: int, cores: Any, memory: Any, **sampling: Any) -> Run:
     check_integer("cores", cores, 1, None)
-    if cores is not None:
-        return int(cores)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    check_number("memory", memory)
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    run = Run(
+        np.random.SeedSequence(seed), int(cores or available or 1), memory=1e9 * memory, **sampling
+    )
+    check_integer("draws", run.draws, 1)
+    check_integer("tune", run.tune, 0, None)
+    check_integer("chains", run.chains, 1)
+    check_number("probability", run.probability, 0, 1)
+    return run
+
+
+def optional(module: str, extra: str) -> Any:
+    """A module that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"this needs {module}: install bayeslet with its '{extra}' extra"
+        ) from None
+
+
+def lazy_array(y: Any) -> Any:
+    """`y` as a Dask array if it is one, is backed by one, or is a Zarr store; otherwise None."""
+    if isinstance(y, str | os.PathLike) and os.fspath(y).rstrip("/").endswith(".zarr"):
+        y = optional("zarr", "dask").open(y, mode="r")
+        if not _is(y, "zarr", "Array"):
+            raise ValueError("the Zarr store is a group: open one of its arrays with xarray")
+    if _is(y, "zarr", "Array"):
+        return optional("dask.array", "dask").from_zarr(y)
+    data = y.data if _is(y, "xarray", "DataArray") else y
+    return data if _is(data, "dask.array", "Array") else None
 
 
 def checked_positions(x: Any, y: Floats, channel_axis: int | None) -> Any:

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING
 
 from bayeslet.atomic import PathLike, check_writable, replacing
-from bayeslet.storage import check_fit
+from bayeslet.storage import check_fit, tree_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from bayeslet.reports.comparison import Comparison
     from bayeslet.reports.diagnosis import Diagnosis
 
 
@@ -19,16 +20,22 @@ def diagnose(fit: "xr.DataTree") -> "Diagnosis":
     return diagnose(fit)
 
 
-def report(fit: "xr.DataTree", path: PathLike) -> None:
-    """Write one self-contained HTML page about a fit."""
-    write_report(fit, path, None)
+def report(result: "xr.DataTree | Comparison", path: PathLike) -> None:
+    """Write one self-contained HTML page about a fit or a comparison."""
+    write_report(result, path, None)
 
 
-def write_report(fit: "xr.DataTree", path: PathLike, diagnosis: "Diagnosis | None") -> None:
+def write_report(
+    result: "xr.DataTree | Comparison", path: PathLike, diagnosis: "Diagnosis | None"
+) -> None:
     """`report`, for callers that already have the diagnosis."""
-    from bayeslet.reports.page import render
+    from bayeslet.reports.comparison import Comparison
+    from bayeslet.reports.page import comparison_page, fit_page
 
     check_writable(path)
-    page = render(fit, diagnosis or diagnose(fit))
+    if isinstance(result, Comparison):
+        page = comparison_page(result)
+    else:
+        page = fit_page(tree_of(result), diagnose(result) if diagnosis is None else diagnosis)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

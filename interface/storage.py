@@ -15,15 +15,21 @@ def check_fit(fit: Any) -> None:
         raise ValueError(f"expected the result of bayeslet.fit, not this {type(fit).__name__}")
 
 
-def save(fit: "xr.DataTree", path: PathLike) -> None:
-    """Write a fit to `path`. An earlier file there is replaced only by a complete new one."""
-    check_fit(fit)
+def tree_of(result: Any) -> "xr.DataTree":
+    """The tree that holds a fit or a comparison."""
+    check_fit(tree := result.tree if type(result).__name__ == "Comparison" else result)
+    return tree
+
+
+def save(fit: Any, path: PathLike) -> None:
+    """Write a fit or a comparison. An earlier file is replaced only by a complete new one."""
+    tree = tree_of(fit)
     with replacing(path) as scratch:
-        fit.to_netcdf(scratch, engine="h5netcdf")
+        tree.to_netcdf(scratch, engine="h5netcdf")
 
 
-def load(path: PathLike) -> "xr.DataTree":
-    """Read a fit that this or an earlier release saved, wholly into memory."""
+def load(path: PathLike) -> Any:
+    """Read a fit or a comparison saved by this or an earlier release, into memory."""
     import xarray as xr
 
     from bayeslet.models.core.result import FORMAT_VERSION
@@ -46,4 +52,8 @@ def load(path: PathLike) -> "xr.DataTree":
             f"{path} has format version {found}, and this release reads up to {FORMAT_VERSION}: "
             "upgrade bayeslet"
         )
+    if "comparison" in fit.attrs:
+        from bayeslet.reports.comparison import Comparison
+
+        return Comparison(fit)
     return fit

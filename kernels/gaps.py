@@ -1,5 +1,7 @@
 """First guesses at missing values, and the noise level from the observed values alone."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -30,7 +32,7 @@ def _along_line(y: Floats, counts: Floats) -> Floats:
     where = np.flatnonzero(counts)
     width = min(_STENCIL, where.size)
     x, values, number = (sliding_window_view(a, width) for a in (where, y[where], counts[where]))
-    taps: Floats = 1 / (x[:, :, None] - x[:, None, :] + np.eye(width)).prod(axis=2)
+    taps: Any = 1 / (x[:, :, None] - x[:, None, :] + np.eye(width)).prod(axis=2)
     return (taps * values).sum(axis=1) / np.sqrt((taps**2 / number).sum(axis=1))
 
 

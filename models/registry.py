@@ -2,7 +2,8 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayeslet.models.caravan import Caravan
@@ -12,6 +13,7 @@ from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.stack import Stack
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.warp import Warp
 
@@ -24,7 +26,9 @@ MODELS: list[type[Model]] = [
     SelfConsistent,
     EBayes,
     Threshold,
+    Stack,
 ]
+_ORDINARY_LENGTHS = range(32, 4097)
 
 
 def _unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
@@ -48,10 +52,13 @@ def make_model(name: str, options: dict[str, Any] | None = None) -> Model:
     return model(**options or {})
 
 
+def default_name(shape: tuple[int, ...]) -> str:
+    """The stack for signals of ordinary length, and WARP for everything else."""
+    return "stack" if math.prod(shape) == max(shape) and max(shape) in _ORDINARY_LENGTHS else "warp"
+
+
 def resolve(model: Any) -> Model:
-    """A model object from a name, a class or an object; None gives the default."""
-    if model is None:
-        return Warp()
+    """A model object from a name, a class or an object."""
     if isinstance(model, str):
         return make_model(model)
     if isinstance(model, type) and issubclass(model, Model):
@@ -59,3 +66,18 @@ def resolve(model: Any) -> Model:
     if not isinstance(model, Model):
         raise ValueError(f"model must be a name or a model such as Warp(), not {model!r}")
     return model
+
+
+def labelled_models(models: Any) -> dict[str, Model]:
+    """Models by label, from a mapping, a list, or names with commas. Repeats are numbered."""
+    if isinstance(models, str):
+        models = [name.strip() for name in models.split(",")]
+    if not isinstance(models, Mapping | list | tuple) or not models:
+        raise ValueError(f"expected a list of models, not {models!r}")
+    if isinstance(models, Mapping):
+        return {str(label): resolve(model) for label, model in models.items()}
+    labelled: dict[str, Model] = {}
+    for model in map(resolve, models):
+        earlier = sum(other.name == model.name for other in labelled.values())
+        labelled[f"{model.name} {earlier + 1}" if earlier else model.name] = model
+    return labelled

@@ -1,29 +1,48 @@
 """Figures of how the chains behaved."""
 
+from collections.abc import Callable
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy.stats import rankdata
 
 from bayeslet.reports import convergence
 from bayeslet.reports.convergence import SIGNAL
-from bayeslet.reports.diagnosis import SIGNAL_LIMITS, Diagnosis
+from bayeslet.reports.diagnosis import Diagnosis, diagnose, limits
 from bayeslet.reports.style import COLOURS, LIMIT, panels
 from bayeslet.reports.views import literal
 
+_LAGS = 40
 
-def _worst_elements(fit: xr.DataTree, diagnosis: Diagnosis) -> list[tuple[str, xr.DataArray]]:
-    """For each variable, the draws of the element with the largest R-hat."""
+
+def _statistics(fit: xr.DataTree, diagnosis: Diagnosis | None) -> dict[str, xr.Dataset]:
+    if not (found := (diagnose(fit) if diagnosis is None else diagnosis).pointwise):
+        raise ValueError("this figure needs a fit by MCMC, with at least 20 draws a chain")
+    return found
+
+
+def _worst_elements(
+    fit: xr.DataTree, diagnosis: Diagnosis | None
+) -> list[tuple[str, xr.DataArray]]:
+    """For each variable, the draws of the element with the largest R-hat, in its worst shift."""
     elements = []
-    for name, statistics in diagnosis.pointwise.items():
+    for name, statistics in _statistics(fit, diagnosis).items():
         variable, index = fit["posterior"].to_dataset()[name], convergence.worst_index(statistics)
         place = convergence.describe(variable, index)
-        elements.append((literal(f"{name} [{place}]" if place else name), variable.isel(index)))
+        draws = variable.isel(index)
+        if "shift" in draws.coords and "chain" in draws["shift"].dims:
+            shifts = (group.drop_vars("shift") for _, group in draws.groupby("shift"))
+            draws = max(
+                shifts, key=lambda group: float(convergence.pointwise(group)["r_hat"].fillna(0))
+            )
+        elements.append((literal(f"{name} [{place}]" if place else name), draws))
     return elements
 
 
-def plot_traces(fit: xr.DataTree, diagnosis: Diagnosis) -> Figure:
+def plot_traces(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
     """The chains of each variable's worst element."""
     elements = _worst_elements(fit, diagnosis)
     figure, axes = panels(len(elements), 1, 1.6, sharex=True)
@@ -38,11 +57,14 @@ def plot_traces(fit: xr.DataTree, diagnosis: Diagnosis) -> Figure:
     return figure
 
 
-def plot_convergence(fit: xr.DataTree, diagnosis: Diagnosis) -> Figure:
+def plot_convergence(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
     """R-hat and bulk ESS at every point of the signal, against their limits."""
     figure, axes = panels(2, 1, 1.7, sharex=True)
-    statistics, names = diagnosis.pointwise[SIGNAL], {"r_hat": "R-hat", "ess_bulk": "bulk ESS"}
-    for ax, (name, label), limit in zip(axes.flat, names.items(), SIGNAL_LIMITS, strict=True):
+    statistics, names = (
+        _statistics(fit, diagnosis)[SIGNAL],
+        {"r_hat": "R-hat", "ess_bulk": "bulk ESS"},
+    )
+    for ax, (name, label), limit in zip(axes.flat, names.items(), limits(fit, SIGNAL), strict=True):
         ax.plot(np.ravel(statistics[name]), ".", color=COLOURS[0], ms=2.5, mew=0)
         ax.axhline(limit, color=LIMIT, lw=1, ls="--")
         ax.set_ylabel(label)
@@ -50,3 +72,50 @@ def plot_convergence(fit: xr.DataTree, diagnosis: Diagnosis) -> Figure:
     ax.set_ylim(bottom=0)
     ax.set_xlabel("point of the signal")
     return figure
+
+
+def _small_panels(
+    fit: xr.DataTree, diagnosis: Diagnosis | None, curves: Callable[[Any], Any], **labels: Any
+) -> Figure:
+    """A panel for each worst element, with the (x, y by chain) that `curves` makes of its draws."""
+    elements = _worst_elements(fit, diagnosis)
+    figure, axes = panels(-(-len(elements) // 3), 3, 2.0)
+    for ax, (title, draws) in zip(axes.flat, elements, strict=False):
+        x, lines = curves(draws.values)
+        for line, colour in zip(lines, cycle(COLOURS)):
+            ax.plot(x, line, color=colour, lw=1)
+        ax.set_title(title, fontsize=9, loc="left")
+        ax.set(**labels)
+    for ax in axes.flat[len(elements) :]:
+        ax.set_axis_off()
+    return figure
+
+
+def plot_ranks(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
+    """For each variable's worst element, each chain's share of every tenth of the ranks."""
+
+    def shares(draws: Any) -> Any:
+        ranks = (rankdata(draws).reshape(draws.shape) - 0.5) / draws.size
+        return np.arange(0.05, 1, 0.1), [
+            np.histogram(chain, 10, (0, 1))[0] * 10 / chain.size for chain in ranks
+        ]
+
+    return _small_panels(fit, diagnosis, shares, xlabel="rank", ylabel="density", ylim=(0, 2.5))
+
+
+def plot_autocorrelation(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
+    """The autocorrelation of the ranks of each variable's worst element, by chain."""
+
+    def correlations(draws: Any) -> Any:
+        centred, lags = (
+            rankdata(draws, axis=1) - (draws.shape[1] + 1) / 2,
+            np.arange(min(_LAGS, draws.shape[1] // 2)),
+        )
+        products = np.array(
+            [(centred[:, k:] * centred[:, : centred.shape[1] - k]).sum(axis=1) for k in lags]
+        )
+        return lags, (products / np.maximum(products[0], 1e-300)).T
+
+    return _small_panels(
+        fit, diagnosis, correlations, xlabel="lag", ylabel="autocorrelation", ylim=(-0.3, 1)
+    )

@@ -1,19 +1,30 @@
-"""Whether a fit can be trusted, in a table and in plain words."""
+"""Whether a fit can be trusted, in tables and in plain words."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
-from bayeslet.reports import convergence
-from bayeslet.reports.convergence import LEAST_DRAWS, SIGNAL
+from bayeslet.reports import convergence, residuals
+from bayeslet.reports.convergence import LEAST_DRAWS, MOST_ELEMENTS, SIGNAL
 
 # The largest R-hat and the smallest bulk ESS that pass. Hyperparameters mix more slowly than the
 # signal and are seldom reported, so they are held to less.
 SIGNAL_LIMITS = 1.01, 400
 HYPERPARAMETER_LIMITS = 1.05, 100
+_FEWEST_ISLANDS = 20
 _COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "mcse", "worst_at", "ok"]
-_FORMATS = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "mcse": "{:.2g}"}
+_FORMATS = {
+    "r_hat": ".3f",
+    "ess_bulk": ".0f",
+    "ess_tail": ".0f",
+    "mcse": ".2g",
+    "value": ".2f",
+    "z": ".1f",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,40 +34,72 @@ class Diagnosis:
     Attributes
     ----------
     ok
-        Whether the computation can be trusted.
+        Whether the computation converged and the noise passes its checks.
+    converged
+        Whether the computation alone can be trusted.
     verdict
         What was found, and what to do next.
     table
         A row for each sampled variable, with the worst value of each statistic over its elements
         and the element with the worst R-hat. Empty when no Markov chain was run.
+    noise
+        A row for each check of the noise model.
     pointwise
         The statistics of every element, by variable.
     """
 
     ok: bool
+    converged: bool
     verdict: str
     table: pd.DataFrame
+    noise: pd.DataFrame
     pointwise: dict[str, xr.Dataset] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __repr__(self) -> str:
-        return self.verdict if self.table.empty else f"{rounded(self.table)}\n\n{self.verdict}"
+        tables = [
+            rounded(table).to_string() for table in (self.table, self.noise) if not table.empty
+        ]
+        return "\n\n".join([*tables, self.verdict])
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as text, with as many digits as mean something."""
-    return table.assign(**{name: table[name].map(form.format) for name, form in _FORMATS.items()})
+    """A table as text, with as many digits as mean something."""
+    return table.assign(
+        **{k: [format(v, form) for v in table[k]] for k, form in _FORMATS.items() if k in table}
+    )
 
 
-def _row(name: str, variable: xr.DataArray, found: xr.Dataset) -> tuple[list[object], list[str]]:
+class _Finding(NamedTuple):
+    faults: list[str]
+    praise: str
+    table: pd.DataFrame = pd.DataFrame(columns=_COLUMNS)
+    pointwise: dict[str, xr.Dataset] | None = None
+
+
+def limits(fit: xr.DataTree, name: str) -> tuple[float, float]:
+    """If memory kept only some of the draws, the limits allow for what chance does to so few."""
+    r_hat, ess = SIGNAL_LIMITS if name == SIGNAL else HYPERPARAMETER_LIMITS
+    variable = fit["posterior"].to_dataset()[name]
+    if (draws := variable.sizes["draw"]) >= fit.attrs["draws"] or "incomplete" in fit.attrs:
+        return r_hat, ess
+    chains = variable.sizes["chain"] // (
+        np.unique(variable["shift"]).size if "shift" in variable.coords else 1
+    )
+    freedom, tries = 2 * max(chains, 2) - 1, variable.size / (chains * draws)
+    by_chance = np.sqrt(1 + 4 * stats.chi2.isf(0.01 / tries, freedom) / freedom / draws)
+    return max(r_hat, round(by_chance, 2)), min(ess, chains * draws // 12)
+
+
+def _row(fit: xr.DataTree, name: str, found: xr.Dataset) -> tuple[list[object], list[str]]:
     """A variable's row of the table, and its faults."""
     if found["r_hat"].isnull().all():
         return [float("nan")] * 4 + ["constant", True], []
-    most_r_hat, least_ess = SIGNAL_LIMITS if name == SIGNAL else HYPERPARAMETER_LIMITS
+    most_r_hat, least_ess = limits(fit, name)
     r_hat, ess = float(found["r_hat"].max()), float(found["ess_bulk"].min())
-    place = convergence.describe(variable, convergence.worst_index(found))
+    place = convergence.describe(found["r_hat"], convergence.worst_index(found))
     faults = []
     if r_hat > most_r_hat:
         where = f" at {place}" if place else ""
@@ -67,38 +110,92 @@ def _row(name: str, variable: xr.DataArray, found: xr.Dataset) -> tuple[list[obj
     return [*row, not faults], faults
 
 
-def _chains(fit: xr.DataTree, problems: list[str]) -> Diagnosis:
+def _chains(fit: xr.DataTree, most: int) -> _Finding:
     posterior = fit["posterior"].to_dataset()
     if (draws := posterior.sizes["draw"]) < LEAST_DRAWS:
-        verdict = f"Not checked: {draws} stored draws a chain are too few to judge convergence."
-        return Diagnosis(False, verdict, pd.DataFrame(columns=_COLUMNS))
-    rows, pointwise, faults = {}, {}, list(problems)
-    for name, variable in posterior.items():
-        pointwise[str(name)] = found = convergence.pointwise(variable)
-        rows[name], more = _row(str(name), variable, found)
+        remedy = "raise `memory`" if draws < fit.attrs["draws"] else "ask for more"
+        return _Finding(
+            [
+                f"Not checked: {draws} stored draws a chain are too few to judge "
+                f"convergence; {remedy}."
+            ],
+            "",
+        )
+    rows, pointwise, faults = {}, {}, []
+    for name in map(str, posterior):
+        pointwise[name] = convergence.pointwise(posterior[name], most)
+        rows[name], more = _row(fit, name, pointwise[name])
         faults += more
     if "diverging" in fit["sample_stats"] and (count := int(fit["sample_stats/diverging"].sum())):
         faults.append(f"{count} transitions diverged.")
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
     if faults:
-        advice = "Do not rely on this fit; run it again with more draws and more tuning."
-        return Diagnosis(False, " ".join(["Not converged.", *faults, advice]), table, pointwise)
-    verdict = (
-        f"Converged. At every point of the signal R-hat is at most {SIGNAL_LIMITS[0]} and the bulk "
-        f"ESS at least {SIGNAL_LIMITS[1]}, and the hyperparameters are within their limits."
+        faults = [
+            "Not converged.",
+            *faults,
+            "Do not rely on this fit; run it again with more draws and more tuning.",
+        ]
+    r_hat, ess = limits(fit, SIGNAL)
+    points = (
+        "every point"
+        if pointwise[SIGNAL]["r_hat"].size <= most
+        else f"the {most} most suspect points"
     )
-    return Diagnosis(True, verdict, table, pointwise)
+    praise = (
+        f"Converged. At {points} of the signal, R-hat is at most {r_hat} and the bulk ESS at "
+        f"least {ess}."
+    )
+    praise += " The hyperparameters are within their limits." * (len(rows) > 1)
+    if (r_hat, ess) != SIGNAL_LIMITS:
+        praise += f" The limits are wider than usual, because memory kept {draws} draws a chain."
+    return _Finding(
+        faults, praise, pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS), pointwise
+    )
 
 
-def diagnose(fit: xr.DataTree) -> Diagnosis:
-    """Apply the check that suits the way the fit was computed."""
-    problems = fit.attrs.get("problems", "").splitlines()
-    if fit.attrs["inference"] == "mcmc":
-        return _chains(fit, problems)
-    verdict = (
-        "Exact. The mean has no Monte Carlo error and the draws are independent, so there is no "
-        "chain to converge. The band takes the noise level and hyperparameters as known."
+def _particles(fit: xr.DataTree) -> _Finding:
+    """Resampling leaves an island's particles with one ancestor, so they count as one."""
+    found = fit["constant_data"].to_dataset()
+    effective = float(found["weight_ess"].where(found["resamplings"] < 5, 1).sum("island").min())
+    summary = (
+        f"The particles of {found.sizes['island']} islands are worth about {effective:.0f} "
+        "independent partitions"
     )
-    if fit.attrs["inference"] == "point":
-        verdict = "A point estimate. It has no posterior, and says nothing of its uncertainty."
-    return Diagnosis(not problems, " ".join(problems) or verdict, pd.DataFrame(columns=_COLUMNS))
+    faults = [f"{summary}, which is too few. Use more shifts, or more particles."]
+    return _Finding(faults * (effective < _FEWEST_ISLANDS), f"Sequential Monte Carlo. {summary}.")
+
+
+def _without_chains(fit: xr.DataTree) -> _Finding:
+    if fit.attrs["inference"] == "exact":
+        return _Finding(
+            [],
+            "Exact. The mean has no Monte Carlo error and the draws are independent, so there is "
+            "no chain to converge. The band takes the noise level and hyperparameters as known.",
+        )
+    steps = fit["constant_data"].sizes.get("iteration", 1)
+    settled = f" The iteration came to rest after {steps} steps." * (steps > 1)
+    return _Finding([], f"A point estimate. It says nothing of its own uncertainty.{settled}")
+
+
+def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
+    """Apply the check that suits the way the fit was computed, and the checks of the noise."""
+    kind = fit.attrs["inference"]
+    finding = (
+        _chains(fit, most)
+        if kind == "mcmc"
+        else _particles(fit)
+        if kind == "smc"
+        else _without_chains(fit)
+    )
+    faults = fit.attrs.get("problems", "").splitlines() + finding.faults
+    checks = residuals.check_noise(fit)
+    complaints = [check.complaint for check in checks.values() if not check.ok]
+    noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
+    verdict = " ".join((faults or [finding.praise]) + complaints)
+    return Diagnosis(
+        not faults and not complaints,
+        not faults,
+        verdict,
+        finding.table,
+        noise.drop(columns="complaint"),
+        finding.pointwise or {},
+    )

@@ -10,27 +10,43 @@ from bayeslet.reports import views
 from bayeslet.reports.style import COLOURS, DATA, WIDTH, panels
 
 
-def _draw_line(ax: Any, line: xr.Dataset, baseline: Any, probability: float | None) -> None:
-    x, colour = views.abscissa(line)[1], COLOURS[0]
-    ax.plot(x, line["data"] - baseline, ".", color=DATA, ms=3, mew=0, alpha=0.8, label="data")
+def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float | None) -> None:
+    """The data of `line`, and the estimate and band of `curve`."""
+    x, colour = views.abscissa(curve)[1], COLOURS[0]
+    size = 3 if line["data"].size > 300 else 6
+    ax.plot(
+        views.abscissa(line)[1],
+        line["data"],
+        ".",
+        color=DATA,
+        ms=size,
+        mew=0,
+        alpha=0.8,
+        label="data",
+    )
     if probability:
-        band, label = (line["lower"], line["upper"]), f"{100 * probability:g}% pointwise band"
-        ax.fill_between(x, *(b - baseline for b in band), fc=colour, alpha=0.28, lw=0, label=label)
-    ax.plot(x, line["estimate"] - baseline, color=colour, lw=1, label="estimate")
+        label = f"{100 * probability:g}% pointwise band"
+        ax.fill_between(x, curve["lower"], curve["upper"], fc=colour, alpha=0.28, lw=0, label=label)
+    ax.plot(x, curve["estimate"], color=colour, lw=1, label="estimate")
     ax.margins(x=0.01)
 
 
 def _signal(fit: xr.DataTree) -> Figure:
     """A single signal gets a second panel, in which a narrow band can be seen."""
     lines, probability = views.lines(fit), fit["estimate"].attrs.get("probability")
-    shown: list[Any] = [(name, line, 0) for name, line in lines]
-    ratios = [1.0] * len(lines)
+    shown, ratios = [(name, line, line) for name, line in lines], [1.0] * len(lines)
+    if views.is_irregular(fit):
+        grid = fit["grid"].to_dataset()
+        shown = [(*lines[0], grid.assign(estimate=grid[fit.attrs["point_estimate"]]))]
     if len(lines) == 1:
-        shown.append(("less the estimate", lines[0][1], lines[0][1]["estimate"].values))
+        centred = lines[0][1].map(
+            lambda values: values.copy(data=values.values - lines[0][1]["estimate"].values)
+        )
+        shown.append(("less the estimate", centred, centred))
         ratios = [2.4, 1.0]
     figure, axes = panels(len(shown), 1, 2.4, sharex=True, height_ratios=ratios)
-    for ax, (name, line, baseline) in zip(axes.flat, shown, strict=True):
-        _draw_line(ax, line, baseline, probability)
+    for ax, (name, line, curve) in zip(axes.flat, shown, strict=True):
+        _draw_line(ax, line, curve, probability)
         ax.set_ylabel(views.literal(name))
     ax.set_xlabel(views.literal(views.abscissa(line)[0]))
     handles = ax.get_legend_handles_labels()
@@ -41,7 +57,9 @@ def _signal(fit: xr.DataTree) -> Figure:
 def show_map(ax: Any, image: xr.DataArray, title: str, limits: Any, colours: str) -> None:
     """One picture with its colour bar; three channels are shown as RGB between the limits."""
     if image.ndim == 3:
-        ax.imshow(np.clip((image.values - limits[0]) / (np.ptp(limits) or 1), 0, 1))
+        ax.imshow(
+            np.clip((image.fillna(limits[0]).values - limits[0]) / (np.ptp(limits) or 1), 0, 1)
+        )
     else:
         shown = ax.imshow(image.values, cmap=colours, vmin=limits[0], vmax=limits[1])
         ax.figure.colorbar(shown, ax=ax, shrink=0.8).ax.tick_params(labelsize=8)

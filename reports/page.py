@@ -8,12 +8,21 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayeslet.reports.chain_figures import plot_convergence, plot_traces
-from bayeslet.reports.diagnosis import Diagnosis, rounded
+from bayeslet.reports import chain_figures, check_figures, comparison, comparison_figures
+from bayeslet.reports import structure_figures as structure
+from bayeslet.reports.diagnosis import Diagnosis, diagnose, rounded
 from bayeslet.reports.estimate_figures import plot_estimate
+
+_HEADINGS = {
+    "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "mcse": "MCSE",
+    "worst_at": "Worst R-hat at", "ok": "Passes", "se": "SE", "z": "z", "elpd_loo": "ELPD (LOO)",
+    "bad_pareto_k": "Pareto k too high", "log_marginal_likelihood": "Log evidence",
+}  # fmt: skip
+_MOST_NUMBERS = 24
 
 
 class Picture(NamedTuple):
@@ -21,61 +30,192 @@ class Picture(NamedTuple):
     caption: str
 
 
-def picture(figure: Figure, caption: str) -> Picture:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    return Picture(f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", caption)
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[tuple[bool, list[str]]]  # whether the row passes, and its cells
+    caption: str
 
 
-def _numbers(values: Any) -> str:
-    return ", ".join(f"{value:.4g}" for value in np.ravel(values))
+def _picture(figure: Figure, caption: str) -> Picture:
+    """Noisy photographs do not compress as PNG, so they go as JPEG."""
+    buffer, form = io.BytesIO(), "jpeg" if any(ax.images for ax in figure.axes) else "png"
+    figure.savefig(
+        buffer, format=form, dpi=130, pil_kwargs={"quality": 90} if form == "jpeg" else {}
+    )
+    return Picture(
+        f"data:image/{form};base64,{base64.b64encode(buffer.getvalue()).decode()}", caption
+    )
+
+
+def _table(text: pd.DataFrame, caption: str) -> Table:
+    def cell(value: Any) -> str:
+        return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else str(value)
+
+    headings = ["", *(_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in text)]
+    rows = [
+        (bool(row.get("ok", row.get("converged"))), [str(name), *map(cell, row)])
+        for name, row in text.iterrows()
+    ]
+    return Table(headings, rows, caption)
+
+
+def _options(options: dict[str, Any]) -> str:
+    return (
+        ", ".join(f"{name} = {value}" for name, value in options.items() if value is not None)
+        or "all automatic"
+    )
 
 
 def _facts(fit: xr.DataTree) -> dict[str, str]:
     attrs, (data,) = fit.attrs, fit["observed_data"].data_vars.values()
-    options = json.loads(attrs["options"])
     facts = {
-        "Data": " × ".join(map(str, data.shape)) + " values",
-        "Options": ", ".join(
-            f"{k} = {'automatic' if v is None else v}" for k, v in options.items()
-        ),
+        "Data": f"{' × '.join(map(str, data.shape))} values, {int(data.isnull().sum())} missing",
+        "Options": _options(json.loads(attrs["options"])),
         "Boundary": attrs["boundary"],
-        "Noise level": attrs["sigma_source"],
+        "Noise": f"{attrs['noise']}; level {attrs['sigma_source']}",
     }
-    facts |= {str(name): _numbers(value) for name, value in fit["constant_data"].items()}
+    for name, value in fit["constant_data"].to_dataset().items():
+        if value.size <= _MOST_NUMBERS and "iteration" not in value.dims:
+            named = value.ndim == 1 and value[value.dims[0]].dtype.kind in "OUT"
+            labels = (
+                [f"{label} " for label in value[value.dims[0]].values]
+                if named
+                else [""] * value.size
+            )
+            facts[str(name)] = ", ".join(
+                f"{k}{v:.4g}" for k, v in zip(labels, np.ravel(value), strict=True)
+            )
     if "posterior" in fit.children:
         facts["Stored draws"] = "{chain} chains × {draw}".format_map(fit["posterior"].sizes)
     if "log_marginal_likelihood" in attrs:
-        facts["Log marginal likelihood"] = f"{attrs['log_marginal_likelihood']:.2f}"
+        facts["Log evidence"] = f"{attrs['log_marginal_likelihood']:.2f}"
     return facts | {
         "Seed": str(attrs["seed"]),
-        "Version": f"bayeslet {attrs['bayeslet_version']}",
+        "Versions": attrs["versions"],
         "Cite": attrs["citation"],
     }
 
 
-def render(fit: xr.DataTree, diagnosis: Diagnosis) -> str:
-    chains = []
-    if diagnosis.pointwise:
-        chains = [
-            picture(
-                plot_convergence(fit, diagnosis),
-                "R-hat should lie below its dashed limit, and the effective sample size above.",
-            ),
-            picture(
-                plot_traces(fit, diagnosis),
-                "The element of each variable with the largest R-hat. Chains should overlap.",
-            ),
-        ]
-    source = files("bayeslet.reports").joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
+def _shrinkage(fit: xr.DataTree) -> list[Any]:
+    items = [
+        _picture(
+            check_figures.plot_coefficients(fit),
+            "Haar coefficients of the data (grey, or “before”) and of the estimate. Level "
+            "1 is the finest.",
+        )
+    ]
+    for name in structure.probabilities(fit):
+        items.append(
+            _picture(
+                structure.plot_states(fit, name), f"{name.capitalize()}, by level and position."
+            )
+        )
+    if structure.holds(fit, "states/block"):
+        items.append(
+            _picture(
+                structure.plot_partition(fit), "The estimate averages over partitions like this."
+            )
+        )
+    if structure.holds(fit, "constant_data/coefficients_needed"):
+        items.append(_picture(structure.plot_energy(fit), "Energy concentration."))
+    return items
+
+
+def _convergence(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
+    if fit["constant_data"].sizes.get("iteration", 1) > 1:
+        return [_picture(structure.plot_iterations(fit), "The change should fall steadily.")]
+    if not diagnosis.pointwise:
+        return []
+    figures = {
+        chain_figures.plot_convergence: (
+            "R-hat should lie below its dashed limit, and the effective sample size above."
+        ),
+        chain_figures.plot_traces: (
+            "The element of each variable with the largest R-hat. Chains should overlap."
+        ),
+        chain_figures.plot_ranks: (
+            "The same elements' ranks among all chains. Each chain's line should be level."
+        ),
+        chain_figures.plot_autocorrelation: (
+            "Their autocorrelation, which should fall quickly to zero."
+        ),
+    }
+    table = _table(
+        rounded(diagnosis.table), "Each figure is the worst over the variable's elements."
     )
-    return template.render(
-        title=" · ".join(filter(None, [fit.attrs.get("data_name"), fit.attrs["model"]])),
-        diagnosis=diagnosis,
-        table=rounded(diagnosis.table),
-        estimate=picture(plot_estimate(fit), "The data and the estimate."),
-        chains=chains,
-        facts=_facts(fit),
+    return [table, *(_picture(plot(fit, diagnosis), caption) for plot, caption in figures.items())]
+
+
+def _noise(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
+    items: list[Any] = []
+    if not diagnosis.noise.empty:
+        items.append(
+            _table(
+                rounded(diagnosis.noise),
+                "A check fails if |z| exceeds 4 and the departure is large enough to matter.",
+            )
+        )
+    items.append(
+        _picture(
+            check_figures.plot_residuals(fit),
+            "The residuals should follow the dashed lines and stay near the grey band.",
+        )
+    )
+    if "posterior" in fit.children:
+        items.append(
+            _picture(
+                check_figures.plot_predictive(fit),
+                "The data (black) should look like data replicated from the posterior (blue).",
+            )
+        )
+    return items
+
+
+def _render(
+    fit: xr.DataTree, title: str, ok: bool, verdict: str, sections: dict[str, list[Any]]
+) -> str:
+    source = files("bayeslet.reports").joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    title = " · ".join(filter(None, [fit.attrs.get("data_name"), title]))
+    return environment.from_string(source).render(
+        title=title, ok=ok, verdict=verdict, sections=sections
+    )
+
+
+def fit_page(fit: xr.DataTree, diagnosis: Diagnosis) -> str:
+    sections = {
+        "": [_picture(plot_estimate(fit), "The data and the estimate.")],
+        "Shrinkage": _shrinkage(fit),
+        "Convergence": _convergence(fit, diagnosis),
+        "Does the noise model hold?": _noise(fit, diagnosis),
+        "How this was computed": [_facts(fit)],
+    }
+    return _render(fit, fit.attrs["model"], diagnosis.ok, diagnosis.verdict, sections)
+
+
+def comparison_page(found: comparison.Comparison) -> str:
+    explanation = (
+        "Error estimates the mean squared error about the true signal, from data held out by "
+        "fission. Log evidence is comparable only between models with the same noise level."
+    )
+    sections: dict[str, list[Any]] = {
+        "": [
+            _picture(
+                comparison_figures.plot_disagreement(found),
+                "The estimates, their uncertainty, and where they disagree.",
+            )
+        ],
+        "Ranking": [
+            _table(comparison.rounded(found), explanation),
+            _picture(comparison_figures.plot_ranking(found), "Bars span two standard errors."),
+        ],
+    }
+    for label, fit in found.fits.items():
+        sections[f"Model: {label}"] = [{"Diagnosis": diagnose(fit, 256).verdict} | _facts(fit)]
+    return _render(
+        next(iter(found.fits.values())),
+        "comparison",
+        bool(found.table["converged"].all()),
+        found.verdict,
+        sections,
     )

@@ -25,6 +25,10 @@ def grid_dims(fit: xr.DataTree, found: xr.Dataset) -> list[Any]:
     return [dim for dim in found["data"].dims if dim != fit.attrs.get("channel_dim")]
 
 
+def is_irregular(fit: xr.DataTree) -> bool:
+    return "grid" in fit.children
+
+
 def is_signal(fit: xr.DataTree) -> bool:
     return len(grid_dims(fit, fields(fit))) == 1
 
@@ -32,6 +36,8 @@ def is_signal(fit: xr.DataTree) -> bool:
 def lines(fit: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
     """A signal's channels, each with a name."""
     found, channel = fields(fit), fit.attrs.get("channel_dim")
+    if is_irregular(fit):
+        found = found.sortby("x")
     if channel not in found.dims:
         return [(fit.attrs.get("data_name", "value"), found)]
     count = min(found.sizes[channel], MOST_CHANNELS)
@@ -42,7 +48,8 @@ def lines(fit: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
 
 def abscissa(line: xr.Dataset) -> tuple[str, Any]:
     """The name and values of a signal's axis; labels that cannot be plotted become positions."""
-    (dim,) = line["data"].dims
+    (dim,) = line["estimate"].dims
+    dim = "x" if "x" in line.coords and line["x"].dims == (dim,) else dim
     values = line[dim].values
     return str(dim), values if values.dtype.kind in "iufM" else np.arange(values.size)
 

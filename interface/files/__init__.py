@@ -2,21 +2,20 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.atomic import replacing
-from bayeslet.files import arrays, pictures, tables
+from bayeslet.files import arrays, pictures, tables, volumes, workbooks
 from bayeslet.files.source import Hints, Source
-from bayeslet.kernels.compiled import Floats
 
 
 class _Format(NamedTuple):
     read: Callable[[Path, Hints], Source]
-    write: Callable[[Path, Floats, Source], None]
+    write: Callable[[Path, Any, Source], None]
     check: Callable[[Source], None] = lambda source: None
-    has_columns: bool = False
+    hints: tuple[str, ...] = ()  # those that apply
 
 
 def _check_signal(source: Source) -> None:
@@ -24,11 +23,23 @@ def _check_signal(source: Source) -> None:
         raise ValueError(f"a table holds one signal, not shape {np.shape(source.values)}")
 
 
-_TEXT = _Format(tables.read_text, tables.write_text, _check_signal, True)
+_TEXT = _Format(tables.read_text, tables.write_text, _check_signal, ("column", "x"))
+_JPEG = _Format(pictures.read_picture, pictures.write_jpeg, pictures.check_picture)
 _FORMATS = {
     **dict.fromkeys([".csv", ".tsv", ".tab", ".txt", ".dat"], _TEXT),
+    ".xlsx": _Format(
+        workbooks.read_xlsx, workbooks.write_xlsx, _check_signal, ("column", "x", "sheet")
+    ),
     ".npy": _Format(arrays.read_npy, arrays.write_npy),
+    ".mat": _Format(arrays.read_mat, arrays.write_mat, hints=("column",)),
+    ".nc": _Format(arrays.read_netcdf, arrays.write_netcdf, hints=("column", "x")),
+    ".zarr": _Format(arrays.read_zarr, arrays.write_zarr),
     ".png": _Format(pictures.read_picture, pictures.write_png, pictures.check_picture),
+    **dict.fromkeys([".jpg", ".jpeg"], _JPEG),
+    **dict.fromkeys([".tif", ".tiff"], _Format(volumes.read_tiff, volumes.write_tiff)),
+    **dict.fromkeys(
+        [".nii", ".nii.gz"], _Format(volumes.read_nifti, volumes.write_nifti, volumes.check_nifti)
+    ),
 }
 
 
@@ -40,28 +51,34 @@ def _format(path: Path) -> _Format:
 
 
 def read(path: Path, hints: Hints) -> Source:
-    if not path.is_file():
+    if not (path.is_dir() if path.suffix == ".zarr" else path.is_file()):
         raise FileNotFoundError(
             f"{path} is a folder" if path.is_dir() else f"there is no file {path}"
         )
     found = _format(path)
-    if hints.column is not None and not found.has_columns:
-        raise ValueError(f"--column does not apply to {path}")
+    for option in ("column", "x", "sheet"):
+        if getattr(hints, option) is not None and option not in found.hints:
+            raise ValueError(f"--{option} does not apply to {path}")
     try:
         return found.read(path, hints)
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
 
 
-def check_output(path: Path, source: Source) -> None:
+def check_output(path: Path, source: Source, hints: Hints) -> None:
     """Fail before the work if the format of `path` cannot hold the estimate."""
     found = _format(path)
+    if found.write is not arrays.write_zarr:
+        hints.admit(np.shape(source.values))
     try:
         found.check(source)
     except ValueError as error:
         raise ValueError(f"cannot write {path}: {error}; write an .npy file") from None
 
 
-def write(path: Path, estimate: Floats, source: Source) -> None:
+def write(path: Path, estimate: Any, source: Source) -> None:
+    found = _format(path)
     with replacing(path) as scratch:
-        _format(path).write(scratch, estimate, source)
+        found.write(
+            scratch, estimate if found.write is arrays.write_zarr else np.asarray(estimate), source
+        )

@@ -19,6 +19,7 @@ class Grid:
     body: list[Row]  # each as wide as `names`
     trailer: list[Row]  # totals, and comments inside or after the body
     numeric: list[int]
+    heading_line: int = 0
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.body]
@@ -139,6 +140,15 @@ def find_grid(rows: list[Row]) -> Grid:
             raise ValueError(f"line {row.line} has {len(row.cells)} cells, and the table {width}")
         if not row.comment and (width == 1 or not _blank(row)):
             body.append(Row(row.line, _padded(row, width)))
+    heading_line = rows[len(preamble)].line if names else 0
     names = names or [f"column_{number}" for number in range(1, width + 1)]
     comments = [row for row in rows[start:] if row.comment] + trailing
-    return Grid([row for row in preamble if not _blank(row)], names, units, body, comments, numeric)
+    return Grid(
+        [row for row in preamble if not _blank(row)],
+        names,
+        units,
+        body,
+        comments,
+        numeric,
+        heading_line,
+    )

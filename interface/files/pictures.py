@@ -1,4 +1,4 @@
-"""PNG pictures. Values are the stored integers; transparency and metadata pass through."""
+"""PNG and JPEG pictures. Values are the stored integers; alpha and metadata pass through."""
 
 import warnings
 import zlib
@@ -39,7 +39,10 @@ def _pixels(path: Path, image: Image.Image) -> Any:
 
 def read_picture(path: Path, hints: Hints) -> Source:
     try:
-        with Image.open(path, formats=["PNG", "JPEG"]) as image:
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            image = Image.open(path, formats=["PNG", "JPEG"])
+        with image:
+            hints.admit([image.height, image.width, *[3] * (image.mode[0] not in "1LI")])
             if getattr(image, "n_frames", 1) > 1 and image.format == "PNG":
                 raise ValueError("it is an animation; save its frames as an array")
             pixels = _pixels(path, image)
@@ -77,11 +80,22 @@ def check_picture(source: Source) -> None:
         raise ValueError("values are never rescaled, and whole numbers would lose these")
 
 
+def _original(estimate: Floats, source: Source) -> Picture:
+    if isinstance(source.original, Picture):
+        return source.original
+    deep = np.asarray(source.values).dtype == np.uint16 or np.quantile(estimate, 0.99) > 300
+    return Picture(np.uint16 if deep else np.uint8)
+
+
+def write_jpeg(path: Path, estimate: Floats, source: Source) -> None:
+    if (original := _original(estimate, source)).alpha is not None:
+        warnings.warn("JPEG has no transparency; write a PNG to keep it", stacklevel=2)
+    image = Image.fromarray(quantised(estimate, np.uint8))
+    image.save(path, "JPEG", quality=95, subsampling=0, **original.metadata or {})
+
+
 def write_png(path: Path, estimate: Floats, source: Source) -> None:
-    original = source.original
-    if not isinstance(original, Picture):
-        deep = np.asarray(source.values).dtype == np.uint16 or np.quantile(estimate, 0.99) > 300
-        original = Picture(np.uint16 if deep else np.uint8)
+    original = _original(estimate, source)
     pixels = np.atleast_3d(quantised(estimate, original.dtype))
     if original.alpha is not None:
         pixels = np.dstack([pixels, original.alpha])

@@ -43,6 +43,7 @@ class Grid:
         self._shape, self._connected = (1,) * (3 - len(long)) + long, connected
         self.depth = (max(shape) - 1).bit_length()
         self._shifts = [axis_shifts(2 ** (n - 1).bit_length(), reach) for n in self._shape]
+        self.full_levels = min(max(map(len, self._shifts)).bit_length() + 1, self.depth)
         self._axis = lambda length, shifts: pyramid.axis_levels(
             length, np.atleast_1d(shifts), periodic, self.depth
         )

@@ -42,6 +42,12 @@ def _table_bytes(group: Sequence[_Axis]) -> int:
     return 16 * math.prod(axis.blocks.height.size for axis in group)
 
 
+def table_bytes(shape: tuple[int, ...], reach: Reach) -> float:
+    """About what the tables of all shifts would take in one group."""
+    count = math.inf if reach == "all" else 2 * reach + 1
+    return 16 * math.prod(sum(n * min(count / 2**k, 1) for k in range(depth(n) + 1)) for n in shape)
+
+
 def _period(length: int, periodic: bool) -> int:
     return length if periodic else 2 ** depth(length)
 

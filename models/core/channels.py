@@ -13,11 +13,25 @@ _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], 
 _OPPONENT_NAMES = ["brightness", "red-blue", "magenta-green"]
 
 
-def _to_opponents(channels: Floats) -> Floats:
+def to_components(
+    model: Model, channels: Floats, colour: bool | None = None
+) -> tuple[Floats, bool]:
+    """What is fitted of channels that come first, and whether that is opponent colours."""
+    if colour is None:
+        missing = np.isnan(channels)
+        colour = (
+            model.decorrelates_colour and len(channels) == 3 and bool((missing == missing[0]).all())
+        )
+    if not colour:
+        return channels, False
     # Through differences, so that a grey picture has colour components of exactly zero.
     components = np.tensordot(_OPPONENTS, channels - channels[0], 1)
     components[0] += np.sqrt(3) * channels[0]
-    return components
+    return components, True
+
+
+def from_components(components: Floats, colour: bool) -> Floats:
+    return np.tensordot(_OPPONENTS.T, components, 1) if colour else components
 
 
 def _padded_stack(arrays: list[Any], axis: int) -> Any:
@@ -40,22 +54,14 @@ def infer_channels(
     model: Model, y: Floats, axis: int, sigma: Any, boundary: str, run: Run
 ) -> Inference:
     """Fit each channel along `axis`, or each opponent colour, by itself."""
-    channels, count = np.moveaxis(y, axis, 0), y.shape[axis]
-    missing = np.isnan(channels)
-    colour = model.decorrelates_colour and count == 3 and bool((missing == missing[0]).all())
+    (components, colour), count = to_components(model, np.moveaxis(y, axis, 0)), y.shape[axis]
     share = replace(
-        run, draw_bytes=run.draw_bytes // count, progress=lambda done: run.progress(done / count)
+        run.share(1 / count), stored_share=run.stored_share / count, interruptible=False
     )
-    parts = [
-        model.infer(model.observe(component, sigma, boundary), share)
-        for component in (_to_opponents(channels) if colour else channels)
-    ]
+    parts = [model.infer(model.observe(part, sigma, boundary), share) for part in components]
 
-    def join(arrays: list[Any], lead: int = 0, power: int = 1) -> Floats:
-        stacked = np.stack(arrays)
-        if colour:
-            stacked = np.tensordot(_OPPONENTS.T**power, stacked**power, 1) ** (1 / power)
-        return np.moveaxis(stacked, 0, lead + axis)
+    def join(arrays: list[Any], lead: int = 0) -> Floats:
+        return np.moveaxis(from_components(np.stack(arrays), colour), 0, lead + axis)
 
     first = parts[0]
     if (
@@ -65,7 +71,8 @@ def infer_channels(
         raise ValueError("some channels are complete and others are not: fit them one at a time")
     estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
     if colour and "sd" in estimate:
-        sd = join([part.estimate["sd"] for part in parts], power=2)
+        variances = np.array([part.estimate["sd"] ** 2 for part in parts])
+        sd = np.moveaxis(np.sqrt(np.tensordot(_OPPONENTS.T**2, variances, 1)), 0, axis)
         estimate |= normal_band(estimate["mean"], sd, run.probability)
     evidence: list[Any] = [part.log_marginal_likelihood for part in parts]
     return Inference(

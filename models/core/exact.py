@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +25,10 @@ class Tuned(NamedTuple):
 
 class Engine(ABC):
     """An exact model for one shape of data. `y` is always complete and has unit noise."""
+
+    @abstractmethod
+    def bytes_needed(self, shape: tuple[int, ...], run: Run) -> float:
+        """The least working memory with which the posterior can be computed."""
 
     @abstractmethod
     def tune(self, y: Floats, cores: int) -> Tuned:
@@ -82,7 +85,21 @@ def mixture_estimate(parts: Iterable[Posterior], data: Observations, run: Run) -
     )
 
 
+def tune(engine: Engine, data: Observations, run: Run) -> Tuned:
+    """The hyperparameters alone, for complete or incomplete data."""
+    from bayeslet.models.core.imputation import stochastic_em
+
+    if data.weight is None:
+        return engine.tune(data.standardised, run.cores)
+    return stochastic_em(engine, data, data.weight, run)[0]
+
+
 def infer(engine: Engine, data: Observations, run: Run) -> Inference:
+    size = data.standardised.size
+    needed = engine.bytes_needed(data.standardised.shape, run) + 8 * size * (
+        6 + run.chains * run.stored_draws(size).size
+    )
+    run.require(needed, f"shape {data.standardised.shape}", "Use denoise, which works on tiles")
     if data.weight is not None:
         from bayeslet.models.core import imputation
 
@@ -91,7 +108,7 @@ def infer(engine: Engine, data: Observations, run: Run) -> Inference:
     tuned = engine.tune(y, run.cores)
     run.progress(_TUNING_SHARE)
     kept = run.stored_draws(y.size).size
-    rest = replace(run, progress=lambda share: run.progress((1 - _TUNING_SHARE) * share))
+    rest = run.share(1 - _TUNING_SHARE)
     streams = run.generators(run.chains * kept)
     posterior = engine.posterior(y, tuned.prior, rest, not run.estimate_only, streams)
     mean = data.in_data_units(posterior.mean)

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.exact import UNSETTLED, Engine, Tuned, mixture_estimate
+from bayeslet.models.core.interrupt import deferred_interrupt
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations
 
@@ -43,25 +44,30 @@ class _Chain:
         return self.signal
 
 
-def _stochastic_em(chain: _Chain, run: Run) -> Tuned:
-    rounds = 25 if chain.y.size < _SMALL else 4
+def stochastic_em(
+    engine: Engine, data: Observations, weight: Floats, run: Run
+) -> tuple[Tuned, Floats]:
+    """Hyperparameters that maximise the likelihood of their own imputations, and a draw of f."""
+    chain = _Chain(engine, data, weight, data.standardised, run.generators(1)[0])
+    rounds = 4 if weight.size >= _SMALL else 10 if run.estimate_only else 25
     for _ in range(rounds):
-        tuned = chain.engine.tune(chain.completed, run.cores)
+        tuned = engine.tune(chain.completed, run.cores)
         for _ in range(6):
             chain.advance(tuned.prior)
         run.progress(0.1 / rounds)
-    return tuned
+    return tuned, chain.signal
 
 
 def infer(engine: Engine, data: Observations, weight: Floats, run: Run) -> Inference:
     """Hyperparameters come from stochastic EM; the estimate averages exact moments."""
     y, small = data.standardised, data.standardised.size < _SMALL
     moment_draws = int(np.clip(2**21 // y.size, 12, 200))
+    moment_draws = min(moment_draws, max(run.draws * run.chains // 5, 12))
     if run.estimate_only:
         run = replace(run, draws=min(run.draws, 2 * moment_draws), chains=min(run.chains, 2))
-    first, *streams = run.generators(1 + run.chains)
-    tuned = _stochastic_em(pilot := _Chain(engine, data, weight, y, first), run)
-    starts = [pilot.signal + (weight < 1) * rng.standard_normal(y.shape) for rng in streams]
+    tuned, pilot = stochastic_em(engine, data, weight, run)
+    streams = run.generators(run.chains)
+    starts = [pilot + (weight < 1) * rng.standard_normal(y.shape) for rng in streams]
     chains = [_Chain(engine, data, weight, *pair) for pair in zip(starts, streams, strict=True)]
 
     tune, stored = (
@@ -72,8 +78,11 @@ def infer(engine: Engine, data: Observations, weight: Floats, run: Run) -> Infer
     draws, fit = np.empty((run.chains, stored.size, *y.shape)), np.empty((run.chains, stored.size))
     quiet = replace(run, progress=lambda share: None)
 
+    done = 0
+
     def posteriors() -> Any:
-        with ThreadPoolExecutor(run.cores) as pool:
+        nonlocal done
+        with ThreadPoolExecutor(run.cores) as pool, deferred_interrupt(run.interruptible) as stop:
             for draw in range(-tune, run.draws):
                 signals = list(
                     (map if small else pool.map)(lambda chain: chain.advance(tuned.prior), chains)
@@ -81,18 +90,25 @@ def infer(engine: Engine, data: Observations, weight: Floats, run: Run) -> Infer
                 for slot in np.flatnonzero(stored == draw):
                     draws[:, slot] = data.in_data_units(np.array(signals))
                     fit[:, slot] = [-0.5 * (weight * (y - signal) ** 2).sum() for signal in signals]
-                for chain in chains if draw in picks else ():
+                done, stopping = draw + 1, stop.is_set()
+                if stopping and done < 1:
+                    raise KeyboardInterrupt
+                for chain in chains if draw in picks or stopping else ():
                     yield engine.posterior(
                         chain.completed, tuned.prior, quiet, not run.estimate_only
                     )
+                if stopping:
+                    return
                 run.progress(0.9 / (tune + run.draws))
 
+    estimate = mixture_estimate(posteriors(), data, run)
     return Inference(
         "mcmc",
-        mixture_estimate(posteriors(), data, run),
-        draws,
+        estimate,
+        draws[:, : np.searchsorted(stored, done)],
         constants=tuned.constants | {"sigma": ((), data.sigma)},
-        sample_stats={"lp": ((), fit)},
+        sample_stats={"lp": ((), fit[:, : np.searchsorted(stored, done)])},
         coords=tuned.coords,
         problems=[] if tuned.settled else [UNSETTLED],
+        interrupted=done < run.draws,
     )

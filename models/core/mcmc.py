@@ -7,6 +7,7 @@ estimate uses all draws while only a budget of them is kept.
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.streaming import Summary
 from bayeslet.models.core.frame import Frame, Frames
+from bayeslet.models.core.interrupt import deferred_interrupt
 from bayeslet.models.core.model import Inference, Labelled, Run
 from bayeslet.models.core.sampler import Sampler
 
@@ -52,9 +54,9 @@ class _Chain:
         return _Batch(sampler.frame.signal(rows, np.array(scaling), grid), rows, sums, records)
 
 
-def _add(sums: dict[str, Any], terms: dict[str, Any], weight: float = 1.0) -> None:
+def _add(sums: dict[str, Any], terms: dict[str, Any]) -> None:
     for name, term in terms.items():
-        sums[name] = sums.get(name, 0) + weight * term
+        sums[name] = sums.get(name, 0) + term
 
 
 def _batches(total: int, size: int) -> Iterator[range]:
@@ -65,7 +67,7 @@ class _Harvest:
     """What is kept of all chains of all shifts."""
 
     def __init__(self, frames: Frames, run: Run) -> None:
-        self.run, self.data, self.count = run, frames.first.data, len(frames)
+        self.run, self.data, self.planned = run, frames.first.data, len(frames)
         y, chains = self.data.standardised, run.chains * len(frames)
         self.stored = replace(run, chains=chains).stored_draws(y.size)
         self.signals = np.empty((chains, self.stored.size, *y.shape))
@@ -88,19 +90,21 @@ class _Harvest:
         frame, expected, scaling = sampler.frame, means.pop("expected"), means.pop("scaling")
         scaling = None if frame.weight is None else scaling[None]  # else its mean is exactly 0
         centres = {"mean": expected} | ({} if median is None else {"median": median})
-        _add(
-            self.estimate, {k: frame.signal(v, scaling) for k, v in centres.items()}, 1 / self.count
-        )
+        _add(self.estimate, {k: frame.signal(v, scaling) for k, v in centres.items()})
         self.constants.append(frame.constants() | sampler.constants())
         if self.run.estimate_only:
             return
         for name, values in means.items():
             self.state_dims, on_grid = frame.on_grid(values)
-            _add(self.states, {name: on_grid}, 1 / self.count)
+            _add(self.states, {name: on_grid})
 
     def inference(self, coords: dict[str, Any]) -> Inference:
         data, shape = self.data, self.data.standardised.shape
-        estimate = {name: data.in_data_units(values) for name, values in self.estimate.items()}
+        count = len(self.constants)  # shifts finished, which Ctrl-C may have cut short
+        records = self.records[: count * self.run.chains]
+        estimate = {
+            name: data.in_data_units(values / count) for name, values in self.estimate.items()
+        }
         if self.summary is None:
             return Inference("mcmc", estimate)
         tail = (1 - self.run.probability) / 2
@@ -108,19 +112,19 @@ class _Harvest:
         for name, probability in (("lower", tail), ("upper", 1 - tail)):
             estimate[name] = data.in_data_units(self.summary.quantile(probability)).reshape(shape)
         parameters = {
-            name: (dims, np.array([[draw[name][1] for draw in chain] for chain in self.records]))
+            name: (dims, np.array([[draw[name][1] for draw in chain] for chain in records]))
             for name, (dims, _) in self.records[0][0].items()
         }
         log_density = parameters.pop("lp")
         return Inference(
             "mcmc",
             estimate,
-            self.signals,
+            self.signals[: len(records), : len(records[0])],
             parameters,
             {k: v for k, v in mean_constants(self.constants).items() if k not in parameters},
             {"lp": log_density},
-            {name: (self.state_dims, values) for name, values in self.states.items()},
-            np.repeat(np.arange(self.count), self.run.chains) if self.count > 1 else None,
+            {name: (self.state_dims, values / count) for name, values in self.states.items()},
+            np.repeat(np.arange(count), self.run.chains) if count > 1 else None,
             coords,
         )
 
@@ -133,28 +137,51 @@ def mean_constants(by_shift: list[dict[str, Labelled]]) -> dict[str, Labelled]:
     }
 
 
-def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, pool: Executor) -> None:
+def _sample_shift(
+    sampler: Sampler, index: int, harvest: _Harvest, pool: Executor, stop: Event
+) -> None:
+    """After Ctrl-C the first shift keeps its draws so far, and a later one is left out."""
     run, observed = harvest.run, sampler.frame.observed
     chains = [_Chain(sampler, rng) for rng in run.generators(run.chains)]
     tune, total = sampler.tune if run.tune is None else run.tune, run.chains * run.draws
     step = int(np.clip(_BATCH_VALUES // observed.size, 1, 50))
-    share = 1 / (tune + run.draws) / harvest.count
+    share = 1 / (tune + run.draws) / harvest.planned
     for draws in _batches(tune, step):
         list(pool.map(_Chain.discard, chains, [len(draws)] * run.chains))
         run.progress(len(draws) * share)
+        if stop.is_set():
+            return
 
-    means: dict[str, Any] = {}
+    sums: dict[str, Any] = {}
     median, wanted = sampler.median(), run.only in (None, "median")
     summary = Summary(observed.view(float).size, total) if wanted and median is None else None
     for draws in _batches(run.draws, step):
         for chain, batch in enumerate(pool.map(_Chain.sample, chains, [len(draws)] * run.chains)):
             harvest.keep(index * run.chains + chain, draws, batch)
-            _add(means, batch.sums, 1 / total)
+            _add(sums, batch.sums)
             if summary:
                 summary.add(batch.coefficients.view(float))
         run.progress(len(draws) * share)
+        if stop.is_set() and index:
+            return
+        if stop.is_set():
+            break
+    means = {name: values / (run.chains * draws.stop) for name, values in sums.items()}
     harvest.close_shift(
         sampler, means, summary.quantile(0.5).view(observed.dtype) if summary else median
+    )
+
+
+def _bytes_needed(frames: Frames, run: Run) -> float:
+    """Histograms, the chains' states and scratch space, probabilities by level, and draws."""
+    basis, size = frames.first.basis, frames.first.data.standardised.size
+    values, chains = frames.first.observed.view(float).size, run.chains * len(frames)
+    summaries = 0 if run.only == "mean" else 280 * (size + values) + 16 * len(basis.bands) * size
+    stored = chains * replace(run, chains=chains).stored_draws(size).size
+    return (
+        summaries
+        + 8 * values * (12 * run.chains + 20 * min(run.cores, run.chains))
+        + 8 * size * stored
     )
 
 
@@ -162,8 +189,15 @@ def sample(make_sampler: Callable[[Frame], Sampler], frames: Frames, run: Run) -
     """Run chains for each shift. The result depends on the seed, not on the number of cores."""
     if run.pooled:
         run = replace(run, draws=-(-run.draws // len(frames)))
+    run.require(_bytes_needed(frames, run), "sampling", "Use fewer chains or shifts, or warp")
     harvest = _Harvest(frames, run)
-    with ThreadPoolExecutor(run.cores) as pool:
+    with ThreadPoolExecutor(run.cores) as pool, deferred_interrupt(run.interruptible) as stop:
         for index, frame in enumerate(frames):
-            _sample_shift(sampler := make_sampler(frame), index, harvest, pool)
-    return harvest.inference(frames.first.coords() | sampler.coords())
+            _sample_shift(sampler := make_sampler(frame), index, harvest, pool, stop)
+            if stop.is_set():
+                break
+    if not harvest.constants:
+        raise KeyboardInterrupt
+    return replace(
+        harvest.inference(frames.first.coords() | sampler.coords()), interrupted=stop.is_set()
+    )

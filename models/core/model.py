@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -17,6 +17,17 @@ if TYPE_CHECKING:
 type Labelled = tuple[tuple[str, ...], Any]
 """Dimension names and values."""
 
+DEFAULT_MEMORY = 4.0
+"""The memory budget, in GB."""
+
+
+def require_memory(size: float, budget: float, what: str, remedy: str) -> None:
+    if size > budget:
+        raise MemoryError(
+            f"{what} needs about {size / 1e9:.3g} GB, and the budget is {budget / 1e9:g} GB. "
+            f"{remedy}, or raise `memory` (--memory on the command line)."
+        )
+
 
 @dataclass(frozen=True)
 class Run:
@@ -30,12 +41,22 @@ class Run:
     chains: int = 4
     pooled: bool = False  # the shifts share the draws, in place of each having as many
     probability: float = 0.95
-    draw_bytes: int = 2**28
+    memory: float = DEFAULT_MEMORY * 1e9  # bytes
+    stored_share: float = 1 / 16  # of the memory, for stored draws
+    interruptible: bool = False  # Ctrl-C may end the sampling and keep its draws
     progress: Callable[[float], None] = lambda share: None  # told each share of the work done
 
     @property
     def estimate_only(self) -> bool:
         return self.only is not None
+
+    def share(self, part: float) -> "Run":
+        """The same run, for a step that is this part of the work."""
+        return replace(self, progress=lambda done: self.progress(part * done))
+
+    def require(self, size: float, what: str, remedy: str) -> None:
+        """Refuse work that would take more than the budget, before any of it is taken."""
+        require_memory(size, self.memory, what, remedy)
 
     def generators(self, count: int) -> list[np.random.Generator]:
         """New independent streams."""
@@ -43,7 +64,9 @@ class Run:
 
     def stored_draws(self, size: int) -> Integers:
         """Which of its draws, of `size` values each, a chain stores: evenly spaced, in budget."""
-        count = min(self.draws, max(self.draw_bytes // (8 * size * self.chains), 1))
+        count = min(
+            self.draws, max(int(self.memory * self.stored_share) // (8 * size * self.chains), 1)
+        )
         return np.arange(0 if self.estimate_only else count) * self.draws // count
 
 
@@ -65,6 +88,7 @@ class Inference:
     log_marginal_likelihood: float | None = None
     grid: tuple[Any, dict[str, Floats]] | None = None  # positions and estimate, for irregular data
     problems: list[str] = field(default_factory=list)  # each fails the diagnosis
+    interrupted: bool = False
 
 
 def normal_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats]:
@@ -85,6 +109,13 @@ class Model(ABC):
     decorrelates_colour: ClassVar[bool] = False
     """Whether three channels are rotated to opponent colours. It needs a `normal_band`."""
 
+    has_posterior: ClassVar[bool] = True
+
+    @property
+    def noise_model(self) -> str:
+        """``white``, ``correlated`` or ``poisson``."""
+        return "correlated" if getattr(self, "noise_by_level", False) else "white"
+
     @property
     def point_estimate(self) -> str:
         """The entry of the estimate that `denoise` returns."""
@@ -103,6 +134,14 @@ class Model(ABC):
     def declare(self, data: Observations) -> "pm.Model":
         """Write the model down in PyMC."""
         raise ValueError(f"{self.name} is a procedure, not a PyMC model: use bayeslet.fit")
+
+    def for_tiles(self, sample: Observations, run: Run) -> "Model":
+        """This model with its hyperparameters fixed from a sample that has the tiles' shape."""
+        raise ValueError(f"{self.name} cannot work on tiles: use warp, crp or threshold")
+
+    def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
+        """False if the estimate of so large an array is better computed on tiles."""
+        return True
 
     @abstractmethod
     def infer(self, data: Observations, run: Run) -> Inference:

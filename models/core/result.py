@@ -13,6 +13,8 @@ from bayeslet.models.core.channels import channel_sigma
 from bayeslet.models.core.model import Inference, Labelled, Model, Run
 
 FORMAT_VERSION = 1
+_INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."
+_LIBRARIES = ("bayeslet", "numpy", "scipy", "numba", "pywavelets", "pymc", "arviz")
 _SAMPLE = ("chain", "draw")
 
 
@@ -112,6 +114,8 @@ def build_result(
         groups["estimate"].attrs["probability"] = run.probability
         groups["posterior"] = _group({"f": (dims, draws)} | inference.parameters, coords, _SAMPLE)
         groups["sample_stats"] = _group(inference.sample_stats, coords, _SAMPLE)
+        if log_likelihood or posterior_predictive:
+            run.require(draws.nbytes * 4, "the extra groups", "Ask for fewer draws")
         sigma = _noise_sd(inference, labels)
         if log_likelihood:
             density = -0.5 * ((y - draws) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
@@ -121,22 +125,24 @@ def build_result(
         if posterior_predictive:
             replicas = draws + sigma * run.generators(1)[0].standard_normal(draws.shape)
             groups["posterior_predictive"] = _group({observed: (dims, replicas)}, coords, _SAMPLE)
-    elif log_likelihood or posterior_predictive:
-        raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")
 
     optional = {
         "log_marginal_likelihood": inference.log_marginal_likelihood,
         "data_name": labels.name or None,
         "channel_dim": None if labels.channel_axis is None else dims[labels.channel_axis],
-        "problems": "\n".join(inference.problems) or None,
+        "problems": "\n".join([_INTERRUPTED] * inference.interrupted + inference.problems) or None,
+        "incomplete": 1 if inference.interrupted else None,
     }
     root = {
         "model": model.name,
         "options": json.dumps(vars(model), default=_plain),
         "citation": model.citation,
         "inference": inference.kind,
+        "noise": model.noise_model,
+        "draws": run.draws,
         "point_estimate": model.point_estimate,
         "bayeslet_version": version("bayeslet"),
+        "versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
         "format_version": FORMAT_VERSION,
         **attrs,
         **{name: value for name, value in optional.items() if value is not None},

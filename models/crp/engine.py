@@ -51,6 +51,13 @@ class CrpEngine(Engine):
         )
         return prior_at(x), value, settled
 
+    def bytes_needed(self, shape: tuple[int, ...], run: Run) -> float:
+        """Block means at each level that shifts keep at full size, and the moments passed down."""
+        return (
+            8 * math.prod(shape) * (self.grid.full_levels + 8)
+            + 80 * max(shape) * self.grid.full_levels
+        )
+
     def tune(self, y: Floats, cores: int) -> Tuned:
         with ThreadPoolExecutor(cores) as pool:
             evidence = Evidence(self.grid, y, pool.map)

@@ -1,5 +1,6 @@
 """The CRP model's options."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
@@ -93,6 +94,15 @@ class Crp(Model):
         if data.weight is not None:
             raise ValueError("the CRP's PyMC model is for complete data: use bayeslet.fit")
         return declare(*self._prepare(data))
+
+    def for_tiles(self, sample: Observations, run: Run) -> Model:
+        if self.noise_estimate != "mad":
+            raise ValueError("on tiles, crp estimates the noise by the MAD")
+        found = exact.tune(*self._prepare(sample), run).constants
+        return replace(self, m=found["m"][1], tau=found["tau"][1])
+
+    def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
+        return 8 * 24 * math.prod(shape) < run.memory or self.noise_estimate != "mad"
 
     def infer(self, data: Observations, run: Run) -> Inference:
         return exact.infer(*self._prepare(data), run)

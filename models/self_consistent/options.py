@@ -21,6 +21,8 @@ from bayeslet.models.self_consistent.analytic import AnalyticStep, irregularity
 from bayeslet.models.self_consistent.iteration import Limits, Step, iterate
 from bayeslet.models.threshold import Threshold
 
+_LONG = 2**16  # the longest signal that gets all shifts by default
+
 
 @dataclass(frozen=True)
 class SelfConsistent(Model):
@@ -40,7 +42,7 @@ class SelfConsistent(Model):
         the thresholding that the next five options describe.
     wavelet, levels, rule, mode, shifts
         As for `Threshold`. Default: ``db5`` (Haar for counts), the adjusted universal threshold,
-        hard, with all shifts for signals and -1..1 for images.
+        hard, with all shifts for signals of up to 65,536 values and -1..1 otherwise.
     interpolate
         Interpolate f linearly across gaps after each step. Default: for signals.
     noise
@@ -71,6 +73,8 @@ class SelfConsistent(Model):
         "irregularly-spaced and/or incomplete data"
     )
 
+    has_posterior = False
+
     algorithm: Literal["misc", "sim", "ref", "refa"] | None = None
     base: Any = None
     _: KW_ONLY
@@ -93,7 +97,7 @@ class SelfConsistent(Model):
         check_choice("sigma_rule", self.sigma_rule, "observed", "inflation")
         check_integer("imputations", self.imputations, 1)
         check_integer("iterations", self.iterations, 1)
-        check_wavelet(self._threshold(1).wavelet)
+        check_wavelet(self._threshold((1,)).wavelet)
         if self.algorithm is not None:
             check_choice("algorithm", self.algorithm, "misc", "sim", "ref", "refa")
         if self.interpolate is not None:
@@ -114,6 +118,12 @@ class SelfConsistent(Model):
             raise ValueError("sigma_rule='inflation' is for the algorithms sim, ref and refa")
 
     @property
+    def noise_model(self) -> str:
+        if self.covariance is not None:
+            return "correlated"
+        return "poisson" if self.noise == "poisson" else getattr(self.base, "noise_model", "white")
+
+    @property
     def _needs_misc(self) -> bool:
         return self.base is not None or self.covariance is not None or self.noise == "poisson"
 
@@ -121,13 +131,15 @@ class SelfConsistent(Model):
     def _algorithm(self) -> str:
         return self.algorithm or ("misc" if self._needs_misc else "ref")
 
-    def _threshold(self, ndim: int) -> Threshold:
+    def _threshold(self, shape: tuple[int, ...]) -> Threshold:
         return Threshold(
             self.wavelet or ("haar" if self.noise == "poisson" else "db5"),
             self.levels,
             rule=self.rule,
             mode=self.mode,
-            shifts=("all" if ndim == 1 else 1) if self.shifts is None else self.shifts,
+            shifts=("all" if len(shape) == 1 and shape[0] <= _LONG else 1)
+            if self.shifts is None
+            else self.shifts,
         )
 
     def observe(
@@ -167,10 +179,11 @@ class SelfConsistent(Model):
 
     def infer(self, data: Observations, run: Run) -> Inference:
         ndim, misc = len(grid_shape(data)), self._algorithm == "misc"
+        run.require(300 * data.standardised.size, f"shape {data.standardised.shape}", "Use warp")
         if self.interpolate:
             require_signal("interpolation", data)
         rule, interpolate = (
-            self._threshold(ndim),
+            self._threshold(grid_shape(data)),
             ndim == 1 if self.interpolate is None else self.interpolate,
         )
         limits = Limits(interpolate, self.tolerance or (0.01 if misc else 0.001), self.iterations)

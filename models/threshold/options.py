@@ -51,6 +51,8 @@ class Threshold(Model):
         "Barber and Nason, Real nonparametric regression using complex wavelets"
     )
 
+    has_posterior = False
+
     wavelet: str = "la8"
     levels: int | None = None
     _: KW_ONLY
@@ -99,6 +101,13 @@ class Threshold(Model):
             )
         return thresholds.shrink(frame.observed, sizes, limits[basis.level_of()], self.soft), limits
 
+    def _bytes(self, data: Observations) -> int:
+        size, every_shift = (
+            data.standardised.size,
+            self.shifts == "all" and len(grid_shape(data)) == 1,
+        )
+        return 120 * size * (size.bit_length() if every_shift else 1)
+
     def _self_consistent(self) -> Model:
         """The same rule for incomplete data: in closed form where there is one."""
         from bayeslet.models.self_consistent import SelfConsistent
@@ -110,9 +119,19 @@ class Threshold(Model):
             wavelet=self.wavelet, levels=self.levels, rule=self.rule, mode=mode, shifts=self.shifts
         )
 
+    def for_tiles(self, sample: Observations, run: Run) -> Model:
+        if self.rule == "sure" or self.noise_by_level:
+            raise ValueError("on tiles, threshold takes a universal rule and one noise level")
+        return self
+
     def infer(self, data: Observations, run: Run) -> Inference:
         if data.weight is not None:
             return self._self_consistent().infer(data, run)
+        run.require(
+            self._bytes(data),
+            f"shape {data.standardised.shape}",
+            "Use fewer shifts, or a Dask array",
+        )
         frames, total, constants = self.frames(data), np.zeros(data.standardised.shape), []
         for frame in frames:
             kept, limits = self.shrink(frame)

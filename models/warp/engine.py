@@ -1,5 +1,6 @@
 """WARP with the Haar wavelet, in the terms of an exact model."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -51,6 +52,15 @@ class WarpEngine(Engine):
         self.given, self.noise, self.reach, self.periodic = given, noise, reach, periodic
         self._partitions, self._drawer = partitions, SignalDrawer(shape, reach, periodic)
 
+    def bytes_needed(self, shape: tuple[int, ...], run: Run) -> float:
+        """Three tables over the unshifted blocks, and the graph of the longest axis."""
+        states = (
+            self.given.slab_variance.shape[1]
+            if isinstance(self.given, MarkovPrior)
+            else 3 * (self.noise is not None)
+        )
+        return 24 * (1 + states) * math.prod(2 * n - 1 for n in shape) + 600 * max(shape)
+
     def tune(self, y: Floats, cores: int) -> Tuned:
         prior: AnyPrior
         with ThreadPoolExecutor(cores) as pool:
@@ -78,7 +88,11 @@ class WarpEngine(Engine):
         variance: bool,
         streams: Sequence[np.random.Generator] = (),
     ) -> Posterior:
-        work: dict[str, Any] = {"threads": run.cores, "progress": run.progress}
+        work: dict[str, Any] = {
+            "threads": run.cores,
+            "budget": int(run.memory / 4),
+            "progress": run.progress,
+        }
         return spin(y, prior, self.reach, self.periodic, variance=variance, streams=streams, **work)
 
     def draw(self, y: Floats, prior: AnyPrior, rng: np.random.Generator) -> Floats:

@@ -1,6 +1,7 @@
 """WARP with any orthogonal wavelet: one island of particles for each shift, equally weighted."""
 
 import itertools
+import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -94,6 +95,11 @@ def infer(
     """The hyperparameters are those of greatest marginal likelihood under Haar."""
     shape = data.standardised.shape
     crop: Any = (..., *map(slice, shape))
+    run.require(
+        math.prod(padded_shape(data, reach)) * run.cores * (64 * particles + 400),
+        "sequential Monte Carlo",
+        "Use fewer particles or cores",
+    )
     y = extend(data.standardised, padded_shape(data, reach))
     found, _, settled = maximise(Evidence(y).with_counts, given)
     basis, axes = Basis((y.size,), get_wavelet(wavelet), given.levels), range(-y.ndim, 0)

@@ -1,7 +1,5 @@
 """WARP with its hyperparameters sampled by NUTS, and the signal drawn exactly given each."""
 
-from dataclasses import replace
-
 import numpy as np
 import pymc as pm
 
@@ -38,7 +36,7 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
         return given.having({name: sampled[name][chain, draw] for name in sampled}).prior()
 
     picks = np.unique(np.linspace(0, run.chains * run.draws - 1, _MOMENT_DRAWS).astype(int))
-    quarter = replace(run, progress=lambda share: run.progress(0.25 * share / picks.size))
+    quarter = run.share(0.25 / picks.size)
     parts = (
         engine.posterior(y, prior_at(*divmod(pick, run.draws)), quarter, True) for pick in picks
     )

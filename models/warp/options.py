@@ -1,8 +1,9 @@
 """The WARP model's options."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from bayeslet.kernels.warp.spinning import table_bytes
 from bayeslet.models.core import exact
 from bayeslet.models.core.checks import ByLevel
 from bayeslet.models.core.model import Inference, Model, Run
@@ -109,6 +110,23 @@ class Warp(Model):
                 "use bayeslet.fit for the other variants"
             )
         return declare(data, variants.hyperparameters(self, data.standardised.shape))
+
+    def for_tiles(self, sample: Observations, run: Run) -> Model:
+        if not variants.is_plain(self):
+            raise ValueError("on tiles, warp takes Haar, pruning, one noise level and no NUTS")
+        shape = sample.standardised.shape
+        engine = WarpEngine(shape, variants.hyperparameters(self, shape), None, 0, False, None)
+        found = {k: v.tolist() for k, (_, v) in exact.tune(engine, sample, run).constants.items()}
+        unused = {"tau"} if self.slab == "cauchy" else set()
+        unused |= {"eta"} if self.pruning is False else set()
+        return replace(self, **{k: v for k, v in found.items() if k not in unused})
+
+    def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
+        """Shifts in many groups would share few blocks, and be slower than tiles."""
+        return (
+            not variants.is_plain(self)
+            or table_bytes(shape, exact.default_reach(shape, self.shifts)) < run.memory / 2
+        )
 
     def infer(self, data: Observations, run: Run) -> Inference:
         shape = data.standardised.shape

@@ -46,6 +46,13 @@ def uses_smc(model: Any) -> bool:
     return model.particles is not None or model.wavelet.lower() not in ("haar", "db1", "d2")
 
 
+def is_plain(model: Any) -> bool:
+    """Whether the prior is a set of hyperparameters that can be fixed and used again."""
+    return not (
+        uses_smc(model) or model.noise_by_level or model.transition or model.tuning == "nuts"
+    )
+
+
 def _in_use(model: Any) -> set[str]:
     used = {name for name, value in vars(model).items() if value is not None and value is not False}
     used |= {f"{name}={getattr(model, name)!r}" for name in ("slab", "pruning", "tuning")}

@@ -59,7 +59,7 @@ def test_the_estimate_does_not_depend_on_the_draws_kept(model, y):
     def infer(**budget):
         return model.infer(observe(y), Run(np.random.SeedSequence(1), 1, draws=60, **budget))
 
-    whole, thinned = infer(), infer(draw_bytes=4 * 7 * y.nbytes)
+    whole, thinned = infer(), infer(stored_share=4 * 7 * y.nbytes / 4e9)
     assert whole.draws.shape[1] == 60
     assert 0 < thinned.draws.nbytes <= 4 * 7 * y.nbytes
     for name, values in whole.estimate.items():

@@ -80,3 +80,25 @@ def test_mistakes_get_one_message_and_write_nothing(run, tmp_path, command, mess
     assert code == 1
     assert message in err.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_strict_fails_on_a_bad_diagnosis(run):
+    command = "fit in.csv --model spike-slab -o fit.nc --draws 30 --seed 1"
+    assert (run(command)[0], run(command + " --strict")[0]) == (0, 3)
+
+
+def test_compare_then_report(run, tmp_path):
+    code, out, _ = run("compare in.csv --models warp,threshold --draws 30 -o all.nc --seed 1")
+    assert (code, "least held-out error" in out) == (0, True)
+    assert run("report all.nc -o all.html")[0] == 0
+    assert "Volts · comparison" in (tmp_path / "all.html").read_text()
+
+
+def test_irregular_positions_and_empty_cells(run, rng):
+    table = pd.DataFrame({"when": rng.integers(60, size=80) / 2, "v": rng.normal(size=80)})
+    table.loc[7, "v"] = np.nan
+    table.to_csv("odd.csv", index=False)
+    assert run("denoise odd.csv -o out.csv --x when --model threshold")[0] == 0
+    assert_allclose(
+        pd.read_csv("out.csv")["estimate"], bl.denoise(table["v"], "threshold", x=table["when"])
+    )

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import bayeslet as bl
+from bayeslet.models.registry import MODELS
 
 
 @pytest.fixture(scope="module")
@@ -39,3 +42,20 @@ def test_unreadable_files_are_explained(fit, tmp_path):
     xr.Dataset(attrs={"format_version": 99}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         bl.load(path)
+
+
+SAVED = sorted((Path(__file__).parent.parent / "saved").glob("*/*.nc"))
+
+
+def test_every_model_has_a_saved_fit():
+    assert {model.name for model in MODELS} <= {path.stem for path in SAVED}
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_files_of_released_formats_open_whole(path):
+    found, raw = bl.load(path), xr.load_datatree(path, engine="h5netcdf")
+    tree = getattr(found, "tree", found)
+    for node in raw.subtree:
+        for name, variable in node.data_vars.items():
+            xr.testing.assert_identical(tree[node.path][name], variable)
+    assert (found if tree is not found else bl.diagnose(found)).verdict

@@ -1,8 +1,10 @@
 import arviz as az
 import numpy as np
 import pytest
+from scipy import signal
 
 import bayeslet as bl
+from bayeslet.reports.diagnosis import diagnose
 
 
 @pytest.fixture
@@ -41,3 +43,47 @@ def test_nan_and_chains_frozen_apart_fail(fit, values):
 
 def test_too_few_draws_do_not_pass(fit):
     assert not bl.diagnose(fit.isel(draw=slice(5))).ok
+
+
+def test_the_screen_finds_one_bad_point_among_many(rng):
+    fit = bl.fit(rng.normal(size=(80, 80)), "ebayes", draws=100, seed=1, check=False)
+    fit.posterior["f"].values[:] = rng.normal(size=fit.posterior["f"].shape)
+    fit.posterior["f"].values[1, :, 33, 44] += 1.5
+    fit.attrs |= {"inference": "mcmc", "draws": 1000}
+    assert "row=33, column=44" in diagnose(fit, 50).verdict
+    fit.posterior["f"].values[1, :, 33, 44] -= 1.5
+    assert diagnose(fit, 50).converged
+
+
+def test_the_published_sampler_is_unconverged_at_2000_sweeps(rng):
+    y = bl.datasets.donoho_johnstone("bumps") + rng.normal(size=512) / 7
+    with pytest.warns(bl.DiagnosisWarning, match="Not converged.*more draws"):
+        bl.fit(y, bl.Caravan(sampler="published", sweeps=2), seed=1)
+
+
+@pytest.mark.parametrize("model", ["warp", "ebayes"])
+@pytest.mark.parametrize(
+    ("make", "failed"),
+    [
+        (lambda e: e, None),
+        (lambda e: signal.lfilter([0.8], [1, -0.6], e), "autocorrelation"),
+        (lambda e: e * np.linspace(0.3, 1.5, e.size), "changing variance"),
+        (np.sign, "normality"),
+    ],
+)
+def test_wrong_noise_is_flagged(rng, model, make, failed):
+    y = 7 * bl.datasets.donoho_johnstone("heavisine", 1024) + make(rng.normal(size=1024))
+    diagnosis = bl.diagnose(bl.fit(y, model, draws=20, seed=1))
+    assert diagnosis.converged
+    assert diagnosis.ok == (failed is None)
+    assert failed is None or not diagnosis.noise.loc[failed, "ok"]
+
+
+def test_degenerate_particles_fail(rng):
+    y = bl.datasets.camera()[100:132, 200:232] + 20 * rng.normal(size=(32, 32))
+    few, many = (
+        bl.fit(y, bl.Warp(wavelet="db2", shifts=s), boundary="periodic", draws=5, seed=1)
+        for s in (0, 2)
+    )
+    assert "too few" in bl.diagnose(few).verdict
+    assert bl.diagnose(many).converged

@@ -1,7 +1,11 @@
+import os
 import re
+import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import sync_playwright
 
 import bayeslet as bl
 
@@ -33,3 +37,48 @@ def test_names_stay_text(rng, tmp_path):
     assert "&lt;script&gt;" in page
     assert not re.search("<script>|<b>", page)
     assert "Not converged" in page
+
+
+def results(rng):
+    picture = bl.datasets.camera() + 25 * rng.normal(size=(512, 512))
+    y = np.where(rng.random(100) < 0.1, np.nan, picture[200, :100])
+    yield bl.fit(y, bl.SpikeSlab(sweeps=1), draws=40, seed=1)
+    yield bl.fit(y, "self-consistent", x=rng.random(100))
+    yield bl.fit(picture, bl.Warp(partitions=1), draws=2, seed=1)
+    yield bl.compare(picture[:40, :50], ["crp", "threshold"], draws=5, seed=1)
+    yield bl.compare(picture[200, :100], ["crp", "threshold"], draws=5, seed=1)
+
+
+def test_a_browser_shows_every_figure_and_asks_for_nothing(rng, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        page, events = (
+            playwright.chromium.launch(executable_path=browser).new_page(
+                viewport={"width": 390, "height": 800}
+            ),
+            [],
+        )
+        for kind in ("console", "pageerror", "request"):
+            page.on(kind, lambda event: events.append(event))
+        for result in results(rng):
+            bl.report(result, path := tmp_path / "report.html")
+            events.clear()
+            page.goto(path.as_uri())
+            assert [getattr(event, "url", event) for event in events] == [path.as_uri()]
+            widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+            assert len(widths) >= 2
+            assert min(widths) > 1000
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390
+            assert path.stat().st_size < 5e6
+
+
+def test_figures_that_do_not_apply_say_why(rng):
+    fit = bl.fit(rng.normal(size=40), "threshold")
+    assert bl.plots.estimate(fit).axes[0].lines[1].get_ydata() == pytest.approx(
+        fit.estimate["mean"].values
+    )
+    for plot in (bl.plots.traces, bl.plots.partition, bl.plots.predictive, bl.plots.states):
+        with pytest.raises(ValueError, match=r"needs|no posterior"):
+            plot(fit)

@@ -1,0 +1,121 @@
+"""Checks that the noise is what the model takes it for: white, normal and of one variance.
+
+A check fails only if the departure is both beyond chance and large enough to matter.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, stats
+
+from bayeslet.reports import views
+
+_FEWEST = 64
+_MOST_VALUES = 2**20
+_QUARTILE = 0.6745
+
+
+class Check(NamedTuple):
+    statistic: str
+    value: float
+    z: float
+    ok: bool
+    complaint: str
+
+
+def in_order(fit: xr.DataTree, variable: xr.DataArray) -> Any:
+    """The observed values in the order of the grid, of the first channel, after any draw axis."""
+    (data,) = fit["observed_data"].data_vars.values()
+    first = {dim: 0 for dim in [fit.attrs.get("channel_dim")] if dim}
+    order = np.argsort(data["x"].values, kind="stable") if views.is_irregular(fit) else slice(None)
+    seen = ~np.isnan(data.isel(first).values.ravel()[order])
+    values = variable.isel(first).values
+    return values.reshape(-1, seen.size)[:, order][:, seen][:, :_MOST_VALUES]
+
+
+def of_draws(fit: xr.DataTree, most: int = 20) -> Any:
+    """y − f for some draws, indexed (draw, point), scaled to variance 1.
+
+    The residuals of the estimate lack the noise that it absorbed. Those of a posterior draw are
+    distributed like the noise itself, if the model is right.
+    """
+    (data,) = fit["observed_data"].data_vars.values()
+    f = fit["posterior"].to_dataset()["f"].isel(chain=0)
+    f = f.isel(draw=np.unique(np.linspace(0, f.sizes["draw"] - 1, most).astype(int)))
+    residuals = in_order(fit, data) - in_order(fit, f)
+    return residuals / np.maximum(residuals.std(axis=1, keepdims=True), 1e-300)
+
+
+def _autocorrelation(y: Any) -> Check | None:
+    """Second differences at lags 1 and 3 are equally large under white noise.
+
+    A flexible model takes correlated noise for signal and leaves white residuals, so this check
+    looks at the data, away from the outlying differences that mark the signal's features.
+    """
+    near, far = np.diff(y, 2)[2:-2], y[6:] - 2 * y[3:-3] + y[:-6]
+    quiet = np.ones(far.size, bool)
+    for _ in range(4):
+        limits = [3 * np.median(np.abs(d[quiet])) / _QUARTILE for d in (near, far)]
+        quiet = ~ndimage.binary_dilation(
+            (abs(near) > limits[0]) | (abs(far) > limits[1]), iterations=6
+        )
+        if quiet.sum() < _FEWEST or not min(limits):
+            return None
+    log_ratio = np.log(np.mean(far[quiet] ** 2) / np.mean(near[quiet] ** 2)) / 2
+    z = log_ratio * np.sqrt(quiet.sum()) / 1.15  # the factor is from simulation
+    complaint = (
+        "The noise looks autocorrelated, or the signal is rough everywhere: in the first case the "
+        "estimate keeps noise and the band is too narrow. Try a model with noise_by_level=True."
+    )
+    return Check(
+        "size of differences, lag 3 over lag 1",
+        np.exp(log_ratio),
+        z,
+        abs(z) < 4 or abs(log_ratio) < 0.2,
+        complaint,
+    )
+
+
+def _normality(residuals: Any) -> Check:
+    excess = float(np.mean(stats.kurtosis(residuals, axis=1)))
+    z = float(np.mean(stats.kurtosistest(residuals, axis=1).statistic))
+    complaint = (
+        "The residuals are not normal. Look for outliers, clipping or counts, and consider "
+        "transforming the data."
+    )
+    return Check("excess kurtosis", excess, z, abs(z) < 4 or abs(excess) < 0.5, complaint)
+
+
+def _variance(y: Any) -> Check | None:
+    """The quietest eighth of the data against a typical one, by their second differences.
+
+    The signal can only add to the differences, and does so in places. So it may raise the loudest
+    parts, which are left out of the comparison.
+    """
+    parts = np.array_split(np.abs(np.diff(y, 2)), 8)
+    quietest, typical = np.sort([np.median(part) for part in parts])[[0, 4]]
+    if not typical:
+        return None
+    ratio = typical / max(quietest, 1e-3 * typical)
+    z = np.log(ratio) * np.sqrt(parts[0].size) / 1.4 - 1.5  # standardised by simulation
+    complaint = (
+        "The noise level changes along the data, so the band is too wide in some places and too "
+        "narrow in others. Fit the parts separately, or transform the data."
+    )
+    return Check("typical over smallest local sd", ratio, z, z < 4 or ratio < 1.5, complaint)
+
+
+def check_noise(fit: xr.DataTree) -> dict[str, Check]:
+    """The checks that apply to this fit's noise model and size."""
+    (data,) = fit["observed_data"].data_vars.values()
+    y, white = in_order(fit, data)[0], fit.attrs["noise"] == "white"
+    if fit.attrs["noise"] == "poisson" or y.size < _FEWEST or not np.ptp(y):
+        return {}
+    checks = {
+        "autocorrelation": _autocorrelation(y / np.ptp(y)) if white else None,
+        "changing variance": _variance(y),
+    }
+    if white and "posterior" in fit.children and (residuals := of_draws(fit)).any():
+        checks["normality"] = _normality(residuals)
+    return {name: check for name, check in checks.items() if check}

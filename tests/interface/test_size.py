@@ -1,0 +1,157 @@
+"""Work that is long or large: Ctrl-C, the memory budget, tiles and clusters."""
+
+import os
+import signal
+import sys
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import cloudpickle
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bayeslet as bl
+from bayeslet import cli, problem, tiles
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    monkeypatch.setitem(tiles._SIDES, 2, (300, 40))
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    return bl.datasets.camera() + 30 * np.random.default_rng(0).normal(size=(512, 512))
+
+
+def interrupt_at(monkeypatch, share):
+    """Press Ctrl-C when this share of the work is done."""
+    done = [0.0]
+
+    def progress(step):
+        done[0] += step
+        if done[0] - step < share <= done[0]:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(problem, "progress_bar", lambda *_: nullcontext(progress))
+
+
+@pytest.mark.parametrize(
+    "model", [bl.SpikeSlab(sweeps=1), bl.Caravan(sweeps=1, shifts=1), "warp", "stack"]
+)
+def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, tmp_path, rng, model):
+    y = np.repeat([0, 5.0], 32) + rng.normal(size=64)
+    y[9] = np.nan if model == "warp" else 0
+    interrupt_at(monkeypatch, 0.55)
+    with pytest.warns(bl.DiagnosisWarning, match="Incomplete"):
+        fit = bl.fit(y, model, draws=400, tune=20, seed=1)
+    f = fit.posterior["f"]
+    assert 0 < f.shape[0] * f.shape[1] < 1600 * (3 if getattr(model, "shifts", 0) else 1)
+    assert (
+        np.abs((f.mean(["chain", "draw"]) - fit.estimate["mean"]) / fit.estimate["sd"]).max() < 0.7
+    )
+    bl.save(fit, tmp_path / "fit.nc")
+    assert bl.load(tmp_path / "fit.nc").attrs["incomplete"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_before_any_draw_interrupts(monkeypatch, rng):
+    interrupt_at(monkeypatch, 0.01)
+    with pytest.raises(KeyboardInterrupt):
+        bl.fit(rng.normal(size=64), "spike-slab")
+
+
+@pytest.mark.parametrize(
+    "model", ["warp", "crp", "spike-slab", "ebayes", "threshold", "self-consistent", "stack"]
+)
+def test_work_over_the_budget_is_refused_with_a_remedy(noisy, model):
+    with pytest.raises(MemoryError, match=r"needs about .* GB.*raise `memory`"):
+        bl.fit(noisy, model, memory=0.01)
+
+
+def test_stored_draws_keep_to_their_share_of_the_budget(noisy):
+    fit = bl.fit(noisy[:100, :100], "warp", memory=0.1)
+    assert 0.9 * 1e8 / 16 < fit.posterior["f"].nbytes <= 1e8 / 16
+
+
+@pytest.mark.parametrize("model", ["warp", "crp", bl.Threshold(shifts=1)])
+def test_tiles_agree_with_the_whole(small_tiles, noisy, model):
+    whole, tiled = bl.denoise(noisy, model), bl.denoise(da.from_array(noisy, 200), model).compute()
+    errors = [np.mean((each - bl.datasets.camera()) ** 2) for each in (whole, tiled)]
+    assert abs(10 * np.log10(errors[1] / errors[0])) < 0.1
+    jumps = np.abs(np.diff(tiled - whole, axis=0)).mean(axis=1)
+    assert jumps[255] < 2.5 * np.median(jumps)
+
+
+def test_a_tight_budget_uses_the_same_tiles(small_tiles, noisy):
+    colour = np.dstack([noisy, noisy.T, noisy[::-1]])[:320]
+    lazy = bl.denoise(xr.DataArray(colour).chunk(100), bl.Warp(shifts=1), channel_axis=-1)
+    assert isinstance(lazy.data, da.Array)
+    assert_allclose(
+        bl.denoise(colour, bl.Warp(shifts=1), channel_axis=-1, memory=0.05), lazy, atol=1e-8
+    )
+
+
+@dataclass
+class Fatal:
+    """A series whose first reader dies."""
+
+    values: np.ndarray
+    marker: Path
+
+    def __array__(self, *args, **kwargs):
+        if not self.marker.exists():
+            self.marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return self.values
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as found,
+    ):
+        yield found
+
+
+def test_a_batch_gives_the_serial_result_though_a_worker_dies(client, rng, tmp_path):
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    series, model = list(rng.normal(size=(6, 40)) ** 3), bl.SpikeSlab(sweeps=1)
+    series[1] = [1, np.inf, 2]
+    serial = bl.denoise_batch(series, model, seed=1)
+    series[3] = Fatal(series[3], tmp_path / "killed")
+    spread = bl.denoise_batch(series, model, seed=1, scheduler=client)
+    assert (tmp_path / "killed").exists()
+    assert "infinite" in str(spread.pop(1))
+    assert isinstance(serial.pop(1), ValueError)
+    assert_array_equal(spread, serial)
+
+
+def test_the_command_line_on_a_cluster(client, small_tiles, noisy, tmp_path, monkeypatch):
+    def run(command):
+        monkeypatch.setattr(
+            sys, "argv", ["bayeslet", *command.split(), "--scheduler", client.scheduler.address]
+        )
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code
+
+    monkeypatch.chdir(tmp_path)
+    zarr.save("in.zarr", noisy)
+    assert run(f"denoise {tmp_path}/in.zarr -o out.zarr") == 0
+    assert_allclose(
+        zarr.load("out.zarr"), bl.denoise("in.zarr").compute(scheduler="sync"), atol=1e-8
+    )
+    np.save("good.npy", noisy[:20, :20])
+    Path("bad.npy").write_text("no array")
+    assert run("denoise bad.npy good.npy -o clean") == 1
+    assert_allclose(np.load("clean/good.npy"), bl.denoise(noisy[:20, :20]))
+    assert os.listdir("clean") == ["good.npy"]
