@@ -128,7 +128,7 @@ def optional(module: str, extra: str) -> Any:
 def lazy_array(y: Any) -> Any:
     """`y` as a Dask array if it is one, is backed by one, or is a Zarr store; otherwise None."""
     if isinstance(y, str | os.PathLike) and os.fspath(y).rstrip("/").endswith(".zarr"):
-        y = optional("zarr", "dask").open(y, mode="r")
+        y = optional("zarr", "dask").open(os.path.abspath(y), mode="r")  # workers run elsewhere
         if not _is(y, "zarr", "Array"):
             raise ValueError("the Zarr store is a group: open one of its arrays with xarray")
     if _is(y, "zarr", "Array"):

@@ -137,7 +137,7 @@ class Model(ABC):
 
     def for_tiles(self, sample: Observations, run: Run) -> "Model":
         """This model with its hyperparameters fixed from a sample that has the tiles' shape."""
-        raise ValueError(f"{self.name} cannot work on tiles: use warp, crp or threshold")
+        raise ValueError(f"{self.name} cannot work on tiles: use warp or crp")
 
     def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
         """False if the estimate of so large an array is better computed on tiles."""

@@ -119,18 +119,13 @@ class Threshold(Model):
             wavelet=self.wavelet, levels=self.levels, rule=self.rule, mode=mode, shifts=self.shifts
         )
 
-    def for_tiles(self, sample: Observations, run: Run) -> Model:
-        if self.rule == "sure" or self.noise_by_level:
-            raise ValueError("on tiles, threshold takes a universal rule and one noise level")
-        return self
-
     def infer(self, data: Observations, run: Run) -> Inference:
         if data.weight is not None:
             return self._self_consistent().infer(data, run)
         run.require(
             self._bytes(data),
             f"shape {data.standardised.shape}",
-            "Use fewer shifts, or a Dask array",
+            "Use fewer shifts, or warp",
         )
         frames, total, constants = self.frames(data), np.zeros(data.standardised.shape), []
         for frame in frames:

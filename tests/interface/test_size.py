@@ -4,16 +4,15 @@ import os
 import signal
 import sys
 from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 
-import cloudpickle
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
 from distributed import Client, LocalCluster
+from fatal import Fatal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayeslet as bl
@@ -80,13 +79,13 @@ def test_stored_draws_keep_to_their_share_of_the_budget(noisy):
     assert 0.9 * 1e8 / 16 < fit.posterior["f"].nbytes <= 1e8 / 16
 
 
-@pytest.mark.parametrize("model", ["warp", "crp", bl.Threshold(shifts=1)])
+@pytest.mark.parametrize("model", ["warp", "crp"])
 def test_tiles_agree_with_the_whole(small_tiles, noisy, model):
     whole, tiled = bl.denoise(noisy, model), bl.denoise(da.from_array(noisy, 200), model).compute()
     errors = [np.mean((each - bl.datasets.camera()) ** 2) for each in (whole, tiled)]
-    assert abs(10 * np.log10(errors[1] / errors[0])) < 0.1
+    assert abs(10 * np.log10(errors[1] / errors[0])) < 0.05
     jumps = np.abs(np.diff(tiled - whole, axis=0)).mean(axis=1)
-    assert jumps[255] < 2.5 * np.median(jumps)
+    assert jumps[255] < 30 / 25  # far below the noise, and about one grey level
 
 
 def test_a_tight_budget_uses_the_same_tiles(small_tiles, noisy):
@@ -96,20 +95,6 @@ def test_a_tight_budget_uses_the_same_tiles(small_tiles, noisy):
     assert_allclose(
         bl.denoise(colour, bl.Warp(shifts=1), channel_axis=-1, memory=0.05), lazy, atol=1e-8
     )
-
-
-@dataclass
-class Fatal:
-    """A series whose first reader dies."""
-
-    values: np.ndarray
-    marker: Path
-
-    def __array__(self, *args, **kwargs):
-        if not self.marker.exists():
-            self.marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return self.values
 
 
 @pytest.fixture(scope="module")
@@ -123,7 +108,6 @@ def client():
 
 
 def test_a_batch_gives_the_serial_result_though_a_worker_dies(client, rng, tmp_path):
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
     series, model = list(rng.normal(size=(6, 40)) ** 3), bl.SpikeSlab(sweeps=1)
     series[1] = [1, np.inf, 2]
     serial = bl.denoise_batch(series, model, seed=1)

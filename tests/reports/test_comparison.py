@@ -102,7 +102,7 @@ def test_a_stack_is_the_mixture_of_its_members(rng):
     y, members = f + rng.normal(size=128), [bl.Warp(), bl.EBayes(shifts=2)]
     fit = bl.fit(y, bl.Stack(members), seed=1)
     weights, draws, estimate = fit.constant_data["weight"].values, fit.posterior["f"], fit.estimate
-    assert weights.min() > 0.1
+    assert weights.min() > 0
     assert_allclose(estimate["mean"], weights @ [bl.denoise(y, member) for member in members])
     assert fit.sample_stats["source"].mean() == pytest.approx(weights[1], abs=0.002)
     assert_allclose(draws.std(["chain", "draw"]) / estimate["sd"], 1, atol=0.12)

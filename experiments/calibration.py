@@ -1,0 +1,141 @@
+"""Calibration of the samplers, the coverage of all bands, and the stack's error."""
+
+from itertools import product
+
+import numpy as np
+import pymc as pm
+from matplotlib.figure import Figure
+from scipy import stats
+
+import bayeslet as bl
+from experiments.harness import QUIET, SIGNALS, Experiment, beside, noisy_signal
+
+# Priors tame enough to simulate from, and the hyperparameter to rank.
+SAMPLERS = [
+    (
+        bl.Caravan("db2", 2, sweeps=4, a_prior=(6, 2), tau_gl_prior=(6, 2), lambda0_prior=(3, 1)),
+        "a",
+    ),
+    (bl.SpikeSlab("db2", 2, sweeps=8, tau_prior=(3, 30)), "rho"),
+    (bl.ComplexMixture(levels=2, sweeps=8), "epsilon"),
+]
+BANDED = [
+    bl.Caravan(sweeps=3),
+    bl.ComplexMixture(sweeps=4),
+    bl.SpikeSlab(sweeps=4),
+    bl.Warp(),
+    bl.Crp(),
+    bl.EBayes(),
+]
+# Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the 30
+# replicates of which `stack_error` takes the first.
+BEST_PEER = (2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67)
+STACK_REPLICATES = 12
+
+
+def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:
+    model, name = SAMPLERS[which]
+    declared = model.build(
+        3 * np.random.default_rng(0).standard_normal(32), sigma=1, boundary="periodic"
+    )
+    found = []
+    for f, value in zip(
+        *pm.draw([declared["f"], declared[name]], count, random_seed=rng, mode="FAST_COMPILE"),
+        strict=True,
+    ):
+        options = {"draws": 99, "tune": 20, "chains": 1, "check": False, "seed": rng, **QUIET}
+        draws = bl.fit(
+            f + rng.standard_normal(32), model, sigma=1, boundary="periodic", **options
+        ).posterior
+        step = np.diff(draws["f"].values[0, :, 9:11])[:, 0]
+        found.append(
+            [np.mean(step < f[10] - f[9]), np.mean(draws[name].values[0, :, 0] < value[0])]
+        )
+    return {"ranks": np.array(found).tolist()}
+
+
+def covered(fit: object, f: np.ndarray) -> np.ndarray:
+    return (fit.estimate["lower"].values < f) & (f < fit.estimate["upper"].values)
+
+
+def coverage(rng: np.random.Generator, index: int, which: int, missing: float) -> dict:
+    f, y = noisy_signal(rng, SIGNALS[index % 4], 512, (7, 3)[index // 4 % 2])
+    hidden = rng.random(512) < missing
+    options = {
+        "draws": 150 if missing else 300,
+        "tune": 50,
+        "chains": 1,
+        "check": False,
+        "seed": rng,
+    }
+    inside = covered(bl.fit(np.where(hidden, np.nan, y), BANDED[which], **options, **QUIET), f)
+    return {"coverage": 100 * inside[hidden if missing else ...].mean()}
+
+
+def stack_error(rng: np.random.Generator, index: int, snr: int, name: str) -> dict:
+    f = bl.datasets.donoho_johnstone(name)
+    y = f + np.random.default_rng(snr).standard_normal((30, 512))[index] / snr
+    fit = bl.fit(y, "stack", boundary="periodic", chains=1, seed=rng, check=False, **QUIET)
+    return {
+        "error": np.square(fit.estimate["mean"].values - f).sum(),
+        "coverage": 100 * covered(fit, f).mean(),
+    }
+
+
+if __name__ == "__main__":
+    experiment = Experiment("calibration")
+    found = experiment.run(stack_error, product((7, 3), SIGNALS), STACK_REPLICATES)
+    ratios = [e["error"].mean() / peer for e, peer in zip(found.values(), BEST_PEER, strict=False)]
+    rows = [
+        {
+            "Signal": name,
+            "SNR": snr,
+            "Stack (best peer)": beside(e["error"], peer),
+            "Ratio": round(ratio, 2),
+        }
+        for ((snr, name), e), peer, ratio in zip(found.items(), BEST_PEER, ratios, strict=False)
+    ]
+    text = f"**The stack**: sum of squared errors at n = 512, {STACK_REPLICATES} replicates."
+    experiment.table(f"{text} The geometric mean of the ratios is {stats.gmean(ratios):.3f}.", rows)
+
+    stack = {
+        "Model": "stack",
+        "Complete": f"{np.mean([e['coverage'] for e in found.values()]):.1f}",
+    }
+    complete, gaps = (
+        experiment.run(coverage, product(range(len(BANDED)), [m]), n)
+        for m, n in ((0, 24), (0.3, 8))
+    )
+    rows = [
+        {
+            "Model": model.name,
+            "Complete": beside(a["coverage"]),
+            "At missing points": beside(b["coverage"]),
+        }
+        for model, a, b in zip(BANDED, complete.values(), gaps.values(), strict=False)
+    ]
+    text = (
+        "**Coverage** of the true signal by 95% bands, in per cent, over the four signals at SNR 7 "
+        "and 3: 24 complete data sets, and 8 with 30% missing. Priors are the defaults; "
+        "chains are shorter."
+    )
+    experiment.table(text, [*rows, stack])
+
+    figure, rows = Figure(figsize=(9, 4.5), layout="constrained"), []
+    found = experiment.run(ranks, product(range(3), [3 if experiment.quick else 200]), 2)
+    for axes, (model, name), e in zip(
+        figure.subplots(2, 3).T, SAMPLERS, found.values(), strict=False
+    ):
+        rows.append({"Sampler": model.name})
+        for ax, label, values in zip(
+            axes, ("Step of f", "Hyperparameter"), np.concatenate(e["ranks"]).T, strict=True
+        ):
+            rows[-1][label] = round(
+                stats.chisquare(ax.hist(values, 10, (-0.001, 1.001))[0]).pvalue, 3
+            )
+            ax.set_title(f"{model.name}: {name if label[0] == 'H' else 'step of f'}", fontsize=10)
+    experiment.table(
+        "**Simulation-based calibration**: p-values of the uniformity of 400 ranks.", rows
+    )
+    experiment.figure("ranks", figure)
+    experiment.finish()

@@ -1,0 +1,73 @@
+"""The caravan paper's Tables 3.1, 3.2, F.1 and F.2, and its example with two outliers."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import bayeslet as bl
+from experiments.harness import QUIET, SIGNALS, Experiment, beside, noisy_signal
+
+REPLICATES = 16
+METHODS = list(product(("caravan", "ebayes"), ("mean", "median")))
+# Table: (n, transform, levels), then a row a method, over SNR 7 and 3 and the four signals.
+TABLES = {
+    "3.1": ((512, "dwt", 6), """
+        3.9 3.5 1.8 1.2 21.0 19.4 8.4 4.0   3.9 3.6 1.8 1.3 21.3 20.3 8.7 4.2
+        4.9 3.8 2.9 1.2 22.8 18.8 12.0 4.3   5.6 4.3 3.3 1.2 25.9 20.6 13.0 4.0"""),
+    "3.2": ((512, "modwt", 4), """
+        3.2 2.9 1.5 1.2 15.6 16.2 7.5 5.1  3.2 2.9 1.5 1.1 15.3 16.9 7.3 4.9
+        3.6 3.0 2.0 1.2 17.3 17.7 9.3 4.5   3.9 3.2 2.1 1.2 18.5 19.4 9.5 4.4"""),
+    "F.1": ((256, "dwt", 4), """
+        2.8 2.7 1.5 1.1 16.2 15.3 6.9 3.1   2.8 2.8 1.5 1.1 18.0 16.4 7.2 3.1
+        3.4 2.8 2.2 1.0 17.4 13.8 9.3 3.3   4.2 3.1 2.4 1.0 21.5 15.4 10.3 3.1"""),
+    "F.2": ((256, "modwt", 3), """
+        2.3 2.3 1.3 1.0 12.2 13.8 6.3 4.2  2.3 2.3 1.3 1.0 12.7 14.6 6.2 4.0
+        2.4 2.4 1.6 1.0 13.0 14.2 8.8 3.9   3.0 2.6 1.6 1.1 14.5 16.1 9.3 3.8"""),
+}  # fmt: skip
+
+
+def estimates(y: np.ndarray, transform: str, levels: int, rng: np.random.Generator) -> dict:
+    models = [bl.Caravan("la8", levels, transform, sweeps=2), bl.EBayes("la8", levels, transform)]
+    options = {"boundary": "periodic", "draws": 500, "tune": 100, "chains": 1, "check": False}
+    return {m.name: bl.fit(y, m, seed=rng, **options, **QUIET).estimate for m in models}
+
+
+def caravan_errors(
+    rng: np.random.Generator, index: int, setting: tuple, snr: int, name: str
+) -> dict:
+    f, y = noisy_signal(rng, name, setting[0], snr)
+    found = estimates(y, *setting[1:], rng)
+    return {f"{m} {kind}": np.square(found[m][kind].values - f).sum() for m, kind in METHODS}
+
+
+def outliers() -> Figure:
+    f, y = noisy_signal(rng := np.random.default_rng(0), "bumps", 512, 7)
+    y[[279, 469]] = f[[279, 469]] + 5 / 7
+    figure = Figure(figsize=(9, 4.5), layout="constrained")
+    for ax, (name, found) in zip(
+        figure.subplots(2, sharex=True), estimates(y, "dwt", 6, rng).items(), strict=True
+    ):
+        ax.plot(y, ".", color="grey", ms=3)
+        ax.plot([279, 469], y[[279, 469]], "o", color="black")
+        ax.plot(found["mean"])
+        ax.set(ylabel=name, ylim=(-0.5, 1.5), xlim=(240, 512))
+    return figure
+
+
+if __name__ == "__main__":
+    experiment = Experiment("caravan")
+    for title, (setting, text) in TABLES.items():
+        found = experiment.run(caravan_errors, product([setting], (7, 3), SIGNALS), REPLICATES)
+        published = np.array(text.split(), float).reshape(4, 8).T
+        rows = [
+            {"Signal": cell[2], "SNR": cell[1]}
+            | {m: beside(errors[m], p, 0.05) for m, p in zip(errors, theirs, strict=True)}
+            for (cell, errors), theirs in zip(found.items(), published, strict=False)
+        ]
+        about = f"n = {setting[0]}, {setting[1].upper()}, {setting[2]} levels"
+        experiment.table(
+            f"**Table {title}** ({about}): sum of squared errors, {REPLICATES} replicates.", rows
+        )
+    experiment.figure("outliers", outliers())
+    experiment.finish()
