@@ -1,7 +1,7 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs install
 
 demo: install
 	$(BIN)/bayeslet demo
@@ -15,6 +15,10 @@ lint: install
 	$(BIN)/python tools/package_view.py
 	$(BIN)/mypy -p bayeslet
 	PYTHONPATH=build/view $(BIN)/lint-imports --no-cache
+
+docs: install
+	$(BIN)/python tools/package_view.py
+	$(BIN)/mkdocs build --strict
 
 install: $(VENV)/installed
 

@@ -51,11 +51,12 @@ __all__ = [
     "plots",
     "report",
     "save",
+    "teaching",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`plots` loads Matplotlib, so it is imported on first use."""
-    if name == "plots":
-        return import_module("bayeslet.plots")
+    """These two load Matplotlib or xarray, so they are imported on first use."""
+    if name in ("plots", "teaching"):
+        return import_module(f"bayeslet.{name}")
     raise AttributeError(f"module 'bayeslet' has no attribute {name!r}")

@@ -102,6 +102,17 @@ def demo(
 
 
 @app.command()
+def lessons(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    jupyter: Annotated[bool, typer.Option("--jupyter", help="Also export to Jupyter.")] = False,
+) -> None:
+    """Copy the course's seven marimo notebooks into a folder."""
+    from bayeslet.course import copy_lessons
+
+    print(*copy_lessons(folder, jupyter), sep="\n")
+
+
+@app.command()
 def models() -> None:
     """List the models, with their options and defaults."""
     for model in MODELS:

@@ -2,10 +2,15 @@
 
 import sys
 
-from experiments.benchmarks import images
+from experiments.benchmarks import images, sampling, signals, size
 from experiments.output import RESULTS, publish
 
-BENCHMARKS = {"images": images.run}
+BENCHMARKS = {
+    "images": images.run,
+    "signals": signals.run,
+    "sampling": sampling.run,
+    "size": size.run,
+}
 
 for name in sys.argv[1:] or BENCHMARKS:
     command = f"python -m experiments.benchmarks {name}"

@@ -1,18 +1,45 @@
-"""Denoising a 512 × 512 photograph."""
+"""Denoising 512 × 512 photographs."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
+import pywt.data
+from PIL import Image
 
 import bayeslet as bl
-from experiments.benchmarks.runner import Contestant, measure, ours
+from experiments.benchmarks.runner import Contestant, contest, ours
 
+_BAYES_SHRINK = "cycle_spin(y, denoise_wavelet, 7, workers=1)"
 CONTESTANTS = [
-    ours("bayeslet warp", "bl.denoise(y, bl.Warp(shifts=5), boundary='periodic')"),
+    ours("bayeslet warp", "bl.denoise(y, 'warp')"),
+    ours("bayeslet warp, one thread", "bl.denoise(y, 'warp', cores=1)"),
+    ours("bayeslet crp", "bl.denoise(y, 'crp')"),
+    ours("bayeslet crp, one thread", "bl.denoise(y, 'crp', cores=1)"),
     Contestant(
         "WARP (Li and Ma, R and C++)",
         "WARP",
         "tree_fit(y, shape, hyper_default(y, shape), 5)",
         in_r=True,
+        warm_up=False,
+        repeats=1,
+    ),
+    Contestant(
+        "scikit-image BayesShrink, 64 shifts",
+        "skimage",
+        _BAYES_SHRINK,
+        "from skimage.restoration import cycle_spin, denoise_wavelet",
+    ),
+    Contestant(
+        "BM3D, given the true σ",
+        "bm3d",
+        "bm3d.bm3d(y, 0.2)",
+        "import bm3d",
         warm_up=False,
         repeats=1,
     ),
@@ -23,19 +50,59 @@ def psnr(estimate: np.ndarray, clean: np.ndarray) -> float:
     return float(-10 * np.log10(np.mean((estimate.ravel() - clean.ravel()) ** 2)))
 
 
+def _accuracy() -> pd.DataFrame:
+    methods = {name: lambda y, name=name: bl.denoise(y, name) for name in ("warp", "crp")}
+    if find_spec("skimage"):
+        from skimage.restoration import cycle_spin, denoise_wavelet
+
+        methods["BayesShrink"] = lambda y: cycle_spin(y, denoise_wavelet, 7, workers=1)
+    rng, rows = np.random.default_rng(1), []
+    for sigma in (0.1, 0.2, 0.5):
+        cleans = [getattr(pywt.data, name)() / 255 for name in ("camera", "ascent", "aero")]
+        pairs = [(clean + sigma * rng.standard_normal(clean.shape), clean) for clean in cleans]
+        rows.append(
+            {"σ": sigma}
+            | {k: np.mean([psnr(m(y), f) for y, f in pairs]) for k, m in methods.items()}
+        )
+    return pd.DataFrame(rows)
+
+
+def _whole_process(y: np.ndarray) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        Image.fromarray(np.uint8(np.clip(255 * y, 0, 255))).save(f"{folder}/in.png")
+        command = [
+            sys.executable,
+            "-m",
+            "bayeslet",
+            "denoise",
+            f"{folder}/in.png",
+            "-o",
+            f"{folder}/out.png",
+        ]
+        seconds = []
+        for _ in range(4):
+            start = time.perf_counter()
+            subprocess.run(
+                command,
+                check=True,
+                capture_output=True,
+                env=os.environ | {"NUMBA_CACHE_DIR": folder},
+            )
+            seconds.append(time.perf_counter() - start)
+    return (
+        f"`bayeslet denoise` on this picture as a PNG takes {seconds[0]:.1f} s the first time, "
+        f"when it compiles, and then {np.median(seconds[1:]):.2f} s."
+    )
+
+
 def run() -> list[str | pd.DataFrame]:
     clean = bl.datasets.camera() / 255
     y = clean + 0.2 * np.random.default_rng(0).standard_normal(clean.shape)
-    found = {contestant.name: measure(contestant, y) for contestant in CONTESTANTS}
-    base = found[CONTESTANTS[0].name].wall
-    rows = [
-        (name, psnr(o.estimate, clean), o.wall, o.cpu, round(o.megabytes), o.wall / base)
-        for name, o in found.items()
-        if o
-    ]
-    skipped = ", ".join(name for name, outcome in found.items() if not outcome) or "none"
     return [
-        "The camera picture in [0, 1] with noise of sd 0.2; tuning and 121 shifts are included.",
-        pd.DataFrame(rows, columns=["Method", "PSNR, dB", "Wall, s", "CPU, s", "Peak MB", "Ratio"]),
-        f"Skipped, because not installed: {skipped}.",
+        "The camera picture in [0, 1] with noise of sd 0.2. WARP and CRP include tuning "
+        "and 121 shifts.",
+        *contest(CONTESTANTS, y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
+        _whole_process(y),
+        "Mean PSNR in dB over the pictures camera, ascent and aero:",
+        _accuracy(),
     ]

@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 _MISSING = 3  # the exit status of a contestant that is not installed
 
@@ -84,10 +86,26 @@ def measure(contestant: Contestant, y: np.ndarray) -> Outcome | None:
             return None
         if child.returncode:
             raise RuntimeError(f"{contestant.name} failed")
-        wall, cpu, *estimate = np.fromfile(data)
+        numbers = np.fromfile(data)
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Outcome(np.array(estimate), wall, cpu, usage.ru_maxrss / unit)
+    return Outcome(numbers[2:], numbers[0], numbers[1], usage.ru_maxrss / unit)
 
 
 def ours(name: str, call: str, repeats: int = 5) -> Contestant:
     return Contestant(name, "bayeslet", call, "import bayeslet as bl", repeats=repeats)
+
+
+def contest(
+    contestants: list[Contestant], y: np.ndarray, heading: str, score: Callable[[np.ndarray], float]
+) -> list[str | pd.DataFrame]:
+    """A table whose ratios are to the first contestant's wall time, and a note of any skipped."""
+    found = {contestant.name: measure(contestant, y) for contestant in contestants}
+    base = found[contestants[0].name].wall
+    rows = [
+        (k, score(o.estimate), o.wall, o.cpu, round(o.megabytes), o.wall / base)
+        for k, o in found.items()
+        if o
+    ]
+    table = pd.DataFrame(rows, columns=["Method", heading, "Wall, s", "CPU, s", "Peak MB", "Ratio"])
+    skipped = ", ".join(name for name, outcome in found.items() if not outcome)
+    return [table, *([f"Skipped, because not installed: {skipped}."] if skipped else [])]

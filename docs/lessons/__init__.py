@@ -1,0 +1,1 @@
+"""A short course on Bayesian wavelet shrinkage, as marimo notebooks."""

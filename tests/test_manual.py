@@ -1,0 +1,73 @@
+"""The manual's examples and the lessons run as written."""
+
+import dataclasses
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import bayeslet as bl
+from bayeslet import cli
+from bayeslet.course import copy_lessons
+from bayeslet.models import registry
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def run_examples(page):
+    namespace = {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, namespace)
+    return namespace
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text(encoding="utf-8")], ids=lambda p: p.stem
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert {"bl", "Model"} & set(run_examples(page))
+
+
+def test_a_model_added_by_the_guide_gets_everything(rng, tmp_path, monkeypatch):
+    ridge = run_examples(ROOT / "docs/architecture.md")["Ridge"]
+    monkeypatch.setattr(registry, "MODELS", [*registry.MODELS, ridge])
+    monkeypatch.chdir(tmp_path)
+    y = rng.normal(size=200)
+    fit = bl.fit(y, "ridge", sigma=1, seed=1)
+    assert fit.estimate["mean"].values == pytest.approx(y.mean() + 0.8 * (y - y.mean()))
+    assert bl.diagnose(fit).ok
+    assert list(bl.compare(y, ["ridge", "warp"], draws=30, seed=1).fits) == ["warp", "ridge"]
+    np.save("y.npy", y)
+    command = "fit y.npy -o fit.nc --model ridge --set tau=2 --report report.html"
+    assert CliRunner().invoke(cli.app, command.split()).exit_code == 0
+    assert "tau = 2" in Path("report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("model", registry.MODELS, ids=lambda model: model.name)
+def test_every_option_is_documented(model):
+    assert [f.name for f in dataclasses.fields(model) if f.name not in model.__doc__] == []
+
+
+@pytest.mark.parametrize(
+    "lesson", sorted((ROOT / "docs/lessons").glob("[0-9]*.py")), ids=lambda p: p.stem
+)
+def test_lessons_run(lesson, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    done = subprocess.run([sys.executable, lesson], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_lessons_are_copied_and_exported_but_never_replaced(tmp_path):
+    written = copy_lessons(tmp_path, jupyter=True)
+    assert [path.suffix for path in written] == [".py"] * 7 + [".ipynb"] * 7
+    assert "shrinkage_curve" in str(json.loads(written[8].read_text(encoding="utf-8"))["cells"])
+    written[0].write_text("my changes")
+    with pytest.raises(FileExistsError, match="your changes"):
+        copy_lessons(tmp_path, jupyter=False)
