@@ -37,6 +37,7 @@ def warp_db2(rng: np.random.Generator, index: int, sigma: float, n: int) -> dict
 
 
 def warp_time(rng: np.random.Generator, index: int, shape: tuple) -> dict:
+    mse(rng, shepp_logan(16, len(shape)), 0.2, bl.Warp(shifts=0))  # loads the compiled code
     f, start = shepp_logan(shape[0], len(shape)), time.process_time()
     mse(rng, f, 0.2, bl.Warp(shifts=0))
     return {"time": 1e6 * (time.process_time() - start) / f.size}

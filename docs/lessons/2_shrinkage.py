@@ -82,7 +82,8 @@ def _(mo):
 def _(bl, mo, np):
     _y = 7 * bl.datasets.donoho_johnstone("doppler") + np.random.default_rng(0).normal(size=512)
     fit = bl.fit(_y, "ebayes", draws=200, seed=1)
-    mo.vstack([bl.plots.estimate(fit), fit.constant_data["w"].round(3).to_dataframe().T])
+    _weights = ", ".join(f"{w:.2f}" for w in fit.constant_data["w"].values)
+    mo.vstack([bl.plots.estimate(fit), mo.md(f"$\\rho$, from the finest level up: {_weights}.")])
     return
 
 

@@ -46,7 +46,7 @@ def _(mo):
     a = mo.ui.slider(5, 200, 5, 20, label="caravan's a", show_value=True)
     eta = mo.ui.slider(0, 0.7, 0.05, 0.3, label="pruning's η", show_value=True)
     seed = mo.ui.slider(0, 20, value=1, label="seed", show_value=True)
-    mo.hstack([a, eta, seed])
+    mo.vstack([a, eta, seed])
     return (
         a,
         eta,

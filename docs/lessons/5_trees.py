@@ -40,7 +40,7 @@ def _(mo):
 def _(mo):
     sigma = mo.ui.slider(5, 60, 5, 20, label="noise sd", show_value=True, debounce=True)
     draw = mo.ui.slider(0, 3, value=0, label="partition (0: the most probable)", show_value=True)
-    mo.hstack([sigma, draw])
+    mo.vstack([sigma, draw])
     return (
         draw,
         sigma,

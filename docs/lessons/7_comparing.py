@@ -81,7 +81,7 @@ def _(mo):
     ## What a band promises
 
     A 95% pointwise band holds $f_i$ with probability 0.95, *on average over signals from the
-    prior*. For one fixed signal it covers about 95% of the points, but it misses the same hard
+    prior*. For one fixed signal it may cover more points or fewer, and it misses the same hard
     places again and again. Here is the coverage of each point of Bumps over 60 data sets.
     """)
     return
@@ -91,7 +91,8 @@ def _(mo):
 def _(bl, np, plt):
     _f, _rng, _hits = 3 * bl.datasets.donoho_johnstone("bumps", 256), np.random.default_rng(0), []
     for _ in range(60):
-        _band = bl.fit(_f + _rng.normal(size=256), "warp", draws=1, chains=1, check=False).estimate
+        _y = _f + _rng.normal(size=256)
+        _band = bl.fit(_y, "ebayes", draws=100, seed=1, check=False).estimate
         _hits.append((_band["lower"].values < _f) & (_f < _band["upper"].values))
     _figure, (_top, _bottom) = plt.subplots(2, figsize=(8, 4), sharex=True, layout="constrained")
     _top.plot(_f)

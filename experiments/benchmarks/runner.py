@@ -1,6 +1,6 @@
 """Timing one contestant in a process of its own, so that its peak memory is its own too."""
 
-import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +13,13 @@ import pandas as pd
 
 _MISSING = 3  # the exit status of a contestant that is not installed
 
+# A child's peak memory starts from its parent's, so the parent has to be small.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 _PYTHON = """
 import importlib.util, sys, time
 if importlib.util.find_spec({needs!r}) is None:
@@ -72,23 +79,21 @@ def measure(contestant: Contestant, y: np.ndarray) -> Outcome | None:
         program, script = "Rscript", _R.format(**fields, shape=str(y.shape).replace(",)", ")"))
     else:
         program, script = sys.executable, _PYTHON.format(**fields, shape=y.shape)
+    if not shutil.which(program):
+        return None
     with tempfile.TemporaryDirectory() as folder:
         source, data = Path(folder, "contestant"), Path(folder, "data")
         source.write_text(script)
         y.astype(float).tofile(data)
-        try:
-            child = subprocess.Popen([program, source, data], stdout=subprocess.DEVNULL)
-        except FileNotFoundError:
-            return None
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
+        command = [sys.executable, "-c", _LAUNCHER, program, source, data]
+        child = subprocess.run(command, stdout=subprocess.PIPE, text=True)
         if child.returncode == _MISSING:
             return None
         if child.returncode:
             raise RuntimeError(f"{contestant.name} failed")
         numbers = np.fromfile(data)
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Outcome(numbers[2:], numbers[0], numbers[1], usage.ru_maxrss / unit)
+    return Outcome(numbers[2:], numbers[0], numbers[1], int(child.stdout) / unit)
 
 
 def ours(name: str, call: str, repeats: int = 5) -> Contestant:
