@@ -1,6 +1,8 @@
 """The command line."""
 
 import ast
+import atexit
+import gc
 import sys
 import warnings
 from functools import partial
@@ -274,6 +276,9 @@ def report(
 
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 1."""
+    # Collecting among Numba's many objects, as it loads and at the exit, slows a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *where, **more: note(f"warning: {message}")
         try:

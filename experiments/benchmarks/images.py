@@ -52,46 +52,41 @@ def psnr(estimate: np.ndarray, clean: np.ndarray) -> float:
 
 def _accuracy() -> pd.DataFrame:
     methods = {name: lambda y, name=name: bl.denoise(y, name) for name in ("warp", "crp")}
+    pictures = {name: getattr(pywt.data, name)() / 255 for name in ("camera", "ascent", "aero")}
     if find_spec("skimage"):
+        from skimage import color, data
         from skimage.restoration import cycle_spin, denoise_wavelet
 
         methods["BayesShrink"] = lambda y: cycle_spin(y, denoise_wavelet, 7, workers=1)
-    rng, rows = np.random.default_rng(1), []
-    for sigma in (0.1, 0.2, 0.5):
-        cleans = [getattr(pywt.data, name)() / 255 for name in ("camera", "ascent", "aero")]
-        pairs = [(clean + sigma * rng.standard_normal(clean.shape), clean) for clean in cleans]
-        rows.append(
-            {"σ": sigma}
-            | {k: np.mean([psnr(m(y), f) for y, f in pairs]) for k, m in methods.items()}
-        )
-    return pd.DataFrame(rows)
+        pictures |= {"astronaut": color.rgb2gray(data.astronaut()), "moon": data.moon() / 255}
+    rng, rows = np.random.default_rng(1), {}
+    for name, clean in pictures.items():
+        noisy = [clean + sigma * rng.standard_normal(clean.shape) for sigma in (0.1, 0.2, 0.5)]
+        rows[name] = {k: np.mean([psnr(m(y), clean) for y in noisy]) for k, m in methods.items()}
+    table = pd.DataFrame(rows).T
+    table.loc["mean"] = table.mean()
+    return table.reset_index(names="Picture")
 
 
 def _whole_process(y: np.ndarray) -> str:
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(np.uint8(np.clip(255 * y, 0, 255))).save(f"{folder}/in.png")
-        command = [
-            sys.executable,
-            "-m",
-            "bayeslet",
-            "denoise",
-            f"{folder}/in.png",
-            "-o",
-            f"{folder}/out.png",
-        ]
-        seconds = []
-        for _ in range(4):
-            start = time.perf_counter()
-            subprocess.run(
-                command,
-                check=True,
-                capture_output=True,
-                env=os.environ | {"NUMBA_CACHE_DIR": folder},
-            )
-            seconds.append(time.perf_counter() - start)
+        # An installed package has its bytecode, so Python must be free to write it.
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
+
+        def seconds(*arguments: str) -> float:
+            start, command = time.perf_counter(), [sys.executable, *arguments]
+            subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+            return time.perf_counter() - start
+
+        first, *later = (
+            seconds("-m", "bayeslet", "denoise", "in.png", "-o", "out.png") for _ in range(6)
+        )
+        imports = np.median([seconds("-c", "import numba, scipy.optimize") for _ in range(3)])
     return (
-        f"`bayeslet denoise` on this picture as a PNG takes {seconds[0]:.1f} s the first time, "
-        f"when it compiles, and then {np.median(seconds[1:]):.2f} s."
+        f"`bayeslet denoise` on this picture as a PNG takes {first:.1f} s the first time, when it "
+        f"compiles, and then {np.median(later):.2f} s. Importing Numba and SciPy's optimiser "
+        f"alone takes {imports:.2f} s."
     )
 
 
@@ -103,6 +98,6 @@ def run() -> list[str | pd.DataFrame]:
         "and 121 shifts.",
         *contest(CONTESTANTS, y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
         _whole_process(y),
-        "Mean PSNR in dB over the pictures camera, ascent and aero:",
+        "PSNR in dB, averaged over noise of sd 0.1, 0.2 and 0.5:",
         _accuracy(),
     ]

@@ -23,7 +23,7 @@ def _nutpie(y: np.ndarray) -> tuple[xr.DataArray, float]:
     level, first = np.repeat(range(6), sizes), np.repeat(sizes.cumsum() - sizes, sizes)
     head = np.diff(level, prepend=-1) > 0
     with pm.Model() as model:
-        a, g = (pm.Gamma(name, 0.1, 0.1, shape=level[-1] + 1)[level] for name in ("a", "tau_gl"))
+        a, g = (pm.Gamma(name, 0.1, 0.1, shape=sizes.size)[level] for name in ("a", "tau_gl"))
         step_sd, local_sd = pt.sqrt(2 / a**2 + 2 / (a + 0.6)), pt.sqrt(1 / g**2 + 1 / (g + 0.6))
         step, local = (
             pm.Flat("step", shape=level.size) * step_sd,

@@ -46,11 +46,11 @@ def run() -> list[str | pd.DataFrame]:
         Contestant(
             "wavethresh cthresh, all shifts",
             "wavethresh",
-            "Re(cthresh(y, TI = TRUE)$estimate)",
+            "Re(cthresh(y, TI = TRUE))",
             in_r=True,
         ),
         ours("bayeslet warp", "bl.denoise(y, 'warp', boundary='periodic')"),
-        Contestant("smashr, Haar", "smashr", "smash.gaus(y)", in_r=True),
+        Contestant("smashr, Haar", "smashr", "smash.gaus(y, sigma = mad(diff(y)) / sqrt(2))", in_r=True),
         ours("bayeslet stack", "bl.denoise(y, 'stack', boundary='periodic', seed=1)", 1),
     ]
     add("Other methods", 512, others)

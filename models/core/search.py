@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.blas import serial_blas
 
 _TOLERANCE = 0.01  # in log marginal likelihood
 _MOST_STEPS = 300
@@ -48,13 +49,9 @@ def maximise(
         "jac": lambda z: rows @ whiten,
     }
     options = {"ftol": _TOLERANCE, "maxiter": _MOST_STEPS}
-    result = minimize(
-        negative,
-        np.zeros(start.size),
-        jac=True,
-        method="SLSQP",
-        constraints=limits,
-        options=options,
-    )
+    with serial_blas():
+        result = minimize(
+            negative, 0 * start, jac=True, method="SLSQP", constraints=limits, options=options
+        )
     value, best = max(visited, key=lambda visit: visit[0])
     return best, value, result.nit < _MOST_STEPS
