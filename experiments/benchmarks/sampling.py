@@ -30,7 +30,7 @@ def _nutpie(y: np.ndarray) -> tuple[xr.DataArray, float]:
             pm.Flat("local", shape=level.size) * local_sd,
         )
         upper = pt.where(head, 0.1, a)
-        chain = upper * step - (upper + a) * pt.softplus(step) - pt.betaln(upper, a)
+        chain = upper * step - (upper + a) * pt.softplus(step) - pt.special.betaln(upper, a)
         tail = g * (pt.log(g) - local - pt.exp(-local)) - pt.gammaln(g)
         pm.Potential("prior", chain + tail + pt.log(step_sd * local_sd))
         total = pt.concatenate([[0], pt.cumsum(step + head * pt.log(a / 0.1))])
@@ -38,7 +38,7 @@ def _nutpie(y: np.ndarray) -> tuple[xr.DataArray, float]:
         pm.Potential("data", -0.5 * (pt.softplus(s) + w**2 * pt.sigmoid(-s)))
     compiled, start = nutpie.compile_pymc_model(model), time.process_time()
     s = (
-        nutpie.sample(compiled, draws=500, tune=500, chains=4, seed=1, progress_bar=False)
+        nutpie.sample(compiled, draws=200, tune=200, chains=2, seed=1, progress_bar=False)
         .posterior["s"]
         .values
     )
@@ -47,7 +47,7 @@ def _nutpie(y: np.ndarray) -> tuple[xr.DataArray, float]:
     beta = keep * w + np.sqrt(keep) * rng.standard_normal(keep.shape)
     signal = pytensor.function([declared["beta"], declared["scaling_error"]], declared["f"])
     f = np.array([signal(row, rng.standard_normal(sizes[-1])) for row in beta])
-    return xr.DataArray(f.reshape(4, -1, y.size), dims=("chain", "draw", "position")), seconds
+    return xr.DataArray(f.reshape(2, -1, y.size), dims=("chain", "draw", "position")), seconds
 
 
 def _ours(y: np.ndarray, model: bl.Caravan, draws: int) -> tuple[xr.DataArray, float]:
@@ -67,7 +67,7 @@ def run() -> list[str | pd.DataFrame]:
         ),
     }
     if installed := find_spec("nutpie"):
-        found["nutpie, compilation not counted"] = _nutpie(y)
+        found["nutpie, 2 × 200 draws, compilation not counted"] = _nutpie(y)
     rows = [
         (name, float(az.ess(f.to_dataset(name="f"))["f"].min()), seconds)
         for name, (f, seconds) in found.items()
@@ -86,7 +86,7 @@ def run() -> list[str | pd.DataFrame]:
             {"Signal": name, **row, "ESS of f": stats.loc["f", "ess_bulk"], "Wall, s": seconds}
         )
     return [
-        "Caravan on Bumps at n = 512 and SNR 7, four chains. The published sampler runs in "
+        "Caravan on Bumps at n = 512 and SNR 7. The published sampler runs in "
         "the same compiled kernel.",
         table,
         *([] if installed else ["Skipped, because not installed: nutpie."]),

@@ -50,7 +50,9 @@ def run() -> list[str | pd.DataFrame]:
             in_r=True,
         ),
         ours("bayeslet warp", "bl.denoise(y, 'warp', boundary='periodic')"),
-        Contestant("smashr, Haar", "smashr", "smash.gaus(y, sigma = mad(diff(y)) / sqrt(2))", in_r=True),
+        Contestant(
+            "smashr, Haar", "smashr", "smash.gaus(y, sigma = mad(diff(y)) / sqrt(2))", in_r=True
+        ),
         ours("bayeslet stack", "bl.denoise(y, 'stack', boundary='periodic', seed=1)", 1),
     ]
     add("Other methods", 512, others)

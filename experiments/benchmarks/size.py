@@ -37,12 +37,11 @@ def run() -> list[str | pd.DataFrame]:
         found = measure(
             ours(name, call, 1)._replace(warm_up=False), f + 0.2 * rng.standard_normal(f.shape)
         )
+        print(name, f.shape, f"{found.cpu:.0f} s, {found.megabytes:.0f} MB", flush=True)
         error = np.sqrt(np.mean((found.estimate - f.ravel()) ** 2))
-        rows.append(
-            (" × ".join(map(str, f.shape)), name, error, found.wall, round(found.megabytes))
-        )
+        rows.append((" × ".join(map(str, f.shape)), name, error, found.cpu, round(found.megabytes)))
     return [
         "Noise of sd 0.2. The long signal's fits take 4 draws a chain; more draws add "
         "time, and at most 250 MB.",
-        pd.DataFrame(rows, columns=["Data", "Work", "RMSE", "Wall, s", "Peak MB"]),
+        pd.DataFrame(rows, columns=["Data", "Work", "RMSE", "CPU, s", "Peak MB"]),
     ]
