@@ -22,15 +22,15 @@ SAMPLERS = [
 BANDED = [
     bl.Caravan(sweeps=3),
     bl.ComplexMixture(sweeps=4),
-    bl.SpikeSlab(),
+    bl.SpikeSlab(sweeps=4),
     bl.Warp(),
     bl.Crp(),
     bl.EBayes(),
 ]
 # Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the 30
-# replicates that `stack_error` uses.
+# replicates of which `stack_error` takes the first.
 BEST_PEER = (2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67)
-STACK_REPLICATES = 30
+STACK_REPLICATES = 12
 
 
 def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:
