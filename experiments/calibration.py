@@ -131,7 +131,7 @@ if __name__ == "__main__":
             axes, ("Step of f", "Hyperparameter"), np.concatenate(e["ranks"]).T, strict=True
         ):
             rows[-1][label] = round(
-                stats.chisquare(ax.hist(values, 10, (-0.001, 1.001))[0]).pvalue, 3
+                stats.chisquare(ax.hist(values, 10, range=(-0.001, 1.001))[0]).pvalue, 3
             )
             ax.set_title(f"{model.name}: {name if label[0] == 'H' else 'step of f'}", fontsize=10)
     experiment.table(

@@ -19,6 +19,14 @@ import bayeslet as bl
 from bayeslet import cli, problem, tiles
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A job started in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setitem(tiles._SIDES, 2, (300, 40))

@@ -52,7 +52,8 @@ def test_pymc_gives_the_same_draws_in_one_process_or_two(rng, model):
         assert one.posterior["beta"].std("draw").max() > 0
         for context in ("fork", "spawn"):
             two = pm.sample(10, cores=2, mp_ctx=context, **options)
-            assert_array_equal(one.posterior["beta"], two.posterior["beta"])
+            # Freshly compiled and cached kernels may round differently.
+            np.testing.assert_allclose(one.posterior["beta"], two.posterior["beta"], atol=1e-10)
 
 
 @pytest.mark.parametrize("length", [64, 61])

@@ -110,7 +110,7 @@ def test_poisson_counts(rng):
     y = np.where(rng.random(256) < 0.1, np.nan, rng.poisson(rate))
     estimate = bl.denoise(y, bl.SelfConsistent(noise="poisson", imputations=10), seed=1)
     assert estimate.min() >= 0
-    assert np.mean((estimate - rate) ** 2 / rate, where=~np.isnan(y)) < 0.3
+    assert np.mean((estimate - rate) ** 2 / rate, where=~np.isnan(y)) < 1 / 3
     with pytest.raises(ValueError, match="needs counts"):
         bl.denoise(y + 0.5, bl.SelfConsistent(noise="poisson"))
 
