@@ -38,7 +38,7 @@ def _(mo):
 
 @app.cell
 def _(mo):
-    sweeps = mo.ui.slider(1, 20, value=6, label="sweeps a draw", show_value=True, debounce=True)
+    sweeps = mo.ui.slider(1, 20, value=12, label="sweeps a draw", show_value=True, debounce=True)
     sweeps
     return (sweeps,)
 

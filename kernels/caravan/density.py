@@ -53,6 +53,18 @@ def log_link(increment: float) -> float:
     return -abs(increment) - 2.0 * log(1.0 + exp(-abs(increment)))
 
 
+@inlined
+def log_gamma_sd(shape: float) -> float:
+    """Roughly the sd of the log of a Gamma variable. Only efficiency depends on its accuracy."""
+    return math.sqrt(1.0 / shape**2 + 1.0 / (shape + 0.6))
+
+
+@routine
+def fill_likelihood(level: Level, log_chain: Floats, log_local: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = log_likelihood(level.observed[i], log_chain[i] + log_local[i])
+
+
 @routine
 def total_log_likelihood(observed: Floats, log_chain: Floats, log_local: Floats) -> float:
     """Σ log_likelihood."""
@@ -100,12 +112,18 @@ def log_chain_prior(first: float, links: float, size: int, a: float, prior: Prio
     return start + steps + prior.smoothness_shape * math.log(a) - prior.smoothness_rate * a
 
 
+@inlined
+def local_term(log_local: float) -> float:
+    """log τ + 1/τ."""
+    return log_local + exp(-larger(log_local, -600.0))
+
+
 @routine
 def local_statistic(log_local: Floats) -> float:
     """Σ (log τ + 1/τ), all that τ says of τ_gl."""
     total = 0.0
     for i in range(log_local.size):
-        total += log_local[i] + exp(-larger(log_local[i], -600.0))
+        total += local_term(log_local[i])
     return total
 
 

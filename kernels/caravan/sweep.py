@@ -4,8 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.caravan import gibbs, moves
-from bayeslet.kernels.caravan.density import SMOOTHNESS, TAIL, Level, Prior, log_posterior
+from bayeslet.kernels.caravan import blocks, gibbs, sites, smoothness, tail
+from bayeslet.kernels.caravan.density import (
+    SMOOTHNESS,
+    TAIL,
+    Level,
+    Prior,
+    fill_likelihood,
+    log_posterior,
+)
+from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
 from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
 
 
@@ -41,10 +49,8 @@ def published_sweep(level: Level, prior: Prior, rng: np.random.Generator, scratc
 
 
 @routine
-def collapsed_sweep(
-    level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats, proposal: Level
-) -> None:
-    """A partly collapsed Gibbs sweep, then moves of blocks, then moves of the whole level."""
+def collapsed_gibbs(level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats) -> None:
+    """The published sweep, with τ_gl updated before τ is drawn, and a before λ."""
     energy, bridges = scratch[0], scratch[1]
     gibbs.draw_energy(level, rng, energy)
     gibbs.update_tail_collapsed(level, energy, prior, rng)
@@ -53,20 +59,30 @@ def collapsed_sweep(
     gibbs.draw_bridges(level, prior, rng, bridges)
     gibbs.draw_chain(level, energy, bridges, rng)
 
-    likelihood = scratch[3]
-    moves.fill_likelihood(level, level.log_chain, level.log_local, likelihood)
-    moves.redraw_local(level, likelihood, rng, scratch)
-    for tapered in (False, True, True, True):
-        moves.shift_blocks(level, likelihood, tapered, prior, rng, scratch)
 
-    current = log_posterior(level, prior)
-    jacobian = moves.shift_level(level, proposal, rng)
-    current = moves.settle(level, proposal, jacobian, current, prior, rng)
-    for anchor in (moves.FLOOR, moves.PEAK, moves.MEAN, moves.FLOOR, moves.PEAK):
-        jacobian = moves.rescale_chain(level, proposal, anchor, rng)
-        current = moves.settle(level, proposal, jacobian, current, prior, rng)
-        jacobian = moves.rescale_local(level, proposal, rng)
-        current = moves.settle(level, proposal, jacobian, current, prior, rng)
+@routine
+def collapsed_sweep(
+    level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats, knots: Floats
+) -> None:
+    """Moves of sites, of blocks and of the whole level.
+
+    The two that draw Gamma variables for every site cost the most, and run only in some sweeps.
+    """
+    likelihood, choice = scratch[3], rng.random()
+    if choice < 1 / 3:
+        collapsed_gibbs(level, prior, rng, scratch)
+    sites.switch_doubtful(level, rng)
+    fill_likelihood(level, level.log_chain, level.log_local, likelihood)
+    if choice > 2 / 3:
+        sites.redraw_local(level, likelihood, rng, scratch)
+    blocks.shift_blocks(level, likelihood, prior, rng, scratch)
+    blocks.reverse_blocks(level, likelihood, rng, scratch)
+    for _ in range(3):
+        blocks.flip_end(level, likelihood, prior, rng, scratch)
+    blocks.trade_peaks(level, likelihood, prior, rng, scratch)
+    anchors = KNOTS, PEAK, KNOTS, MEAN if rng.random() < 2 / 3 else FLOOR
+    smoothness.rescale_chain(level, anchors, prior, rng, scratch[0])
+    tail.rescale_local(level, 2, prior, rng, scratch, knots)
 
 
 @kernel
@@ -83,18 +99,17 @@ def advance(
 
     Returns the log posterior, with β and λ integrated out and up to a constant.
     """
-    total = 0.0
+    total, knots = 0.0, np.empty((2, tail.QUANTILES))
     for j in range(edges.size - 1):
         start, stop = edges[j], edges[j + 1]
-        y, scratch, hyper = observed[start:stop], np.empty((4, stop - start)), np.empty((2, 2))
-        level = Level(y, state.log_chain[start:stop], state.log_local[start:stop], hyper[0])
-        proposal = Level(y, scratch[0], scratch[1], hyper[1])
+        y, scratch, hyper = observed[start:stop], np.empty((4, stop - start)), np.empty(2)
+        level = Level(y, state.log_chain[start:stop], state.log_local[start:stop], hyper)
         level.hyper[SMOOTHNESS], level.hyper[TAIL] = state.smoothness[j], state.tail[j]
         for _ in range(sweeps):
             if published:
                 published_sweep(level, prior, rng, scratch)
             else:
-                collapsed_sweep(level, prior, rng, scratch, proposal)
+                collapsed_sweep(level, prior, rng, scratch, knots)
         gibbs.draw_standardised(level, rng, state.standardised[start:stop])
         state.smoothness[j], state.tail[j] = level.hyper[SMOOTHNESS], level.hyper[TAIL]
         total += log_posterior(level, prior)
