@@ -15,11 +15,12 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, inlined, routine
+from bayeslet.kernels.compiled import Floats, exp, inlined, log, routine
+from bayeslet.kernels.mills import mills
 
 SLABS = ("normal", "laplace", "cauchy")
 NORMAL, LAPLACE, CAUCHY = range(3)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @inlined
@@ -28,23 +29,25 @@ def normal_tail(x: float) -> float:
     return 0.5 * math.erfc(x * math.sqrt(0.5))
 
 
+@inlined
+def _scaled_mills(x: float) -> tuple[float, float]:
+    """Mills's ratio of any x as m e^s: returns m and s, for it overflows when x is far below 0."""
+    ratio, scale = mills(abs(x)), 0.5 * x * x if x < 0 else 0.0
+    return _ROOT_TWO_PI - ratio * exp(-scale) if x < 0 else ratio, scale
+
+
 @routine
 def _log_mills(x: float) -> float:
-    """The log of the normal tail over the normal density."""
-    if x < 25.0:
-        return math.log(normal_tail(x)) + 0.5 * x * x + _LOG_ROOT_TWO_PI
-    series = 1.0
-    for odd in range(15, 0, -2):
-        series = 1.0 - odd * series / (x * x)
-    return math.log(series / x)
+    ratio, scale = _scaled_mills(x)
+    return scale + log(ratio)
 
 
-@routine
+@inlined
 def _laplace_sides(size: float, a: float) -> tuple[float, float]:
     """For |w| = size: log(2 BF / a), and the probability that z lies on the far side of 0."""
-    near = _log_mills(a - size)
-    odds = math.exp(_log_mills(a + size) - near)
-    return near + math.log1p(odds), odds / (1.0 + odds)
+    near, scale = _scaled_mills(a - size)
+    far = mills(a + size) * exp(-scale)
+    return scale + log(near + far), far / (near + far)
 
 
 @routine
@@ -58,24 +61,21 @@ def _cauchy_shrinkage(w: float) -> tuple[float, float]:
 
 
 @routine
-def _log_bayes(slab: int, tau: float, w: float) -> float:
-    if slab == LAPLACE:
-        a = math.sqrt(2.0 / tau)
-        return math.log(0.5 * a) + _laplace_sides(abs(w), a)[0]
-    h = max(0.5 * w * w, 1e-300)
-    return h + math.log(-0.5 * math.expm1(-h) / h)
-
-
-@routine
 def fill_log_bayes(slab: int, tau: float, w: Floats, out: Floats) -> None:
     """The log Bayes factor."""
     if slab == NORMAL:
         constant, half_shrinkage = -0.5 * math.log1p(tau), 0.5 * tau / (1.0 + tau)
         for i in range(w.size):
             out[i] = constant + half_shrinkage * w[i] ** 2
+    elif slab == LAPLACE:
+        a = math.sqrt(2.0 / tau)
+        constant = math.log(0.5 * a)
+        for i in range(w.size):
+            out[i] = constant + _laplace_sides(abs(w[i]), a)[0]
     else:
         for i in range(w.size):
-            out[i] = _log_bayes(slab, tau, w[i])
+            h = max(0.5 * w[i] ** 2, 1e-300)
+            out[i] = h + math.log(-0.5 * math.expm1(-h) / h)
 
 
 @routine
@@ -90,7 +90,7 @@ def fill_moments(slab: int, tau: float, w: Floats, shortfall: Floats, variance: 
         for i in range(w.size):
             log_total, far = _laplace_sides(abs(w[i]), a)
             shortfall[i] = math.copysign(a * (1.0 - 2.0 * far), w[i])
-            variance[i] = 1.0 + 4.0 * a * a * far * (1.0 - far) - 2.0 * a * math.exp(-log_total)
+            variance[i] = 1.0 + 4.0 * a * a * far * (1.0 - far) - 2.0 * a * exp(-log_total)
     else:
         for i in range(w.size):
             lost, spread = _cauchy_shrinkage(w[i])
@@ -108,7 +108,7 @@ def fill_score(slab: int, tau: float, w: Floats, out: Floats) -> None:
         a = math.sqrt(2.0 / tau)
         for i in range(w.size):
             log_total, far = _laplace_sides(abs(w[i]), a)
-            mean_size = abs(w[i]) * (1.0 - 2.0 * far) - a + 2.0 * math.exp(-log_total)
+            mean_size = abs(w[i]) * (1.0 - 2.0 * far) - a + 2.0 * exp(-log_total)
             out[i] = 0.5 * (a * mean_size - 1.0)
     else:
         for i in range(w.size):
@@ -128,8 +128,8 @@ def upper_tail(slab: int, tau: float, w: float, cut: float) -> float:
             return near * normal_tail(cut + a - w) / normal_tail(a - w)
         beyond = _log_mills(cut + a - w) - _log_mills(a - w) - cut * (a - w + 0.5 * cut)
         return near * math.exp(beyond)
-    density = math.exp(-0.5 * (w - cut) ** 2 - _LOG_ROOT_TWO_PI)
-    mass = normal_tail(cut - w) + density * ((cut * w - 1.0) * math.exp(_log_mills(cut)) - w)
+    density = math.exp(-0.5 * (w - cut) ** 2) / _ROOT_TWO_PI
+    mass = normal_tail(cut - w) + density * ((cut * w - 1.0) * mills(cut) - w)
     return mass / -math.expm1(-0.5 * w * w)
 
 

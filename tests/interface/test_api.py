@@ -118,7 +118,8 @@ def test_colour_moments_match_colour_draws(rng):
 
 def test_an_exact_model_denoises_without_pymc():
     code = (
-        "import sys, bayeslet as bl, bayeslet.cli; bl.denoise(bl.datasets.ecg(), 'warp');"
+        "import sys, bayeslet as bl, bayeslet.cli; assert 'scipy.special' not in sys.modules;"
+        "bl.denoise(bl.datasets.ecg(), 'warp');"
         "print(sorted({'pymc', 'pytensor', 'arviz', 'matplotlib', 'xarray'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

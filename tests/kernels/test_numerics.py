@@ -2,9 +2,10 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from bayeslet.kernels.compiled import exp, log
+from bayeslet.kernels.mills import mills
 from bayeslet.kernels.random import fill_log_gamma
 from bayeslet.kernels.streaming import Summary
 
@@ -52,3 +53,9 @@ def test_streaming_summary_matches_the_stored_draws(rng):
     for probability in (0.025, 0.5, 0.975):
         error = summary.quantile(probability) - np.quantile(draws, probability, axis=0)
         assert np.abs(error / sd).max() < 0.03
+
+
+def test_mills_ratio_agrees_with_scipy():
+    x = np.concatenate([np.linspace(0, 40, 4001), np.logspace(-300, 150, 451)])
+    ours = numba.njit(lambda x: np.array([mills(value) for value in x]))(x)
+    assert_allclose(ours, np.sqrt(np.pi / 2) * special.erfcx(x / np.sqrt(2)), rtol=1e-13)
