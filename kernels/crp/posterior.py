@@ -136,9 +136,10 @@ class Grid:
 class Evidence:
     """The log marginal likelihood of the unshifted grid, for repeated evaluation."""
 
-    def __init__(self, grid: Grid, y: Floats, parallel_map: Map = map) -> None:
+    def __init__(self, grid: Grid, y: Floats, parallel_map: Map = map, threads: int = 1) -> None:
         self.levels = grid.levels(y)
-        self._map = parallel_map if y.size > 4 * _CHUNK else map
+        self._threads = threads if y.size > 4 * _CHUNK else 1
+        self._map: Map = parallel_map if self._threads > 1 else map
         self.parts = [
             (j, grid.circuit(level), pyramid.children(level, *span))
             for j, level in enumerate(self.levels)
@@ -148,12 +149,17 @@ class Evidence:
     def with_gradient(self, prior: Prior) -> tuple[float, Floats]:
         """The value, and its derivatives in M and in ρ by level as two rows."""
 
-        def part(item: tuple[int, Circuit, Floats]) -> tuple[float, Floats]:
-            j, circuit, z = item
-            return groups.log_evidence(circuit, z, prior.concentration[j], prior.variance[j])
+        def share(thread: int) -> list[tuple[float, Floats]]:
+            """One task a thread: a task for each part costs a tenth of the time in handovers."""
+            return [
+                groups.log_evidence(circuit, z, prior.concentration[j], prior.variance[j])
+                for j, circuit, z in self.parts[thread :: self._threads]
+            ]
 
+        shares = list(self._map(share, range(self._threads)))
         total, gradient = 0.0, np.zeros((2, len(self.levels)))
-        for (j, _, _), (value, slopes) in zip(self.parts, self._map(part, self.parts), strict=True):
+        for index, (j, _, _) in enumerate(self.parts):  # in one order, whatever the threads
+            value, slopes = shares[index % self._threads][index // self._threads]
             total += value
             gradient[:, j] += slopes
         return total, gradient

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
 
 
 class AxisLevel(NamedTuple):
@@ -86,9 +86,21 @@ def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers) -> Floats:
     out, share = np.zeros((a.shape[1], b.shape[1], c.shape[1])), 1.0 / (len(a) * len(b) * len(c))
     for i, j in np.ndindex(out.shape[:2]):
         for p, q, r in np.ndindex(len(a), len(b), len(c)):
+            u, v = np.uint64(a[p, i]), np.uint64(b[q, j])
             for k in range(out.shape[2]):
-                out[i, j, k] += share * means[a[p, i], b[q, j], c[r, k]]
+                out[i, j, k] += share * means[u, v, np.uint64(c[r, k])]
     return out
+
+
+@inlined
+def _row_span(row: int, columns: int, start: int, stop: int) -> tuple[int, int, int]:
+    """The columns of a row of groups that lie in start..stop, and where column 0 would stand.
+
+    They are unsigned, which spares the loops Numba's check for negative indices.
+    """
+    offset = row * columns - start
+    first, end = max(-offset, 0), min(stop - start - offset, columns)
+    return np.uint64(first), np.uint64(end), np.uint64(offset)  # type: ignore[return-value]
 
 
 @kernel
@@ -96,18 +108,15 @@ def children(level: Level, start: int, stop: int) -> Floats:
     """The centred children, with unit noise, of the groups start..stop in flat order."""
     a, b, c = level.axes[0].sources, level.axes[1].sources, level.axes[2].sources
     z, centre = np.empty((len(a) * len(b) * len(c), stop - start)), np.zeros(stop - start)
+    rows, columns, root = b.shape[1], c.shape[1], math.sqrt(level.pixels)
     for child, (p, q, r) in enumerate(np.ndindex(len(a), len(b), len(c))):
-        i, j, k = (
-            start // (b.shape[1] * c.shape[1]),
-            start // c.shape[1] % b.shape[1],
-            start % c.shape[1],
-        )
+        for row in range(start // columns, (stop - 1) // columns + 1):
+            u, v = np.uint64(a[p, row // rows]), np.uint64(b[q, row % rows])
+            first, end, offset = _row_span(row, columns, start, stop)
+            for k in range(first, end):
+                z[child, offset + k] = root * level.means[u, v, np.uint64(c[r, k])]
         for at in range(stop - start):
-            z[child, at] = math.sqrt(level.pixels) * level.means[a[p, i], b[q, j], c[r, k]]
-            centre[at] += z[child, at] / z.shape[0]
-            k += 1
-            if k == c.shape[1]:
-                i, j, k = (i + 1, 0, 0) if j + 1 == b.shape[1] else (i, j + 1, 0)
+            centre[at] += z[child, at] * (1.0 / z.shape[0])
     for child in range(z.shape[0]):
         for at in range(stop - start):
             z[child, at] -= centre[at]
@@ -121,18 +130,23 @@ def hand_down(level: Level, start: int, steps: Floats, above: Floats, below: Flo
     `steps` are the first moment, and perhaps the second, of each child's step in units of its
     noise. `above` and `below` hold those of the error of each block's mean, times its weight.
     """
-    (a, b, c), unit = level.axes, 1.0 / math.sqrt(level.pixels)
-    rows, columns = b.weight.size, c.weight.size
+    (a, b, c), unit, stop = level.axes, 1.0 / math.sqrt(level.pixels), start + steps.shape[2]
+    rows, columns, along = b.weight.size, c.weight.size, c.weight
     for child, (p, q, r) in enumerate(np.ndindex(len(a.targets), len(b.targets), len(c.targets))):
-        i, j, k = start // (rows * columns), start // columns % rows, start % columns
-        for at in range(steps.shape[2]):
-            u, v, w = a.targets[p, i], b.targets[q, j], c.targets[r, k]
-            if min(u, v, w) >= 0:
-                weight, step = a.weight[i] * b.weight[j] * c.weight[k], unit * steps[0, child, at]
+        targets = c.targets[r]
+        for row in range(start // columns, (stop - 1) // columns + 1):
+            i, j = np.uint64(row // rows), np.uint64(row % rows)
+            if a.targets[p, i] < 0 or b.targets[q, j] < 0:
+                continue
+            u, v = np.uint64(a.targets[p, i]), np.uint64(b.targets[q, j])
+            first, end, offset = _row_span(row, columns, start, stop)
+            across = a.weight[i] * b.weight[j]
+            for k in range(first, end):
+                if targets[k] < 0:
+                    continue
+                w, weight = np.uint64(targets[k]), across * along[k]
+                step = unit * steps[0, child, offset + k]
                 below[0, u, v, w] += above[0, i, j, k] + weight * step
                 if len(below) > 1:
-                    square = weight * unit**2 * steps[1, child, at]
+                    square = weight * unit**2 * steps[1, child, offset + k]
                     below[1, u, v, w] += above[1, i, j, k] + 2.0 * above[0, i, j, k] * step + square
-            k += 1
-            if k == columns:
-                i, j, k = (i + 1, 0, 0) if j + 1 == rows else (i, j + 1, 0)

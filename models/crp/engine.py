@@ -60,7 +60,7 @@ class CrpEngine(Engine):
 
     def tune(self, y: Floats, cores: int) -> Tuned:
         with ThreadPoolExecutor(cores) as pool:
-            evidence = Evidence(self.grid, y, pool.map)
+            evidence = Evidence(self.grid, y, pool.map, cores)
             pixels = np.array([level.pixels for level in evidence.levels], float)
             prior, value, settled = (
                 self._search(evidence, pixels) if pixels.size else (Prior(pixels, pixels), 0, True)
