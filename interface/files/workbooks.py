@@ -20,6 +20,10 @@ def _text(value: Any) -> str:
     return "" if value is None else value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
+def _has_numbers(sheet: Any) -> bool:
+    return any(numbers.is_number(_text(value)) for row in sheet.values for value in row)
+
+
 def read_xlsx(path: Path, hints: Hints) -> Source:
     import openpyxl
 
@@ -30,6 +34,10 @@ def read_xlsx(path: Path, hints: Hints) -> Source:
     except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
         raise ValueError(f"it is not a complete xlsx workbook ({error})") from None
     filled = [sheet.title for sheet in book.worksheets if sheet.max_row > 1]
+    if not filled:
+        raise ValueError("no sheet has more than one row")
+    if hints.sheet is None:  # a sheet of notes is no rival to the data
+        filled = [title for title in filled if _has_numbers(book[title])] or filled
     sheet = book[pick(filled, hints.sheet, "sheet", "--sheet")]
     margin = sheet.min_column - 1
     rows = [

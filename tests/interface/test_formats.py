@@ -41,6 +41,22 @@ def test_a_workbook_keeps_its_sheets_and_gains_a_column(tmp_path):
     assert out["Notes"]["A1"].value == "keep me"
 
 
+def test_the_only_sheet_with_numbers_is_chosen(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "in.xlsx"
+    book.active["A1"] = "Read me"
+    book.save(path)
+    with pytest.raises(ValueError, match="no sheet has more than one row"):
+        read(path)
+    book.active["A2"] = "Exported on 2025-10-22"
+    for title, values in (("North", [1.5, 2.5]), ("South", ["3,5", "4,5"])):
+        sheet = book.create_sheet(title)
+        sheet["A1"], sheet["A2"] = values
+        book.save(tmp_path / f"{title}.xlsx")
+    assert_array_equal(read(tmp_path / "North.xlsx").values, [1.5, 2.5])
+    with pytest.raises(ValueError, match="one of 'North', 'South' with --sheet"):
+        read(tmp_path / "South.xlsx")
+
+
 def test_text_never_becomes_a_formula(tmp_path):
     (tmp_path / "in.csv").write_text("id,note,v\n007,=1+1,1.5\n008,@x,2.5\n")
     files.write(tmp_path / "out.xlsx", np.array([1.0, 2]), read(tmp_path / "in.csv", column="v"))
