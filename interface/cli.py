@@ -3,6 +3,7 @@
 import ast
 import atexit
 import gc
+import os
 import sys
 import warnings
 from functools import partial
@@ -279,6 +280,8 @@ def main() -> None:
     # Collecting among Numba's many objects, as it loads and at the exit, slows a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # SciPy's own OpenBLAS, loaded later, would start threads that spin and have nothing to do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *where, **more: note(f"warning: {message}")
         try:

@@ -1,5 +1,6 @@
 """A progress bar that appears only when the work takes a while."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,8 @@ _DELAY = 0.7  # seconds
 @contextmanager
 def progress_bar(description: str, enabled: bool) -> Iterator[Callable[[float], None]]:
     """Give a function to call with each share of the work done. Logs and pipes get no bar."""
-    if not enabled:
+    watched = (sys.stderr is not None and sys.stderr.isatty()) or "IPython" in sys.modules
+    if not (enabled and watched):
         yield lambda share: None
         return
     from rich.console import Console
