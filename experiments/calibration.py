@@ -19,18 +19,12 @@ SAMPLERS = [
     (bl.SpikeSlab("db2", 2, sweeps=8, tau_prior=(3, 30)), "rho"),
     (bl.ComplexMixture(levels=2, sweeps=8), "epsilon"),
 ]
-BANDED = [
-    bl.Caravan(sweeps=3),
-    bl.ComplexMixture(sweeps=4),
-    bl.SpikeSlab(sweeps=4),
-    bl.Warp(),
-    bl.Crp(),
-    bl.EBayes(),
-]
+UNPRUNED = "spike-slab, no pruning"
+BANDED = ["caravan", "complex-mixture", "spike-slab", UNPRUNED, "warp", "crp", "ebayes"]
 # Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the 30
-# replicates of which `stack_error` takes the first.
+# replicates of `stack_error`.
 BEST_PEER = (2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67)
-STACK_REPLICATES = 12
+STACK_REPLICATES = 30
 
 
 def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:
@@ -58,17 +52,12 @@ def covered(fit: object, f: np.ndarray) -> np.ndarray:
     return (fit.estimate["lower"].values < f) & (f < fit.estimate["upper"].values)
 
 
-def coverage(rng: np.random.Generator, index: int, which: int, missing: float) -> dict:
+def coverage(rng: np.random.Generator, index: int, model: str, missing: float) -> dict:
     f, y = noisy_signal(rng, SIGNALS[index % 4], 512, (7, 3)[index // 4 % 2])
+    model = bl.SpikeSlab(pruning=False) if model == UNPRUNED else model
     hidden = rng.random(512) < missing
-    options = {
-        "draws": 150 if missing else 300,
-        "tune": 50,
-        "chains": 1,
-        "check": False,
-        "seed": rng,
-    }
-    inside = covered(bl.fit(np.where(hidden, np.nan, y), BANDED[which], **options, **QUIET), f)
+    options = {"draws": 400, "chains": 1, "check": False, "seed": rng}
+    inside = covered(bl.fit(np.where(hidden, np.nan, y), model, **options, **QUIET), f)
     return {"coverage": 100 * inside[hidden if missing else ...].mean()}
 
 
@@ -103,12 +92,11 @@ if __name__ == "__main__":
         "Complete": f"{np.mean([e['coverage'] for e in found.values()]):.1f}",
     }
     complete, gaps = (
-        experiment.run(coverage, product(range(len(BANDED)), [m]), n)
-        for m, n in ((0, 24), (0.3, 8))
+        experiment.run(coverage, product(BANDED, [missing]), 24) for missing in (0, 0.3)
     )
     rows = [
         {
-            "Model": model.name,
+            "Model": model,
             "Complete": beside(a["coverage"]),
             "At missing points": beside(b["coverage"]),
         }
@@ -116,8 +104,8 @@ if __name__ == "__main__":
     ]
     text = (
         "**Coverage** of the true signal by 95% bands, in per cent, over the four signals at SNR 7 "
-        "and 3: 24 complete data sets, and 8 with 30% missing. Priors are the defaults; "
-        "chains are shorter."
+        "and 3: 24 complete data sets, and 24 with 30% missing. The models have their defaults, "
+        "and one chain of 400 draws."
     )
     experiment.table(text, [*rows, stack])
 

@@ -3,12 +3,13 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 import bayeslet as bl
 from experiments.harness import QUIET, SIGNALS, Experiment, beside, noisy_signal
 
-REPLICATES = 16
+REPLICATES = 30
 METHODS = list(product(("caravan", "ebayes"), ("mean", "median")))
 # Table: (n, transform, levels), then a row a method, over SNR 7 and 3 and the four signals.
 TABLES = {
@@ -28,17 +29,53 @@ TABLES = {
 
 
 def estimates(y: np.ndarray, transform: str, levels: int, rng: np.random.Generator) -> dict:
-    models = [bl.Caravan("la8", levels, transform, sweeps=2), bl.EBayes("la8", levels, transform)]
+    models = [bl.Caravan("la8", levels, transform, sweeps=3), bl.EBayes("la8", levels, transform)]
     options = {"boundary": "periodic", "draws": 500, "tune": 100, "chains": 1, "check": False}
     return {m.name: bl.fit(y, m, seed=rng, **options, **QUIET).estimate for m in models}
+
+
+def errors_of(found: dict, f: np.ndarray) -> dict:
+    return {f"{m} {kind}": np.square(found[m][kind].values - f).sum() for m, kind in METHODS}
 
 
 def caravan_errors(
     rng: np.random.Generator, index: int, setting: tuple, snr: int, name: str
 ) -> dict:
     f, y = noisy_signal(rng, name, setting[0], snr)
-    found = estimates(y, *setting[1:], rng)
-    return {f"{m} {kind}": np.square(found[m][kind].values - f).sum() for m, kind in METHODS}
+    return errors_of(estimates(y, *setting[1:], rng), f)
+
+
+def shifted_errors(rng: np.random.Generator, index: int, snr: int, name: str, shift: int) -> dict:
+    """Table F.1's errors with the signal rolled. All shifts have the same noise."""
+    f, y = np.roll(noisy_signal(np.random.default_rng(index), name, 256, snr), shift, axis=1)
+    return errors_of(estimates(y, "dwt", 4, rng), f)
+
+
+def phases(experiment: Experiment) -> None:
+    published, rows = np.array(TABLES["F.1"][1].split(), float).reshape(4, 2, 4), []
+    for snr, name in ((7, "bumps"), (3, "doppler")):
+        found = experiment.run(shifted_errors, product([snr], [name], range(16)), REPLICATES)
+        means = pd.DataFrame(errors.mean() for errors in found.values())
+        theirs = published[:, int(snr == 3), SIGNALS.index(name)]
+        rows.append(
+            {"Signal": name, "SNR": snr}
+            | {
+                m: f"{means[m].min():.3g} to {means[m].max():.3g} ({p:g})"
+                for m, p in zip(means, theirs, strict=True)
+            }
+        )
+    experiment.table("**Table F.1 over the 16 circular shifts** that give different DWTs.", rows)
+
+
+def noise_level_errors(rng: np.random.Generator, index: int) -> dict:
+    f, y = noisy_signal(rng, "heavisine", 512, 3)
+    return {
+        label: np.square(bl.denoise(y, model, boundary="periodic", **QUIET) - f).sum()
+        for label, model in (
+            ("Remark 3.3's noise level", bl.EBayes("la8", 4, "modwt")),
+            ("Each level's own MAD", bl.EBayes("la8", 4, "modwt", noise_by_level=True)),
+        )
+    }
 
 
 def outliers() -> Figure:
@@ -69,5 +106,11 @@ if __name__ == "__main__":
         experiment.table(
             f"**Table {title}** ({about}): sum of squared errors, {REPLICATES} replicates.", rows
         )
+    phases(experiment)
+    errors = experiment.run(noise_level_errors, [()], 1000)[()]
+    experiment.table(
+        "**Table 3.2's ebayes mean for HeaviSine at SNR 3**, 1,000 replicates.",
+        [{label: beside(errors[label], 4.5, 0.05) for label in errors}],
+    )
     experiment.figure("outliers", outliers())
     experiment.finish()

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy import ndimage, stats
 
 import bayeslet as bl
+from experiments import rivals
 from experiments.harness import QUIET, SIGNALS, Experiment, beside
 
 ALGORITHMS = {
@@ -18,6 +19,12 @@ ALGORITHMS = {
 }
 # The lower median MSE of wavethresh's Kovac–Silverman method and of RefAI, in the order of SIGNALS.
 TO_BEAT = {0.3: (3.74, 1.23, 0.70, 0.25), 0.5: (7.85, 2.14, 1.19, 0.27)}
+RANKED = ("SimI", "RefAI", "IRREGSURE", "ROSE")
+MEAN_RANKS = {
+    "all": (2.4, 1.4, 2.4, 3.8),
+    "observed": (2.1, 1.3, 3.1, 3.5),
+    "missing": (2.4, 1.8, 1.9, 3.9),
+}
 
 
 def incomplete(
@@ -47,6 +54,57 @@ def default_error(rng: np.random.Generator, index: int, missing: float, name: st
         "error": np.mean((fit.estimate["mean"].values - f) ** 2),
         "sigma": fit.constant_data["sigma"],
     }
+
+
+def ranked_errors(
+    rng: np.random.Generator, index: int, name: str, missing: float, count: int, with_r: bool
+) -> dict:
+    """The errors of `count` data sets at once, since R is slow to start."""
+    truths, rows = zip(*(incomplete(rng, name, missing) for _ in range(count)), strict=True)
+    rows = np.array(rows)
+    found = {
+        k: [bl.denoise(y, ALGORITHMS[k], boundary="periodic", **QUIET) for y in rows]
+        for k in ("SimI", "RefAI")
+    }
+    if with_r:
+        found["IRREGSURE"] = rivals.kovac_silverman(rows)
+    found["ROSE"] = rivals.rose(rows)
+    points = {"all": True, "observed": np.isfinite(rows), "missing": np.isnan(rows)}
+    return {
+        f"{kind} {k}": np.square(np.subtract(v, truths)).mean(axis=1, where=where).tolist()
+        for kind, where in points.items()
+        for k, v in found.items()
+    }
+
+
+def wilcoxon_ranks(errors: dict[str, np.ndarray]) -> dict[str, float]:
+    """1, plus 1 for each method that is better at the 1.25% level, plus ½ for each that ties."""
+
+    def loss(ours: np.ndarray, theirs: np.ndarray) -> float:
+        tied = stats.wilcoxon(ours, theirs).pvalue > 0.0125
+        return 0.5 if tied else float(np.median(ours - theirs) > 0)
+
+    return {k: 1 + sum(loss(e, errors[j]) for j in errors if j != k) for k, e in errors.items()}
+
+
+def table_one(experiment: Experiment) -> None:
+    count, with_r = 4 if experiment.quick else 100, rivals.has_wavethresh()
+    found = experiment.run(ranked_errors, product(SIGNALS, (0.1, 0.3, 0.5), [count], [with_r]), 2)
+    rows = []
+    for kind, published in MEAN_RANKS.items():
+        ranks = pd.DataFrame(
+            wilcoxon_ranks(
+                {k: np.concatenate(e[f"{kind} {k}"]) for k in RANKED if f"{kind} {k}" in e}
+            )
+            for e in found.values()
+        )
+        theirs = dict(zip(RANKED, published, strict=True))
+        rows.append({"Points": kind} | {k: beside(ranks[k], theirs[k], 0.05) for k in ranks})
+    experiment.table(
+        "**Table 1**: mean Wilcoxon rank by MSE, over four signals with 10, 30 and 50% missing; "
+        f"{2 * count} replicates." + " Skipped, because not installed: wavethresh." * (not with_r),
+        rows,
+    )
 
 
 def counts() -> Figure:
@@ -85,24 +143,7 @@ if __name__ == "__main__":
     rows = [{"Signal": cell[0]} | {k: beside(e[k]) for k in e} for cell, e in found.items()]
     experiment.table("**Figure 3**: MSE over all points, 30% missing, SNR 7, 10 replicates.", rows)
 
-    found = experiment.run(
-        algorithm_errors, product(SIGNALS, (0.1, 0.3, 0.5), [("SimI", "RefAI")]), 30
-    )
-    signs = pd.Series(
-        np.sign((e["SimI"] - e["RefAI"]).median())
-        * (stats.wilcoxon(e["SimI"], e["RefAI"]).pvalue < 0.0125)
-        for e in found.values()
-    )
-    row = {
-        "RefAI ahead": f"{sum(signs > 0)} (11)",
-        "Tied": f"{sum(signs == 0)} (1)",
-        "SimI ahead": f"{sum(signs < 0)} (0)",
-    }
-    experiment.table(
-        "**Table 1**, between SimI and RefAI: cells won in a Wilcoxon test at 1.25%, 30 "
-        "replicates.",
-        [row],
-    )
+    table_one(experiment)
 
     rows = []
     for (missing, name), e in experiment.run(default_error, product(TO_BEAT, SIGNALS), 100).items():

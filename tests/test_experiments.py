@@ -2,16 +2,28 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+NAMES = ["calibration", "caravan", "complex_mixture", "crp", "warp", "self_consistency"]
 
-@pytest.mark.parametrize(
-    "name", ["caravan", "complex_mixture", "crp", "warp", "self_consistency", "calibration"]
-)
-def test_quick_mode_prints_its_tables(name):
+
+def quick(name):
     command = [sys.executable, "-m", f"experiments.{name}", "--quick"]
-    done = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True, text=True)
+    return subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    """Two at a time: this file is among the last to run, when a core is idle."""
+    with ThreadPoolExecutor(2) as pool:
+        yield {name: pool.submit(quick, name) for name in NAMES}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_quick_mode_prints_its_tables(runs, name):
+    done = runs[name].result()
     assert done.returncode == 0, done.stderr
     assert " ± " in done.stdout

@@ -2,11 +2,12 @@
 
 import sys
 
-from experiments.benchmarks import images, sampling, signals, size
+from experiments.benchmarks import accuracy, images, sampling, signals, size
 from experiments.output import RESULTS, publish
 
 BENCHMARKS = {
     "images": images.run,
+    "accuracy": accuracy.run,
     "signals": signals.run,
     "sampling": sampling.run,
     "size": size.run,

@@ -1,26 +1,25 @@
 """Denoising 512 × 512 photographs."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from importlib.util import find_spec
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
-import pywt.data
 from PIL import Image
 
 import bayeslet as bl
 from experiments.benchmarks.runner import Contestant, contest, ours
 
-_BAYES_SHRINK = "cycle_spin(y, denoise_wavelet, 7, workers=1)"
+_PACKAGES = ("numba", "scipy", "numpy", "bayeslet")
 CONTESTANTS = [
     ours("bayeslet warp", "bl.denoise(y, 'warp')"),
-    ours("bayeslet warp, one thread", "bl.denoise(y, 'warp', cores=1)"),
     ours("bayeslet crp", "bl.denoise(y, 'crp')"),
-    ours("bayeslet crp, one thread", "bl.denoise(y, 'crp', cores=1)"),
     Contestant(
         "WARP (Li and Ma, R and C++)",
         "WARP",
@@ -30,9 +29,9 @@ CONTESTANTS = [
         repeats=1,
     ),
     Contestant(
-        "scikit-image BayesShrink, 64 shifts",
+        "scikit-image BayesShrink, Haar, 64 shifts",
         "skimage",
-        _BAYES_SHRINK,
+        "cycle_spin(y, denoise_wavelet, 7, workers=1)",
         "from skimage.restoration import cycle_spin, denoise_wavelet",
     ),
     Contestant(
@@ -50,54 +49,66 @@ def psnr(estimate: np.ndarray, clean: np.ndarray) -> float:
     return float(-10 * np.log10(np.mean((estimate.ravel() - clean.ravel()) ** 2)))
 
 
-def _accuracy() -> pd.DataFrame:
-    methods = {name: lambda y, name=name: bl.denoise(y, name) for name in ("warp", "crp")}
-    pictures = {name: getattr(pywt.data, name)() / 255 for name in ("camera", "ascent", "aero")}
-    if find_spec("skimage"):
-        from skimage import color, data
-        from skimage.restoration import cycle_spin, denoise_wavelet
+def _threads(y: np.ndarray, name: str) -> dict:
+    def seconds(cores: int) -> float:
+        start = time.perf_counter()
+        bl.denoise(y, name, cores=cores, progressbar=False)
+        return time.perf_counter() - start
 
-        methods["BayesShrink"] = lambda y: cycle_spin(y, denoise_wavelet, 7, workers=1)
-        pictures |= {"astronaut": color.rgb2gray(data.astronaut()), "moon": data.moon() / 255}
-    rng, rows = np.random.default_rng(1), {}
-    for name, clean in pictures.items():
-        noisy = [clean + sigma * rng.standard_normal(clean.shape) for sigma in (0.1, 0.2, 0.5)]
-        rows[name] = {k: np.mean([psnr(m(y), clean) for y in noisy]) for k, m in methods.items()}
-    table = pd.DataFrame(rows).T
-    table.loc["mean"] = table.mean()
-    return table.reset_index(names="Picture")
+    def pair() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(seconds, (1, 1)))
+
+    one, two, both = np.median([(seconds(1), seconds(2), pair()) for _ in range(21)], axis=0)
+    ratios = {"Ratio": one / two, "Ceiling": 2 * one / both}
+    return {"Model": name, "One, s": one, "Two, s": two} | ratios
 
 
-def _whole_process(y: np.ndarray) -> str:
+def _import_seconds(log: str) -> dict[str, float]:
+    """What ``python -X importtime`` wrote, summed by package."""
+    found = Counter[str]()
+    for microseconds, package in re.findall(r"time: +(\d+) \| +\d+ \| +(\w+)", log):
+        found[package if package in _PACKAGES else "other imports"] += int(microseconds)
+    return {package: found[package] / 1e6 for package in (*_PACKAGES, "other imports")}
+
+
+def _whole_process(y: np.ndarray) -> list[str | pd.DataFrame]:
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(np.uint8(np.clip(255 * y, 0, 255))).save(f"{folder}/in.png")
         # An installed package has its bytecode, so Python must be free to write it.
         environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
 
-        def seconds(*arguments: str) -> float:
-            start, command = time.perf_counter(), [sys.executable, *arguments]
-            subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
-            return time.perf_counter() - start
+        def command(*flags: str) -> tuple[float, str]:
+            words = [sys.executable, *flags, "-m", "bayeslet", "denoise", "in.png", "-o", "out.png"]
+            start = time.perf_counter()
+            done = subprocess.run(
+                words, check=True, capture_output=True, text=True, cwd=folder, env=environment
+            )
+            return time.perf_counter() - start, done.stderr
 
-        first, *later = (
-            seconds("-m", "bayeslet", "denoise", "in.png", "-o", "out.png") for _ in range(6)
-        )
-        imports = np.median([seconds("-c", "import numba, scipy.optimize") for _ in range(3)])
-    return (
+        first, *later = (command()[0] for _ in range(10))
+        total, log = min(command("-X", "importtime") for _ in range(3))
+    imports = _import_seconds(log)
+    return [
         f"`bayeslet denoise` on this picture as a PNG takes {first:.1f} s the first time, when it "
-        f"compiles, and then {np.median(later):.2f} s. Importing Numba and SciPy's optimiser "
-        f"alone takes {imports:.2f} s."
-    )
+        f"compiles, and then {np.median(later):.2f} s. The seconds of a warm run, by import:",
+        pd.DataFrame(
+            [imports | {"loading kernels and denoising": total - sum(imports.values())}]
+        ).round(2),
+    ]
 
 
 def run() -> list[str | pd.DataFrame]:
     clean = bl.datasets.camera() / 255
     y = clean + 0.2 * np.random.default_rng(0).standard_normal(clean.shape)
+    # First, so that no contestant's peak memory is the compiler's.
+    threads = pd.DataFrame([_threads(y, name) for name in ("warp", "crp")])
     return [
         "The camera picture in [0, 1] with noise of sd 0.2. WARP and CRP include tuning "
         "and 121 shifts.",
         *contest(CONTESTANTS, y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
-        _whole_process(y),
-        "PSNR in dB, averaged over noise of sd 0.1, 0.2 and 0.5:",
-        _accuracy(),
+        "Median wall time of 21 runs on one thread and on two, taken in turn. The ceiling is "
+        "what the second core gives to two separate one-thread runs at once.",
+        threads,
+        *_whole_process(y),
     ]
