@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from itertools import batched
-from typing import Any, NamedTuple
+from itertools import batched, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from bayeslet.kernels.crp import groups, pyramid
 from bayeslet.kernels.crp.circuit import Circuit, circuit
 from bayeslet.kernels.crp.pyramid import Level
 from bayeslet.kernels.mixture import Reach, axis_shifts
-
-type Map = Callable[..., Iterable[Any]]
+from bayeslet.kernels.threads import Map, side_by_side
 
 _CHUNK = 2**13  # groups
 _CHUNKS_AT_ONCE = 32
@@ -29,8 +28,10 @@ class Prior(NamedTuple):
 
 
 def _chunks(level: Level) -> Iterator[tuple[int, int]]:
+    """Spans of equal length. A level of middling size has two, so that threads end together."""
     count = math.prod(level.groups)
-    return ((start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK))
+    spans = max(-(-count // _CHUNK), 1 + (count > _CHUNK // 4))
+    return pairwise(count * index // spans for index in range(spans + 1))
 
 
 class Grid:
@@ -139,7 +140,7 @@ class Evidence:
     def __init__(self, grid: Grid, y: Floats, parallel_map: Map = map, threads: int = 1) -> None:
         self.levels = grid.levels(y)
         self._threads = threads if y.size > 4 * _CHUNK else 1
-        self._map: Map = parallel_map if self._threads > 1 else map
+        self._map = parallel_map
         self.parts = [
             (j, grid.circuit(level), pyramid.children(level, *span))
             for j, level in enumerate(self.levels)
@@ -156,7 +157,7 @@ class Evidence:
                 for j, circuit, z in self.parts[thread :: self._threads]
             ]
 
-        shares = list(self._map(share, range(self._threads)))
+        shares = side_by_side(self._map, share, range(self._threads))
         total, gradient = 0.0, np.zeros((2, len(self.levels)))
         for index, (j, _, _) in enumerate(self.parts):  # in one order, whatever the threads
             value, slopes = shares[index % self._threads][index // self._threads]

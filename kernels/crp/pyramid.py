@@ -83,12 +83,19 @@ def build(y: Floats, axes: Sequence[Sequence[AxisLevel]]) -> list[Level]:
 
 @kernel
 def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers) -> Floats:
-    out, share = np.zeros((a.shape[1], b.shape[1], c.shape[1])), 1.0 / (len(a) * len(b) * len(c))
+    """The means of the next level. An axis that is done has one half, which counts as both."""
+    out, line = np.empty((a.shape[1], b.shape[1], c.shape[1])), np.empty(means.shape[2])
     for i, j in np.ndindex(out.shape[:2]):
-        for p, q, r in np.ndindex(len(a), len(b), len(c)):
-            u, v = np.uint64(a[p, i]), np.uint64(b[q, j])
-            for k in range(out.shape[2]):
-                out[i, j, k] += share * means[u, v, np.uint64(c[r, k])]
+        p, q, u, v = (
+            np.uint64(a[0, i]),
+            np.uint64(a[-1, i]),
+            np.uint64(b[0, j]),
+            np.uint64(b[-1, j]),
+        )
+        for k in range(line.size):
+            line[k] = means[p, u, k] + means[p, v, k] + means[q, u, k] + means[q, v, k]
+        for k in range(out.shape[2]):
+            out[i, j, k] = (line[np.uint64(c[0, k])] + line[np.uint64(c[-1, k])]) / 8
     return out
 
 
