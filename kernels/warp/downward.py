@@ -14,6 +14,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
 from bayeslet.kernels.slabs import fill_moments, fill_score
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
+from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh
 
 # Columns of the expected counts: blocks cut with a slab, cut with a spike, pruned; and sums over
@@ -190,15 +191,17 @@ def _pass_moments(
 
 
 @kernel
-def error_moments(
-    graph: Graph, prior: Prior, tables: Tables, order: Integers, slot: Integers, out: Floats
+def _pass_rows(
+    graph: Graph,
+    prior: Prior,
+    tables: Tables,
+    order: Integers,
+    slot: Integers,
+    inbox: Floats,
+    out: Floats,
 ) -> None:
-    """Write E[f − y] to ``out[0]`` and, if there is an ``out[1]``, E[(f − y)²] to it.
-
-    `order` and `slot` come from `depth_first`. The grand mean is taken as known.
-    """
+    """Hand down the moments of the rows in `order`. `inbox` is indexed (slot, channel, column)."""
     rows, columns = graph.rows, graph.columns
-    inbox = np.zeros((slot.max() + 1, SQUARE + out.shape[0] - 1, columns.height.size))
     choices, scratch = new_choices(graph), np.empty((6, SEGMENT_WIDTH))
     for row in order:
         own = slot[row]
@@ -218,3 +221,15 @@ def error_moments(
                 for i in range(out.shape[2]):
                     out[1, rows.first[row], i] = inbox[own, SQUARE, i]
         inbox[own].fill(0.0)
+
+
+def error_moments(
+    graph: Graph, prior: Prior, tables: Tables, schedule: Schedule, out: Floats
+) -> None:
+    """Write E[f − y] to ``out[0]`` and, if there is an ``out[1]``, E[(f − y)²] to it.
+
+    The grand mean is taken as known.
+    """
+    slot = schedule.slot
+    inbox = np.zeros((slot.max() + 1, SQUARE + len(out) - 1, graph.columns.height.size))
+    schedule.down(lambda rows: _pass_rows(graph, prior, tables, rows, slot, inbox, out))

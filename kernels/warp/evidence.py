@@ -1,18 +1,16 @@
 """The log marginal likelihood of the unshifted grid, log Ψ(Ω), and its gradient."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, kernel
+from bayeslet.kernels.threads import Map
 from bayeslet.kernels.warp.downward import PRUNES, SCORE, SLABS, SPIKES, expected_counts
 from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join
 from bayeslet.kernels.warp.layout import Layout
+from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Prior, Tables, new_tables, upward
-
-type Map = Callable[..., Iterable[Any]]
 
 _BLOCKS_WORTH_THREADS = 50_000
 
@@ -57,45 +55,28 @@ def log_ratio_and_gradient(graph: Graph, prior: Prior, mean: Floats) -> tuple[fl
 
 
 class Evidence:
-    """log R(Ω) of standardised data as a function of the prior, for repeated evaluation.
+    """log R(Ω) of standardised data as a function of the prior, for repeated evaluation."""
 
-    Without shifts, strips of the grid share no block until they merge near the root, so
-    `parallel_map` can work on them side by side.
-    """
-
-    def __init__(self, standardised: Floats, parallel_map: Map = map) -> None:
+    def __init__(self, standardised: Floats, parallel_map: Map = map, threads: int = 1) -> None:
         self.layout = layout = Layout(standardised.shape)
         axes = [axis_blocks(length, np.zeros(1, int), True)[0] for length in layout.shape]
         self.graph = join(axes)
-        self.tables = new_tables(self.graph, layout.arrange(standardised))
-        size = self.tables.mean.shape
+        size = self.graph.rows.height.size, self.graph.columns.height.size
+        strips = min(threads, layout.shape[-2]) if math.prod(size) > _BLOCKS_WORTH_THREADS else 1
+        self._schedule = Schedule(self.graph.rows, axes[-2], strips, parallel_map)
+        self.tables = new_tables(self.graph, layout.arrange(standardised), self._schedule)
         self._inbox = np.zeros((size[0], 1, size[1]))
-        self._map = parallel_map if math.prod(size) > _BLOCKS_WORTH_THREADS else map
-
-        across = axes[-2]
-        strip_height = max(depth(layout.shape[-2]) - 3, 0)
-        strip = np.where(across.height > strip_height, -1, across.first >> strip_height)
-        strip = np.resize(strip, size[0])
-        self._trunk = np.flatnonzero(strip < 0)
-        self._strips = [np.flatnonzero(strip == index) for index in range(strip.max() + 1)]
 
     def log_ratio(self, prior: Prior) -> float:
         """log R(Ω)."""
         prior = self.layout.arrange_prior(prior)
-        list(
-            self._map(
-                lambda rows: upward(self.graph, prior, self.tables, rows, False), self._strips
-            )
-        )
-        upward(self.graph, prior, self.tables, self._trunk, False)
+        self._schedule.up(lambda rows: upward(self.graph, prior, self.tables, rows, False))
         return float(self.tables.log_ratio[-1, -1])
 
     def with_counts(self, prior: Prior) -> tuple[float, Floats]:
         """log R(Ω), and the expected counts that give its gradient."""
-
-        def count(rows: Any) -> Floats:
-            return expected_counts(self.graph, prior, self.tables, rows[::-1].copy(), self._inbox)
-
         value, prior = self.log_ratio(prior), self.layout.arrange_prior(prior)
-        trunk = count(self._trunk)
-        return value, sum(self._map(count, self._strips), trunk)
+        counts = self._schedule.down(
+            lambda rows: expected_counts(self.graph, prior, self.tables, rows, self._inbox)
+        )
+        return value, np.sum(counts, axis=0)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.compiled import Floats, Integers, inlined
 
 type Block = tuple[int, int]
 """A row and a column."""
@@ -129,40 +129,6 @@ def join(axes: Sequence[Blocks]) -> Graph:
     starts = np.concatenate([np.arange(a, b, SEGMENT_WIDTH) for a, b in pairwise(edges)])
     segments = np.column_stack([starts, np.append(starts[1:], edges[-1])])
     return Graph(reduce(_product, axes[:-1]), columns, segments)
-
-
-@kernel
-def depth_first(left: Integers, right: Integers) -> tuple[Integers, Integers]:
-    """Order the rows so that each follows its parents, and give each a slot to receive in.
-
-    A slot is in use from a row's first message until the row's turn, and is then handed on. Going
-    depth first keeps few in use, so the downward pass needs little memory and stays in cache.
-    """
-    count = left.shape[1]
-    waiting = np.zeros(count, np.int64)
-    for row in range(count):
-        for axis in range(left.shape[0]):
-            if left[axis, row] >= 0:
-                waiting[left[axis, row]] += 1
-                waiting[right[axis, row]] += 1
-    order, slot = np.empty(count, np.int64), np.full(count, -1)
-    ready = [row for row in range(count) if waiting[row] == 0]
-    free = list(range(count - 1, -1, -1))
-    for turn in range(count):
-        row = order[turn] = ready.pop()
-        if slot[row] < 0:
-            slot[row] = free.pop()
-        for axis in range(left.shape[0]):
-            if left[axis, row] < 0:
-                continue
-            for half in (left[axis, row], right[axis, row]):
-                if slot[half] < 0:
-                    slot[half] = free.pop()
-                waiting[half] -= 1
-                if waiting[half] == 0:
-                    ready.append(half)
-        free.append(slot[row])
-    return order, slot
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Cycle spinning: the equal-weight mixture of the posteriors of many shifts.
 
-Shifts are taken in groups, which bounds memory and gives threads separate work. Two shifts share
-the more blocks the more of their low bits agree, so groups are split on the lowest bit that
-differs.
+Shifts are taken in groups, which bounds memory. Two shifts share the more blocks the more of their
+low bits agree, so groups are split on the lowest bit that differs. Every split repeats the finest
+blocks, so threads share a group by strips, and take a group each only where the grid is too narrow.
 """
 
 import math
@@ -18,9 +18,10 @@ from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
 from bayeslet.kernels.warp import markov
 from bayeslet.kernels.warp.downward import error_moments
 from bayeslet.kernels.warp.draws import draw_signal
-from bayeslet.kernels.warp.graph import Blocks, Graph, axis_blocks, depth, depth_first, join
+from bayeslet.kernels.warp.graph import Blocks, Graph, axis_blocks, depth, join
 from bayeslet.kernels.warp.layout import Layout
 from bayeslet.kernels.warp.markov import MarkovPrior
+from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Prior, new_tables, upward
 
 type AnyPrior = Prior | MarkovPrior
@@ -29,6 +30,7 @@ WORK_BYTES = 2**30
 """The memory that the tables of all threads may take together, unless one shift needs more."""
 
 _BYTES_WORTH_THREADS = 2**21
+_NARROWEST_STRIP = 32
 _CACHED_POINTS = 2**20
 
 
@@ -92,19 +94,18 @@ def _root(group: Sequence[_Axis], shift: Integers) -> tuple[int, int] | None:
 
 
 def _solve(
-    graph: Graph, prior: AnyPrior, pixels: Floats, moments: Floats | None
+    graph: Graph, schedule: Schedule, prior: AnyPrior, pixels: Floats, moments: Floats | None
 ) -> Callable[..., None]:
     """Pass up, and down into `moments` if given; return a function that draws under a root."""
-    tables = new_tables(graph, pixels)
+    tables = new_tables(graph, pixels, schedule)
     if isinstance(prior, MarkovPrior):
         log_ratio = markov.upward(graph, prior, tables)
         if moments is not None:
             markov.downward(graph, prior, tables, log_ratio, moments)
         return partial(markov.draw_signal, graph, prior, tables, log_ratio)
-    order, slot = depth_first(graph.rows.left, graph.rows.right)
-    upward(graph, prior, tables, order[::-1].copy(), False)
+    schedule.up(lambda rows: upward(graph, prior, tables, rows, False))
     if moments is not None:
-        error_moments(graph, prior, tables, order, slot, moments)
+        error_moments(graph, prior, tables, schedule, moments)
     return partial(draw_signal, graph, prior, tables)
 
 
@@ -129,6 +130,10 @@ def spin(
     pixels, prior = layout.arrange(standardised), layout.arrange_prior(prior)
     if isinstance(prior, MarkovPrior):  # three more tables a state
         budget //= 2 * prior.slab_variance.shape[1]
+    wide = isinstance(prior, Prior) and table_bytes(layout.shape, reach) > _BYTES_WORTH_THREADS
+    room = layout.shape[-2] // _NARROWEST_STRIP if wide else 1
+    strips = max((k for k in range(1, room + 1) if threads % k == 0), default=1)
+    teams = threads // strips
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
     draws = np.empty((len(streams), *pixels.shape))
@@ -136,15 +141,17 @@ def spin(
     def solve(group: list[_Axis]) -> tuple[float, Floats]:
         graph = join([axis.blocks for axis in group])
         moments = np.empty((1 + variance, *pixels.shape))
-        draw = _solve(graph, prior, pixels, moments)
-        for shift, rng, out in zip(drawn, streams, draws, strict=True):
-            if root := _root(group, shift):
-                draw(root, rng, out)
+        asked = zip((_root(group, shift) for shift in drawn), streams, draws, strict=True)
+        with ThreadPoolExecutor(strips) as team:
+            team_map = team.map if strips > 1 else map
+            schedule = Schedule(graph.rows, group[-2].blocks, strips, team_map)
+            draw = _solve(graph, schedule, prior, pixels, moments)
+            list(team_map(lambda job: draw(*job), [job for job in asked if job[0]]))
         sizes = [axis.shifts.size / every.size for axis, every in zip(group, shifts, strict=True)]
         return math.prod(sizes), moments
 
-    groups = _groups(layout.shape, shifts, periodic, threads, budget)
-    workers = int(np.clip(budget // max(map(_table_bytes, groups)), 1, threads))
+    groups = _groups(layout.shape, shifts, periodic, teams, budget)
+    workers = int(np.clip(budget // max(map(_table_bytes, groups)), 1, teams))
     total = np.zeros((1 + variance, *pixels.shape))
     with ThreadPoolExecutor(workers) as pool:
         for share, moments in pool.map(solve, groups):
@@ -170,8 +177,9 @@ class SignalDrawer:
 
     def __call__(self, standardised: Floats, prior: AnyPrior, rng: np.random.Generator) -> Floats:
         shift = [int(axis[rng.integers(axis.size)]) for axis in self._shifts]
-        graph = join(list(map(self._blocks, self._layout.shape, shift)))
+        graph = join(axes := list(map(self._blocks, self._layout.shape, shift)))
         pixels = self._layout.arrange(standardised)
         root = graph.rows.height.size - 1, graph.columns.height.size - 1
-        _solve(graph, self._layout.arrange_prior(prior), pixels, None)(root, rng, pixels)
+        schedule, prior = Schedule(graph.rows, axes[-2]), self._layout.arrange_prior(prior)
+        _solve(graph, schedule, prior, pixels, None)(root, rng, pixels)
         return self._layout.restore(pixels[None])[0]

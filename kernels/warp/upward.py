@@ -18,6 +18,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, larger, log, routine
 from bayeslet.kernels.slabs import NORMAL, fill_log_bayes
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
+from bayeslet.kernels.warp.schedule import Schedule
 
 _EQUAL = np.ones(0)
 
@@ -147,10 +148,10 @@ def weigh(
 
 
 @kernel
-def _average(graph: Graph, pixels: Floats, mean: Floats) -> None:
-    """Fill in the mean of every block, from data arranged as (all other axes, last axis)."""
+def _average(graph: Graph, pixels: Floats, mean: Floats, order: Integers) -> None:
+    """Fill in the means of the rows in `order`. `pixels` is indexed (all other axes, last axis)."""
     rows, columns, length = graph.rows, graph.columns, pixels.shape[1]
-    for row in range(rows.height.size):
+    for row in order:
         if rows.height[row] == 0:
             for i in range(length):
                 mean[row, i] = pixels[rows.first[row], i]
@@ -166,11 +167,11 @@ def _average(graph: Graph, pixels: Floats, mean: Floats) -> None:
             mean[row, i] = share * mean[left, i] + (1.0 - share) * mean[right, i]
 
 
-def new_tables(graph: Graph, pixels: Floats) -> Tables:
+def new_tables(graph: Graph, pixels: Floats, schedule: Schedule) -> Tables:
     """Tables with the block means filled in. NumPy allocates them, since it asks for huge pages."""
     size = graph.rows.height.size, graph.columns.height.size
     tables = Tables(np.empty(size), np.zeros(size))
-    _average(graph, pixels, tables.mean)
+    schedule.up(lambda rows: _average(graph, pixels, tables.mean, rows))
     return tables
 
 

@@ -64,7 +64,7 @@ class WarpEngine(Engine):
     def tune(self, y: Floats, cores: int) -> Tuned:
         prior: AnyPrior
         with ThreadPoolExecutor(cores) as pool:
-            evidence = Evidence(y, pool.map)
+            evidence = Evidence(y, pool.map, cores)
             if isinstance(self.given, MarkovPrior):
                 prior, values, settled = self.given, {}, True
                 arranged = evidence.layout.arrange_prior(prior)

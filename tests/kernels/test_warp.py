@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
 import numpy as np
 import pytest
 import trees
@@ -9,7 +12,8 @@ from bayeslet.kernels.warp.evidence import (
     level_count,
     log_noise_likelihood,
 )
-from bayeslet.kernels.warp.graph import axis_blocks
+from bayeslet.kernels.warp.graph import axis_blocks, join
+from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.spinning import SignalDrawer, spin
 from bayeslet.kernels.warp.upward import Prior
 
@@ -87,6 +91,54 @@ def test_groups_and_threads_change_nothing(rng):
     for whole, pieces in zip(run(), run(threads=2, budget=1, progress=shares.append), strict=True):
         assert_allclose(pieces, whole, atol=1e-11)
     assert_allclose(shares, np.full(49, 1 / 49))
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "threads"), [((70, 300), 2), ((101, 130), 3), ((200, 160), 5), ((3, 70, 65), 4)]
+)
+def test_strips_change_nothing(rng, shape, threads, periodic):
+    y, prior = problem(rng, shape)
+    whole, in_strips = (
+        spin(
+            y,
+            prior,
+            2,
+            periodic,
+            variance=True,
+            streams=np.random.default_rng(1).spawn(3),
+            threads=k,
+        )
+        for k in (1, threads)
+    )
+    for expected, found in zip(whole, in_strips, strict=True):
+        assert_allclose(found, expected, atol=1e-11)
+    with ThreadPoolExecutor(threads) as pool:
+        value, counts = Evidence(y, pool.map, threads).with_counts(prior)
+    assert value == Evidence(y).log_ratio(prior)
+    assert_allclose(counts, Evidence(y).with_counts(prior)[1], rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("strips", [2, 3, 7])
+def test_parts_that_run_together_touch_no_common_slot(strips, periodic):
+    axes = [axis_blocks(length, np.arange(-2, 3), periodic)[0] for length in (3, 45, 50)]
+    rows, rounds = join(axes).rows, []
+
+    def touched(part):
+        halves = np.concatenate([rows.left[:, part], rows.right[:, part]], axis=None)
+        return set(schedule.slot[np.concatenate([part, halves[halves >= 0]])])
+
+    def note_round(work, others):
+        rounds.append(len(others) + 1)
+        return map(work, others)
+
+    schedule = Schedule(rows, axes[-2], strips, note_round)
+    slots = iter(schedule.down(touched))
+    assert rounds[-1] == strips
+    for count in rounds:
+        together = list(islice(slots, count))
+        assert len(set().union(*together)) == sum(map(len, together))
 
 
 def test_shifts_share_their_blocks():

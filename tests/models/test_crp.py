@@ -203,7 +203,9 @@ def test_gradient_matches_finite_differences(rng, shape):
 def test_the_op_gives_the_evidence_and_nuts_samples_it(rng):
     y = np.kron(rng.normal(size=(3, 3)), np.ones((3, 3)))[1:, 1:] + 0.3 * rng.normal(size=(8, 8))
     with bl.Crp().build(y, sigma=0.3) as model:
-        trace = pm.sample(20, tune=50, chains=1, random_seed=1, quiet=True).posterior
+        trace = pm.sample(
+            20, tune=50, chains=1, random_seed=1, quiet=True, nuts_sampler="pymc"
+        ).posterior
     assert (trace["tau"].diff("level") > 0).all()
     natural = model.replace_rvs_by_values(
         [model["log_marginal_likelihood"], model["m"], model["tau"]]

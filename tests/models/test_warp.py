@@ -89,7 +89,9 @@ def test_nuts_matches_quadrature_over_eta(picture):
 
 def test_plain_pymc_samples_it_with_nuts(picture):
     with bl.Warp().build(picture[:16, :16]):
-        trace = pm.sample(30, tune=60, chains=2, cores=2, random_seed=1, quiet=True)
+        trace = pm.sample(
+            30, tune=60, chains=2, cores=2, random_seed=1, quiet=True, nuts_sampler="pymc"
+        )
     assert set(NAMES) <= set(trace.posterior)
     assert trace.sample_stats["tree_depth"].max() > 1
 
