@@ -66,8 +66,17 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
         spoilt = any(is_number(cell) or re.search(r"\d[.,]\d", cell) for cell in cells)
         if not (holds_data(above) or (spoilt and _has_heading(above, rows[: start - 1]))):
             break
+        if start > 1 and _dashes_for_units(_padded(above, width), first):
+            break
         start -= 1
     return start
+
+
+def _dashes_for_units(cells: list[str], data: list[str]) -> bool:
+    """Whether a row of dashes lacks the date or label that a missing value would still have."""
+    marks = {cell.strip() for cell in cells} - {""}
+    labelled = not all(is_number(cell) or is_missing(cell) for cell in data)
+    return labelled and bool(marks) and marks <= set("-–—")
 
 
 def _has_heading(row: Row, above: list[Row]) -> bool:

@@ -27,6 +27,8 @@ def is_missing(cell: str) -> bool:
 def parse(cell: str, decimal: str) -> float | None:
     """The number in a cell with this decimal mark, or None."""
     cell = _SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
+    if re.fullmatch(r".*[.,]\d+-", cell):  # as ledgers write it; "65-" is an open range
+        cell = "-" + cell[:-1]
     if not _FORMS[decimal].fullmatch(cell):
         return None
     plain = cell.replace("," if decimal == "." else ".", "").replace(",", ".")

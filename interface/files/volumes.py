@@ -101,7 +101,7 @@ def read_nifti(path: Path, hints: Hints) -> Source:
     try:
         image = nibabel.load(path)
         hints.admit(image.shape)
-        return Source(np.array(image.dataobj), path.name.split(".")[0], original=image)
+        return Source(np.asarray(image.dataobj).copy(), path.name.split(".")[0], original=image)
     except (OSError, EOFError, zlib.error, nibabel.filebasedimages.ImageFileError) as error:
         raise ValueError(f"it is not a complete NIfTI file ({error})") from None
 

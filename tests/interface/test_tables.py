@@ -31,6 +31,8 @@ def read(tmp_path, content, **hints):
         "Run 7\n\n# a comment, with a comma\n" + CLEAN + "# the end\n",
         "Run 7,\n,\n" + CLEAN,
         CLEAN.replace("t,v", "t,v\ns,mV"),
+        "day,v\n,-\nMon,1.5\nTue,-2.25\nWed,1000\nThu,0.125\n",
+        CLEAN.replace("-2.25", "2.25-"),
         CLEAN.replace("t,v", "# t,v"),
         CLEAN.replace("t,v\n", ""),
         CLEAN + "Total,999.375\n",
@@ -49,8 +51,11 @@ def test_a_table_as_people_save_it(tmp_path, content):
     assert_array_equal(read(tmp_path, content).values, VALUES)
 
 
-@pytest.mark.parametrize("gap", ["", "NA", "n/a", "#N/A", "NaN", '""'])
-@pytest.mark.parametrize("layout", ["v\n{0}\n2\n{0}\n5\n", "t,v\n1,{0}\n2,2\n3,{0}\n4,5\n"])
+@pytest.mark.parametrize("gap", ["", "-", "NA", "n/a", "#N/A", "NaN", '""'])
+@pytest.mark.parametrize(
+    "layout",
+    ["v\n{0}\n2\n{0}\n5\n", "t,v\n1,{0}\n2,2\n3,{0}\n4,5\n", "t,v\na,{0}\nb,2\nc,{0}\nd,5\n"],
+)
 def test_a_missing_value_keeps_its_place(tmp_path, layout, gap):
     source = read(tmp_path, layout.format(gap), column="V")
     assert_array_equal(source.values, [np.nan, 2, np.nan, 5])
@@ -64,6 +69,7 @@ def test_a_missing_value_keeps_its_place(tmp_path, layout, gap):
         (CLEAN.replace("1.5", "oops"), "line 2, column 'v': 'oops'"),
         (CLEAN.replace("1000", "1,000"), "line 4 has 3 cells"),
         ('v\n"1,234"\n"2,345"\n', "--decimal"),
+        ("t;v\n1;1.234-\n2;2.345\n3;1.111\n", "--decimal"),
         ("v\nabout 1.5\n2\n3\n", "line 2, column 'v'"),
         ("", "no data"),
         ("t,v\n", "no column of numbers"),

@@ -50,7 +50,7 @@ def test_ebayes_stays_finite_at_a_million(rng, slab):
     y = rng.normal(size=128)
     y[40] = 2e6
     estimate = bl.fit(y, bl.EBayes(slab=slab), sigma=1, draws=50, seed=1).estimate.to_dataset()
-    assert np.isfinite(estimate.to_array()).all()
+    assert np.isfinite(estimate.to_dataarray()).all()
     assert_allclose([estimate["mean"][40], estimate["median"][40]], 2e6, atol=1)
 
 
