@@ -1,6 +1,8 @@
 """Sharing short spells of work among threads."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from threading import Event
 from typing import Any
 
 type Map = Callable[..., Iterable[Any]]
@@ -11,3 +13,35 @@ def side_by_side[S, T](parallel_map: Map, work: Callable[[S], T], items: Sequenc
     """`work` on one item a thread. The caller takes the first, which saves waking two threads."""
     others = parallel_map(work, items[1:])
     return [work(items[0]), *others]
+
+
+def in_turn[S, T](
+    parallel_map: Map,
+    threads: int,
+    find: Callable[[S], T],
+    add: Callable[[S, T], None],
+    items: Sequence[S],
+) -> None:
+    """`find` side by side, and `add` what it gives one item at a time, in the items' order.
+
+    The thread that found a result adds it, while it is in cache. Items are claimed in order, so
+    a thread waits only for one that is at work.
+    """
+    added, failed, claims = [Event() for _ in items], Event(), count()
+
+    def share(_: int) -> None:
+        try:
+            while (index := next(claims)) < len(items):
+                found = find(items[index])
+                if index:
+                    added[index - 1].wait()
+                if failed.is_set():
+                    return
+                add(items[index], found)
+                added[index].set()
+        except BaseException:
+            for event in (failed, *added):
+                event.set()
+            raise
+
+    side_by_side(parallel_map, share, range(max(min(threads, len(items)), 1)))

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
-from itertools import batched, pairwise
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ from bayeslet.kernels.crp import groups, pyramid
 from bayeslet.kernels.crp.circuit import Circuit, circuit
 from bayeslet.kernels.crp.pyramid import Level
 from bayeslet.kernels.mixture import Reach, axis_shifts
-from bayeslet.kernels.threads import Map, side_by_side
+from bayeslet.kernels.threads import Map, in_turn, side_by_side
+
+type Steps = Callable[[int, Circuit, Floats], Floats]
+"""From a level's number, its circuit and some groups' children to the children's steps."""
 
 _CHUNK = 2**13  # groups
-_CHUNKS_AT_ONCE = 32
 _CACHED_POINTS = 2**20
 
 
@@ -57,21 +59,26 @@ class Grid:
         return pyramid.build(y.reshape(self._shape), list(map(self._one_shift, self._shape, shift)))
 
     def _descend(
-        self, levels: list[Level], top: Floats, steps: Callable[..., Floats], parallel_map: Map
+        self,
+        levels: list[Level],
+        top: Floats,
+        steps: Steps,
+        parallel_map: Map = map,
+        threads: int = 1,
     ) -> Floats:
         """Accumulate the error f − y from the coarsest blocks down to the pixels."""
+        shapes = [(len(top), *self._shape), *((len(top), *level.groups) for level in levels)]
+        # Two arrays serve all levels: threads would queue for fresh pages.
+        store = np.empty((2, max(map(math.prod, shapes))))
         for j in reversed(range(self.depth)):
-            level = levels[j]
-            below = np.zeros((len(top), *(levels[j - 1].groups if j else self._shape)))
+            below = store[j % 2, : math.prod(shapes[j])].reshape(shapes[j])
+            below.fill(0.0)
 
-            def work(span: tuple[int, int], j: int = j) -> tuple[int, Floats]:
-                return span[0], steps(
-                    j, self.circuit(levels[j]), pyramid.children(levels[j], *span)
-                )
+            def find(span: tuple[int, int], j: int = j) -> Floats:
+                return steps(j, self.circuit(levels[j]), pyramid.children(levels[j], *span))
 
-            for spans in batched(_chunks(level), _CHUNKS_AT_ONCE):
-                for start, found in parallel_map(work, spans):
-                    pyramid.hand_down(level, start, found, top, below)
+            add = partial(pyramid.hand_down, levels[j], top, below)
+            in_turn(parallel_map, threads, find, add, list(_chunks(levels[j])))
             top = below
         return top
 
@@ -83,7 +90,7 @@ class Grid:
         return weight, 1 / math.prod(self._shape)
 
     def moments(
-        self, y: Floats, prior: Prior, variance: bool, parallel_map: Map = map
+        self, y: Floats, prior: Prior, variance: bool, parallel_map: Map = map, threads: int = 1
     ) -> tuple[Floats, Floats | None]:
         """The mixture's mean and, if asked for, its variance."""
         levels = pyramid.build(
@@ -95,7 +102,9 @@ class Grid:
         def steps(j: int, circuit: Circuit, z: Floats) -> Floats:
             return groups.moments(circuit, z, prior.concentration[j], prior.variance[j])
 
-        error, *square = self._descend(levels, top, steps, parallel_map).reshape(-1, *y.shape)
+        error, *square = self._descend(levels, top, steps, parallel_map, threads).reshape(
+            -1, *y.shape
+        )
         return y + error, np.maximum(square[0] - error**2, noise) if variance else None
 
     def draw(self, y: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
@@ -107,7 +116,7 @@ class Grid:
         def steps(j: int, circuit: Circuit, z: Floats) -> Floats:
             return groups.draw(circuit, z, prior.concentration[j], prior.variance[j], rng)
 
-        return y + self._descend(levels, top, steps, map).reshape(y.shape)
+        return y + self._descend(levels, top, steps).reshape(y.shape)
 
     def ties(self, y: Floats, prior: Prior) -> Floats:
         """By (level, long axis, pixel), the probability that the pixel's block of the unshifted

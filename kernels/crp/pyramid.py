@@ -75,16 +75,21 @@ class Level(NamedTuple):
 def build(y: Floats, axes: Sequence[Sequence[AxisLevel]]) -> list[Level]:
     """The levels from the finest, for three-dimensional `y`."""
     levels, pixels = [], 1
-    for a, b, c in zip(*axes, strict=True):
+    shapes = [[axis.parts.shape[1] for axis in level] for level in zip(*axes, strict=True)]
+    store = np.empty(sum(map(math.prod, shapes)))  # one array, large enough to get huge pages
+    for shape, a, b, c in zip(shapes, *axes, strict=True):
         levels.append(Level((a, b, c), y, pixels))
-        y, pixels = _coarsen(y, a.parts, b.parts, c.parts), pixels << levels[-1].ndim
+        size = math.prod(shape)
+        coarser, store = store[:size].reshape(shape), store[size:]
+        _coarsen(y, a.parts, b.parts, c.parts, coarser)
+        y, pixels = coarser, pixels << levels[-1].ndim
     return levels
 
 
 @kernel
-def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers) -> Floats:
+def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers, out: Floats) -> None:
     """The means of the next level. An axis that is done has one half, which counts as both."""
-    out, line = np.empty((a.shape[1], b.shape[1], c.shape[1])), np.empty(means.shape[2])
+    line = np.empty(means.shape[2])
     for i, j in np.ndindex(out.shape[:2]):
         p, q, u, v = (
             np.uint64(a[0, i]),
@@ -96,7 +101,6 @@ def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers) -> Floats:
             line[k] = means[p, u, k] + means[p, v, k] + means[q, u, k] + means[q, v, k]
         for k in range(out.shape[2]):
             out[i, j, k] = (line[np.uint64(c[0, k])] + line[np.uint64(c[-1, k])]) / 8
-    return out
 
 
 @inlined
@@ -131,13 +135,15 @@ def children(level: Level, start: int, stop: int) -> Floats:
 
 
 @kernel
-def hand_down(level: Level, start: int, steps: Floats, above: Floats, below: Floats) -> None:
+def hand_down(
+    level: Level, above: Floats, below: Floats, span: tuple[int, int], steps: Floats
+) -> None:
     """Add to `below` what the children of some groups get: their parents' error and their steps.
 
     `steps` are the first moment, and perhaps the second, of each child's step in units of its
     noise. `above` and `below` hold those of the error of each block's mean, times its weight.
     """
-    (a, b, c), unit, stop = level.axes, 1.0 / math.sqrt(level.pixels), start + steps.shape[2]
+    (a, b, c), unit, (start, stop) = level.axes, 1.0 / math.sqrt(level.pixels), span
     rows, columns, along = b.weight.size, c.weight.size, c.weight
     for child, (p, q, r) in enumerate(np.ndindex(len(a.targets), len(b.targets), len(c.targets))):
         targets = c.targets[r]

@@ -87,7 +87,7 @@ class CrpEngine(Engine):
     ) -> Posterior:
         draws, share = np.empty((len(streams), *y.shape)), 1 / (1 + math.sqrt(len(streams)))
         with ThreadPoolExecutor(run.cores) as pool:
-            moments = self.grid.moments(y, prior, variance, pool.map)
+            moments = self.grid.moments(y, prior, variance, pool.map, run.cores)
             run.progress(share)
             parallel_map = pool.map if y.size > 2**14 else map
             for index, draw in enumerate(

@@ -284,3 +284,10 @@ def test_decorrelated_colour_beats_separate_channels(rng, model):
     assert np.mean((bl.denoise(y, model, channel_axis=-1) - clean) ** 2) < 0.8 * np.mean(
         (separate - clean) ** 2
     )
+
+
+@pytest.mark.parametrize("shape", [(300, 200), (70_000,)])
+def test_threads_change_nothing(rng, shape):
+    y = rng.normal(size=shape) + 3 * (np.indices(shape).sum(axis=0) // 90 % 2)
+    one, three = (bl.denoise(y, bl.Crp(shifts=2), cores=cores) for cores in (1, 3))
+    assert np.array_equal(one, three)
