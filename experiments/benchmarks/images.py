@@ -50,18 +50,20 @@ def psnr(estimate: np.ndarray, clean: np.ndarray) -> float:
 
 
 def _threads(y: np.ndarray, name: str) -> dict:
-    def seconds(cores: int) -> float:
-        start = time.perf_counter()
+    def seconds(cores: int) -> tuple[float, float]:
+        wall, cpu = time.perf_counter(), time.process_time()
         bl.denoise(y, name, cores=cores, progressbar=False)
-        return time.perf_counter() - start
+        return time.perf_counter() - wall, time.process_time() - cpu
 
     def pair() -> float:
         with ThreadPoolExecutor(2) as pool:
-            return max(pool.map(seconds, (1, 1)))
+            return max(wall for wall, _ in pool.map(seconds, (1, 1)))
 
-    one, two, both = np.median([(seconds(1), seconds(2), pair()) for _ in range(21)], axis=0)
-    ratios = {"Ratio": one / two, "Ceiling": 2 * one / both}
-    return {"Model": name, "One, s": one, "Two, s": two} | ratios
+    rounds = [(*seconds(1), *seconds(2), pair()) for _ in range(21)]
+    one, one_cpu, two, two_cpu, both = np.median(rounds, axis=0)
+    ratios = {"Ratio": one / two, "Separate": 2 * one / both}
+    profile = {"Cores busy": two_cpu / two, "CPU time, two over one": two_cpu / one_cpu}
+    return {"Model": name, "One, s": one, "Two, s": two} | ratios | profile
 
 
 def _import_seconds(log: str) -> dict[str, float]:
@@ -107,7 +109,7 @@ def run() -> list[str | pd.DataFrame]:
         "The camera picture in [0, 1] with noise of sd 0.2. WARP and CRP include tuning "
         "and 121 shifts.",
         *contest(CONTESTANTS, y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
-        "Median wall time of 21 runs on one thread and on two, taken in turn. The ceiling is "
+        "Median wall time of 21 runs on one thread and on two, taken in turn. Separate is "
         "what the second core gives to two separate one-thread runs at once.",
         threads,
         *_whole_process(y),
