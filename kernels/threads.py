@@ -15,6 +15,20 @@ def side_by_side[S, T](parallel_map: Map, work: Callable[[S], T], items: Sequenc
     return [work(items[0]), *others]
 
 
+def shared[S, T](
+    parallel_map: Map, threads: int, work: Callable[[S], T], items: Sequence[S]
+) -> list[T]:
+    """`work` on many short items. Each thread claims the next, with no task to hand over."""
+    found, claims = dict[int, T](), count()
+
+    def share(_: int) -> None:
+        while (index := next(claims)) < len(items):
+            found[index] = work(items[index])
+
+    side_by_side(parallel_map, share, range(threads))
+    return [found[index] for index in range(len(items))]
+
+
 def in_turn[S, T](
     parallel_map: Map,
     threads: int,

@@ -13,7 +13,7 @@ from bayeslet.kernels.crp import groups, pyramid
 from bayeslet.kernels.crp.circuit import Circuit, circuit
 from bayeslet.kernels.crp.pyramid import Level
 from bayeslet.kernels.mixture import Reach, axis_shifts
-from bayeslet.kernels.threads import Map, in_turn, side_by_side
+from bayeslet.kernels.threads import Map, in_turn, shared
 
 type Steps = Callable[[int, Circuit, Floats], Floats]
 """From a level's number, its circuit and some groups' children to the children's steps."""
@@ -158,18 +158,14 @@ class Evidence:
 
     def with_gradient(self, prior: Prior) -> tuple[float, Floats]:
         """The value, and its derivatives in M and in ρ by level as two rows."""
-
-        def share(thread: int) -> list[tuple[float, Floats]]:
-            """One task a thread: a task for each part costs a tenth of the time in handovers."""
-            return [
-                groups.log_evidence(circuit, z, prior.concentration[j], prior.variance[j])
-                for j, circuit, z in self.parts[thread :: self._threads]
-            ]
-
-        shares = side_by_side(self._map, share, range(self._threads))
         total, gradient = 0.0, np.zeros((2, len(self.levels)))
-        for index, (j, _, _) in enumerate(self.parts):  # in one order, whatever the threads
-            value, slopes = shares[index % self._threads][index // self._threads]
+
+        def work(part: tuple[int, Circuit, Floats]) -> tuple[float, Floats]:
+            j, circuit, z = part
+            return groups.log_evidence(circuit, z, prior.concentration[j], prior.variance[j])
+
+        found = shared(self._map, self._threads, work, self.parts)
+        for (j, _, _), (value, slopes) in zip(self.parts, found, strict=True):
             total += value
             gradient[:, j] += slopes
         return total, gradient
