@@ -132,6 +132,16 @@ def test_each_move_keeps_the_joint_distribution_and_fails_when_broken(name):
     assert p_value(alone(joint.recompiled(move, mistake), arguments), SMOOTH) < joint.LEVEL
 
 
+def test_a_broken_gibbs_update_fails_the_joint_test():
+    mistake = "level.hyper[TAIL] + 0.5", "level.hyper[TAIL] + 1.0"
+    broken = type(gibbs)("broken")
+    vars(broken).update(vars(gibbs), draw_local=joint.recompiled(gibbs.draw_local, mistake))
+    arguments = "level, prior, rng, scratch"
+    assert p_value(alone(sweep.collapsed_gibbs, arguments), SMOOTH) > joint.LEVEL
+    move = joint.recompiled(sweep.collapsed_gibbs, gibbs=broken)
+    assert p_value(alone(move, arguments), SMOOTH) < joint.LEVEL
+
+
 @pytest.mark.parametrize("size", [1, 2, 40])
 def test_short_and_long_levels_keep_the_joint_distribution(size):
     assert p_value(sweeps(False), SMOOTH, size) > joint.LEVEL
