@@ -11,6 +11,7 @@ _DELAY = 0.7  # seconds
 @contextmanager
 def progress_bar(description: str, enabled: bool) -> Iterator[Callable[[float], None]]:
     """Give a function to call with each share of the work done. Logs and pipes get no bar."""
+    # A rough test that spares logs and pipes the import of Rich, which then has the last word.
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "IPython" in sys.modules
     if not (enabled and watched):
         yield lambda share: None

@@ -9,6 +9,7 @@ _MISSING = {
     *("#n/a", "#num!", "#div/0!", "#value!", "-", "--", "–", "—", ".", "?"),
 }
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_LEDGER_NEGATIVE = re.compile(r"[.,]\d+-$")  # without a mark, "65-" is an open range
 _EXPONENT = r"([ed][-+]?\d+)?"
 _FORMS = {
     ".": re.compile(
@@ -27,7 +28,7 @@ def is_missing(cell: str) -> bool:
 def parse(cell: str, decimal: str) -> float | None:
     """The number in a cell with this decimal mark, or None."""
     cell = _SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
-    if re.fullmatch(r".*[.,]\d+-", cell):  # as ledgers write it; "65-" is an open range
+    if cell.endswith("-") and _LEDGER_NEGATIVE.search(cell):
         cell = "-" + cell[:-1]
     if not _FORMS[decimal].fullmatch(cell):
         return None

@@ -99,9 +99,9 @@ def write_tiff(path: Path, estimate: Floats, source: Source) -> None:
 def read_nifti(path: Path, hints: Hints) -> Source:
     nibabel = inputs.optional("nibabel", "nifti")
     try:
-        image = nibabel.load(path)
+        image = nibabel.load(path, mmap=False)
         hints.admit(image.shape)
-        return Source(np.asarray(image.dataobj).copy(), path.name.split(".")[0], original=image)
+        return Source(np.asarray(image.dataobj), path.name.split(".")[0], original=image)
     except (OSError, EOFError, zlib.error, nibabel.filebasedimages.ImageFileError) as error:
         raise ValueError(f"it is not a complete NIfTI file ({error})") from None
 
