@@ -35,3 +35,9 @@ def publish(folder: Path, name: str, command: str, parts: list[str | pd.DataFram
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{name}.md").write_text(text, encoding="utf-8")
     print(text, flush=True)
+
+
+def skipped(installed: dict[str, object]) -> list[str]:
+    """A sentence that names the peers that are not installed, if there are any."""
+    absent = ", ".join(name for name, found in installed.items() if not found)
+    return [f"Skipped, because not installed: {absent}."] if absent else []

@@ -10,6 +10,7 @@ from scipy import ndimage, stats
 import bayeslet as bl
 from experiments import rivals
 from experiments.harness import QUIET, SIGNALS, Experiment, beside
+from experiments.output import skipped
 
 ALGORITHMS = {
     name + "I" * interpolate: bl.SelfConsistent(
@@ -100,11 +101,11 @@ def table_one(experiment: Experiment) -> None:
         )
         theirs = dict(zip(RANKED, published, strict=True))
         rows.append({"Points": kind} | {k: beside(ranks[k], theirs[k], 0.05) for k in ranks})
-    experiment.table(
+    title = (
         "**Table 1**: mean Wilcoxon rank by MSE, over four signals with 10, 30 and 50% missing; "
-        f"{2 * count} replicates." + " Skipped, because not installed: wavethresh." * (not with_r),
-        rows,
+        f"{2 * count} replicates."
     )
+    experiment.table(" ".join([title, *skipped({"wavethresh": with_r})]), rows)
 
 
 def counts() -> Figure:

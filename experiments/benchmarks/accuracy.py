@@ -11,6 +11,7 @@ from scipy import optimize
 
 import bayeslet as bl
 from experiments.benchmarks.images import psnr
+from experiments.output import skipped
 
 _TUNED_LEVELS = 5
 
@@ -57,5 +58,5 @@ def run() -> list[str | pd.DataFrame]:
         "PSNR in dB, averaged over noise of sd 0.1, 0.2 and 0.5. BayesShrink is scikit-image's, "
         "with 64 shifts.",
         table.reset_index(names="Picture"),
-        *([] if installed else ["Skipped, because not installed: scikit-image."]),
+        *skipped({"scikit-image": installed}),
     ]

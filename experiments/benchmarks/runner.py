@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from experiments.output import skipped
+
 _MISSING = 3  # the exit status of a contestant that is not installed
 
 # A child's peak memory starts from its parent's, so the parent has to be small.
@@ -112,5 +114,4 @@ def contest(
         if o
     ]
     table = pd.DataFrame(rows, columns=["Method", heading, "Wall, s", "CPU, s", "Peak MB", "Ratio"])
-    skipped = ", ".join(name for name, outcome in found.items() if not outcome)
-    return [table, *([f"Skipped, because not installed: {skipped}."] if skipped else [])]
+    return [table, *skipped(found)]

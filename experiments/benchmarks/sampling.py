@@ -14,6 +14,7 @@ from scipy import stats
 import bayeslet as bl
 from experiments.benchmarks import nuts
 from experiments.harness import SIGNALS, noisy_signal
+from experiments.output import skipped
 
 NAMES = ["f", "a", "tau_gl"]
 
@@ -65,7 +66,7 @@ def run() -> list[str | pd.DataFrame]:
         f"same compiled kernel, and nutpie {nuts.CHAINS} chains of {nuts.DRAWS:,} draws. Warm-up "
         "is counted and compilation is not.",
         rate.reset_index(),
-        *([] if installed else ["Skipped, because not installed: nutpie."]),
+        *skipped({"nutpie": installed}),
         "The worst level or point: ESS is the geometric mean over the data sets, and R-hat the "
         "highest.",
         summary.reset_index(),

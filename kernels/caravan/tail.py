@@ -5,6 +5,7 @@ new prior. That prior goes from exponential to normal as τ_gl grows, which no m
 the map is a broken line through a few quantiles. Only efficiency depends on their accuracy.
 """
 
+import inspect
 import math
 
 import numpy as np
@@ -33,8 +34,9 @@ _LOWEST, _ROWS_A_UNIT, _ROWS = -4.0, 8, 81  # of log τ_gl; beyond them the shap
 def _standardised_quantiles() -> Floats:
     """By summing the density. SciPy has them exactly, but would double the time of the import."""
     grid, rows = np.linspace(-5, 10, 1500), []
+    sd = inspect.unwrap(log_gamma_sd)  # as plain Python, so that the import compiles nothing
     for tail in np.exp(_LOWEST + np.arange(_ROWS) / _ROWS_A_UNIT):
-        log_local = np.maximum(grid * math.sqrt(1 / tail**2 + 1 / (tail + 0.6)), -50)
+        log_local = np.maximum(grid * sd(tail), -50)
         density = np.exp(-tail * (log_local + np.expm1(-log_local)))
         rows.append(np.interp(_SHARES, (density.cumsum() - density / 2) / density.sum(), grid))
     return np.array(rows)

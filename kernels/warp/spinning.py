@@ -54,6 +54,14 @@ def _period(length: int, periodic: bool) -> int:
     return length if periodic else 2 ** depth(length)
 
 
+def _strip_count(shape: tuple[int, ...], reach: Reach, threads: int) -> int:
+    """The most strips that are worth a thread each and that divide the threads into equal teams."""
+    if table_bytes(shape, reach) <= _BYTES_WORTH_THREADS:
+        return 1
+    room = shape[-2] // _NARROWEST_STRIP
+    return max((k for k in range(1, room + 1) if threads % k == 0), default=1)
+
+
 def _groups(
     shape: tuple[int, ...], shifts: list[Integers], periodic: bool, threads: int, budget: int
 ) -> list[list[_Axis]]:
@@ -130,9 +138,7 @@ def spin(
     pixels, prior = layout.arrange(standardised), layout.arrange_prior(prior)
     if isinstance(prior, MarkovPrior):  # three more tables a state
         budget //= 2 * prior.slab_variance.shape[1]
-    wide = isinstance(prior, Prior) and table_bytes(layout.shape, reach) > _BYTES_WORTH_THREADS
-    room = layout.shape[-2] // _NARROWEST_STRIP if wide else 1
-    strips = max((k for k in range(1, room + 1) if threads % k == 0), default=1)
+    strips = _strip_count(layout.shape, reach, threads) if isinstance(prior, Prior) else 1
     teams = threads // strips
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
