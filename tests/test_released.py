@@ -1,0 +1,131 @@
+"""Programs written against a release keep working. `saved/api_1.json` is never regenerated."""
+
+import inspect
+import json
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import bayeslet as bl
+from bayeslet import cli
+from bayeslet.models.core import exact, mcmc
+from bayeslet.models.core.frame import frames
+from bayeslet.models.core.model import Model
+from bayeslet.models.core.sampler import Draw, Sampler
+
+SAVED = Path(__file__).parent / "saved"
+RELEASED = json.loads((SAVED / "api_1.json").read_text(encoding="utf-8"))
+Y = bl.datasets.ecg()[160:224]
+GAPPY = np.where(np.arange(64) % 9 == 4, np.nan, Y)
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_arguments_keep_their_places_and_defaults(name):
+    now = inspect.signature(attrgetter(name)(bl)).parameters
+    released = RELEASED["calls"][name]
+    for place, (argument, kind, default) in enumerate(released):
+        found = now[argument]
+        assert found.kind.name == kind
+        assert default == (None if found.default is found.empty else repr(found.default))
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
+    added = set(now) - {argument for argument, *_ in released}
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_commands_keep_their_flags(command):
+    now = typer.main.get_command(cli.app).commands[command]
+    assert set(RELEASED["flags"][command]) <= {flag for p in now.params for flag in p.opts}
+
+
+def test_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("y.csv", np.c_[np.arange(64), Y], delimiter=",", header="t,v", comments="")
+    for command in (
+        "models",
+        "denoise y.csv -o clean.csv --model crp --column v --x t --sigma 3 --seed 1",
+        "fit y.csv -o fit.nc --model warp --set shifts=1 --draws 30 --chains 2",
+        "compare y.csv --models warp,threshold -o both.nc --draws 30 --boundary periodic",
+        "report both.nc -o both.html",
+    ):
+        assert CliRunner().invoke(cli.app, command.split()).exit_code == 0
+    assert bl.load("fit.nc").posterior["f"].shape == (2, 30, 64)
+    assert set(bl.load("both.nc").fits) == {"warp", "threshold"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [p.stem for p in sorted((SAVED / "format_1").glob("*.nc")) if p.stem != "comparison"],
+)
+def test_results_keep_their_groups_and_variables(name):
+    saved = bl.load(SAVED / f"format_1/{name}.nc")
+    data = saved["observed_data/y"]
+    x = data["x"].values if "x" in data.coords else None
+    options = json.loads(saved.attrs["options"])
+    model = None if name == "stack" else bl.models.registry.make_model(name, options)
+    fit = bl.fit(data.values, model or name, x=x, draws=20, chains=2, seed=1, check=False)
+    for group in set(saved.children) - {"log_likelihood", "posterior_predictive"}:
+        assert set(saved[group].data_vars) <= set(fit[group].data_vars)
+
+
+class RidgeSampler(Sampler):
+    def initial(self, rng):
+        return {}
+
+    def update(self, point, observed, sweeps, rng):
+        drawn = 0.8 * observed + np.sqrt(0.8) * rng.standard_normal(observed.size)
+        return Draw(0.0, drawn, 0.8 * observed)
+
+    def record(self, point):
+        return {}
+
+
+class RidgeEngine(exact.Engine):
+    def bytes_needed(self, shape, run):
+        return 0
+
+    def tune(self, y, cores):
+        return exact.Tuned(0.8, {}, {}, None, True)
+
+    def posterior(self, y, prior, run, variance, streams=()):
+        draws = np.array([self.draw(y, prior, rng) for rng in streams])
+        return exact.Posterior(prior * y, np.full(y.shape, prior) if variance else None, draws)
+
+    def draw(self, y, prior, rng):
+        return prior * y + np.sqrt(prior) * rng.standard_normal(y.shape)
+
+
+@dataclass(frozen=True)
+class OnBasis(Model):
+    name = summary = citation = "ridge"
+    wavelet: str = "haar"
+    levels: int = 6
+    shifts: int = 0
+    noise_by_level: bool = False
+
+    def infer(self, data, run):
+        return mcmc.sample(lambda frame: RidgeSampler(frame, 1), frames(self, data), run)
+
+
+@dataclass(frozen=True)
+class Exact(Model):
+    name = summary = citation = "ridge"
+
+    def infer(self, data, run):
+        return exact.infer(RidgeEngine(), data, run)
+
+
+@pytest.mark.parametrize(
+    ("model", "centre"), [(OnBasis(), Y.mean()), (Exact(), (Y.min() + Y.max()) / 2)]
+)
+def test_models_on_the_released_base_classes(model, centre):
+    keywords = {"sigma": 3, "boundary": "periodic", "draws": 50, "seed": 1, "check": False}
+    mean = bl.fit(Y, model, **keywords).estimate["mean"]
+    assert mean.values == pytest.approx(centre + 0.8 * (Y - centre))
+    sd = bl.fit(GAPPY, model, **keywords).estimate["sd"].values
+    assert sd[np.isnan(GAPPY)].mean() > 1.3 * sd[~np.isnan(GAPPY)].mean()
