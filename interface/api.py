@@ -15,7 +15,7 @@ from bayeslet.progress import progress_bar
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayeslet.models.core.result import Labels
+    from bayeslet.models.result import Labels
 
 _SCREENED = 32  # elements of each variable that the quick diagnosis gives to ArviZ
 
@@ -34,7 +34,7 @@ def fit_problem(
     log_likelihood: bool = False,
     posterior_predictive: bool = False,
 ) -> "xr.DataTree":
-    from bayeslet.models.core.result import build_result
+    from bayeslet.models.result import build_result
 
     if (log_likelihood or posterior_predictive) and not model.has_posterior:
         raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.api import fit_problem
-from bayeslet.models.core.heldout import error_products, stacking_weights
+from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY
-from bayeslet.models.registry import labelled_models
+from bayeslet.models.fitting.heldout import error_products, stacking_weights
 from bayeslet.problem import Problem
 from bayeslet.progress import progress_bar
 

@@ -14,7 +14,7 @@ from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import axis_names
 
 if TYPE_CHECKING:
-    from bayeslet.models.core.result import Labels
+    from bayeslet.models.result import Labels
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -53,7 +53,7 @@ def _storable(labels: Any) -> Any:
 
 
 def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
-    from bayeslet.models.core.result import Labels
+    from bayeslet.models.result import Labels
 
     def text(name: Any) -> str:
         return str(name).replace("/", "_")  # netCDF keeps the slash for groups

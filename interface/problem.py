@@ -8,11 +8,12 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.channels import infer_channels
-from bayeslet.models.core.irregular import Placement, place
+from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
-from bayeslet.models.registry import default_name, resolve
+from bayeslet.models.fitting.channels import infer_channels
+from bayeslet.models.fitting.irregular import Placement, place
+from bayeslet.models.registry import default_name
 from bayeslet.progress import progress_bar
 
 

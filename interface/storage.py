@@ -17,8 +17,14 @@ def check_fit(fit: Any) -> None:
 
 def tree_of(result: Any) -> "xr.DataTree":
     """The tree that holds a fit or a comparison."""
-    check_fit(tree := result.tree if type(result).__name__ == "Comparison" else result)
-    return tree
+    import xarray as xr
+
+    if not isinstance(result, xr.DataTree):
+        from bayeslet.reports.comparison import Comparison
+
+        result = result.tree if isinstance(result, Comparison) else result
+    check_fit(result)
+    return result
 
 
 def save(fit: Any, path: PathLike) -> None:
@@ -32,7 +38,7 @@ def load(path: PathLike) -> Any:
     """Read a fit or a comparison saved by this or an earlier release, into memory."""
     import xarray as xr
 
-    from bayeslet.models.core.result import FORMAT_VERSION
+    from bayeslet.models.result import FORMAT_VERSION
 
     path = Path(path).expanduser()
     if not path.is_file():

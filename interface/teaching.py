@@ -10,10 +10,10 @@ from bayeslet.kernels.basis import Basis
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.slabs import SLABS
 from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_choice, check_integer, check_number
 from bayeslet.models.core.frame import Frame, require_signal
 from bayeslet.models.core.observations import as_numbers, observe
-from bayeslet.models.registry import resolve
 
 __all__ = ["coefficients", "model_graph", "prior_draws", "shrinkage_curve"]
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.channels import from_components, to_components
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import as_numbers
+from bayeslet.models.fitting.channels import from_components, to_components
 
 # By number of long axes: the longest side of a tile, and the margin that is thrown away.
 _SIDES = {1: (2**18, 2**11), 2: (1024, 64), 3: (112, 12)}

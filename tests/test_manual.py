@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import bayeslet as bl
 from bayeslet import cli
-from bayeslet.course import copy_lessons
+from bayeslet.commands.lessons import copy_lessons
 from bayeslet.models import registry
 
 ROOT = Path(__file__).parent.parent

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import bayeslet as bl
 from bayeslet import cli
 from bayeslet.models.core import exact, mcmc
+from bayeslet.models.core.catalogue import make_model
 from bayeslet.models.core.frame import frames
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.sampler import Draw, Sampler
@@ -67,7 +68,7 @@ def test_results_keep_their_groups_and_variables(name):
     data = saved["observed_data/y"]
     x = data["x"].values if "x" in data.coords else None
     options = json.loads(saved.attrs["options"])
-    model = None if name == "stack" else bl.models.registry.make_model(name, options)
+    model = None if name == "stack" else make_model(name, options)
     fit = bl.fit(data.values, model or name, x=x, draws=20, chains=2, seed=1, check=False)
     for group in set(saved.children) - {"log_likelihood", "posterior_predictive"}:
         assert set(saved[group].data_vars) <= set(fit[group].data_vars)

@@ -6,8 +6,8 @@ import pytensor.tensor as pt
 
 from bayeslet.models.caravan.distributions import LogChain, LogInverseGamma
 from bayeslet.models.caravan.sampler import CaravanSampler
-from bayeslet.models.core.declaration import declare_data, frame_coords
-from bayeslet.models.core.step import attach
+from bayeslet.models.symbolic.frame import declare_data, frame_coords
+from bayeslet.models.symbolic.step import attach
 
 
 def declare(sampler: CaravanSampler) -> pm.Model:

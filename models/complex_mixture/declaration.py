@@ -5,8 +5,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslet.models.complex_mixture.sampler import ComplexSampler
-from bayeslet.models.core.declaration import declare_data, declare_noise, frame_coords
-from bayeslet.models.core.step import attach
+from bayeslet.models.symbolic.frame import declare_data, declare_noise, frame_coords
+from bayeslet.models.symbolic.step import attach
 
 
 def declare(sampler: ComplexSampler) -> pm.Model:

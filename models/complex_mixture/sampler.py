@@ -25,14 +25,14 @@ def automatic_prior(frame: Frame, degrees: float) -> Prior:
     basis, known = frame.basis, frame.data.sigma_known
     levels, noise = np.split(frame.observed, basis.edges[1:-1]), basis.complex_noise_covariances
     variance = 1.0
-    if frame.weight is None and not known:
+    if frame.data.noise.complete and not known:
         variance = max(mad(levels[0].real) ** 2 + mad(levels[0].imag) ** 2, 0.25)
     spread = np.array([np.cov(d.real, d.imag, ddof=min(d.size - 1, 1)) for d in levels])
     spread -= variance * noise
     smallest, largest = np.linalg.eigvalsh(spread).T
     floor = np.maximum(_SMALLEST_EIGENVALUE * variance, 1e-10 * largest)
     spread += np.maximum(floor - smallest, 0)[:, None, None] * np.eye(2)
-    if frame.weight is not None:
+    if not frame.data.noise.complete:
         noise = np.tile(np.eye(2), (basis.levels, 1, 1))
     return Prior(noise, (degrees - 3) * spread, degrees, 0.0 if known else 2.0, variance)
 

@@ -1,1 +1,1 @@
-"""What every model shares: its input, its output, and the ways to run and declare it."""
+"""The contract between a model and the rest of the package."""

@@ -27,8 +27,8 @@ def check_frame_options(model: Any, *, may_be_complex: bool = False) -> None:
     check_integer("levels", model.levels, 1, None)
     check_integer("shifts", model.shifts, 0, "all")
     check_flag("noise_by_level", model.noise_by_level)
-    check_choice("transform", transform := getattr(model, "transform", "dwt"), "dwt", "modwt")
-    if transform == "modwt" and model.shifts:
+    check_choice("transform", model.transform, "dwt", "modwt")
+    if model.transform == "modwt" and model.shifts:
         raise ValueError("the MODWT already holds every shift: leave shifts at 0")
 
 
@@ -45,13 +45,6 @@ def require_signal(what: str, data: Observations) -> None:
         )
 
 
-def _longest_gap(weight: Floats) -> int:
-    """The width of the largest hole, along the axis on which it is narrowest."""
-    from scipy.ndimage import distance_transform_cdt
-
-    return 2 * int(distance_transform_cdt(weight == 0).max())
-
-
 def _levels(data: Observations, asked: int | None, redundant: bool) -> int:
     shape = grid_shape(data)
     most = max((max(shape) - 1).bit_length(), 1)
@@ -60,9 +53,9 @@ def _levels(data: Observations, asked: int | None, redundant: bool) -> int:
             raise ValueError(f"{max(shape)} values allow at most {most} levels, not {asked}")
         return int(asked)
     levels = max(min(shape).bit_length() - 4, 1)
-    if data.weight is not None:
+    if not data.noise.complete:
         # Scaling coefficients have a flat prior, so none may fall wholly inside a gap.
-        return min(max(levels, _longest_gap(data.weight.reshape(shape)).bit_length()), most)
+        return min(max(levels, data.noise.longest_gap().bit_length()), most)
     return min(levels, _DEFAULT_MODWT_LEVELS) if redundant else levels
 
 
@@ -99,16 +92,15 @@ class Frame:
         self._crop = (..., *map(slice, shape))
         self.values = self._roll(extend(data.standardised.reshape(shape), basis.shape), -1)
         self.weight: Any = None
-        if data.weight is not None:
-            self.weight = self._roll(
-                extend_weight(data.weight.reshape(shape), basis.shape), -1
-            ).ravel()
+        if not data.noise.complete:
+            weight = extend_weight(data.noise.weight.reshape(shape), basis.shape)
+            self.weight = self._roll(weight, -1).ravel()
             self.gaps = np.flatnonzero(self.weight < 1)
         self.observed, self.level_noise = basis.analyse(self.values)[0], np.ones(basis.levels)
         self.by_level = by_level
         self._noise: Any = 1.0
         if by_level:
-            if data.sigma_known or data.weight is not None:
+            if data.sigma_known or not data.noise.complete:
                 raise ValueError("noise_by_level needs complete data, and no sigma")
             parts = np.split(self.observed, basis.edges[1:-1])
             self.level_noise = np.maximum([np.hypot(mad(d.real), mad(d.imag)) for d in parts], 1e-6)
@@ -118,7 +110,7 @@ class Frame:
     @classmethod
     def of(cls, model: Any, data: Observations) -> Self:
         """The unshifted frame that a model's options ask for."""
-        redundant = getattr(model, "transform", "dwt") == "modwt"
+        redundant = model.transform == "modwt"
         basis = make_basis(data, model.wavelet, model.levels, redundant)
         return cls(data, basis, by_level=model.noise_by_level)
 

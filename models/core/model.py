@@ -111,15 +111,20 @@ class Model(ABC):
 
     has_posterior: ClassVar[bool] = True
 
+    # What a model does unless it offers these as options.
+    estimator: Any = "mean"
+    transform: Any = "dwt"
+    noise_by_level: Any = False
+
     @property
     def noise_model(self) -> str:
         """``white``, ``correlated`` or ``poisson``."""
-        return "correlated" if getattr(self, "noise_by_level", False) else "white"
+        return "correlated" if self.noise_by_level else "white"
 
     @property
     def point_estimate(self) -> str:
         """The entry of the estimate that `denoise` returns."""
-        return getattr(self, "estimator", "mean")
+        return self.estimator
 
     def build(self, y: Any, *, sigma: float | None = None, boundary: str = "reflect") -> "pm.Model":
         """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""

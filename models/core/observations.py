@@ -1,7 +1,8 @@
 """Checked observations: what every model starts from."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.noise import finest_coefficients, mad
 from bayeslet.models.core.checks import check_choice, check_number
+from bayeslet.models.noise.known import Known
+from bayeslet.models.noise.white import White
 
 # Noise below this fraction of the data's range is rounding, not noise.
 _RESOLUTION = 1e-10
@@ -32,10 +35,18 @@ class Observations:
     """Each value's share of full precision, if any lacks some: 0 where it is missing. Missing
     values are filled with a smooth guess in `standardised`."""
 
+    @cached_property
+    def noise(self) -> White:
+        return White() if self.weight is None else Known(self.weight)
+
     @property
     def seen(self) -> Any:
         """Where there is an observation."""
-        return np.ones(self.standardised.shape, bool) if self.weight is None else self.weight > 0
+        return self.noise.seen(self.standardised.shape)
+
+    def completed(self, standardised: Floats) -> "Observations":
+        """Complete data with white noise, in the same units."""
+        return replace(self, standardised=standardised, weight=None)
 
     def in_data_units(self, signal: Any) -> Any:
         scaled = self.sigma * signal

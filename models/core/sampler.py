@@ -65,7 +65,7 @@ class Sampler(ABC):
         """A value for every variable."""
         point, frame = self.initial(rng), self.frame
         self._draw_scaling(point, 0.0, rng)
-        if frame.weight is not None:
+        if not frame.data.noise.complete:
             if frame.basis.redundant:
                 raise ValueError(
                     "with missing values, use transform='dwt' and shifts, not the MODWT"
@@ -76,7 +76,7 @@ class Sampler(ABC):
     def advance(self, point: Point, rng: np.random.Generator) -> Draw:
         """Move `point` in place to the next draw."""
         frame = self.frame
-        if frame.weight is None:
+        if frame.data.noise.complete:
             draw = self.update(point, frame.observed, self.sweeps, rng)
             self._draw_scaling(point, 0.0, rng)
             return draw

@@ -9,9 +9,9 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.crp.posterior import Evidence, Grid, Prior
 from bayeslet.kernels.mixture import Posterior
-from bayeslet.models.core.exact import Engine, Tuned
+from bayeslet.models.core.engine import Engine, Tuned
 from bayeslet.models.core.model import Inference, Run
-from bayeslet.models.core.search import maximise
+from bayeslet.models.fitting.search import maximise
 
 _LOG_M_RANGE, _LOG_RHO_RANGE = (-12, 8), (-8, 75)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from bayeslet.kernels.crp.circuit import Circuit
 from bayeslet.kernels.crp.groups import log_evidence
-from bayeslet.models.core.op import ValueAndGradient
+from bayeslet.models.symbolic.op import ValueAndGradient
 
 
 class CrpLogEvidence(ValueAndGradient):

@@ -1,5 +1,5 @@
 """Johnstone and Silverman's empirical Bayes shrinkage."""
 
-from bayeslet.models.ebayes.options import EBayes
+from bayeslet.models.ebayes.model import EBayes
 
 __all__ = ["EBayes"]

@@ -66,7 +66,7 @@ class EBayesSampler(Sampler):
         return self._posterior_of(self.frame.observed)
 
     def median(self) -> Floats | None:
-        if self.frame.weight is not None:
+        if not self.frame.data.noise.complete:
             return None
         x, inclusion = self.frame.observed, self.posterior[0]
         return np.concatenate(

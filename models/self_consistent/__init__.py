@@ -1,5 +1,5 @@
 """Self-consistent estimates from incomplete data."""
 
-from bayeslet.models.self_consistent.options import SelfConsistent
+from bayeslet.models.self_consistent.model import SelfConsistent
 
 __all__ = ["SelfConsistent"]

@@ -10,7 +10,7 @@ from bayeslet.kernels.noise import mad
 from bayeslet.kernels.thresholds import expected_shrinkage
 from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.threshold import Threshold
+from bayeslet.models.self_consistent.thresholding import Thresholding
 
 
 def irregularity(frame: Frame) -> Floats:
@@ -18,7 +18,7 @@ def irregularity(frame: Frame) -> Floats:
 
     The paper calls diag(I − W R Wᵀ) η, but it is η².
     """
-    if frame.weight is None:
+    if frame.data.noise.complete:
         return np.zeros(frame.basis.size)
     return np.sqrt(frame.basis.noise_variances(1 - frame.weight.reshape(frame.basis.shape)))
 
@@ -26,9 +26,11 @@ def irregularity(frame: Frame) -> Floats:
 class AnalyticStep:
     """One iteration. With `inflate`, σ follows the paper's eq. 8; otherwise it stays fixed."""
 
-    def __init__(self, rule: Threshold, data: Observations, algorithm: str, inflate: bool) -> None:
+    def __init__(
+        self, rule: Thresholding, data: Observations, algorithm: str, inflate: bool
+    ) -> None:
         self.rule, self.data, self.inflate = rule, data, inflate
-        self.frames, self.weight = rule.frames(data), 1.0 if data.weight is None else data.weight
+        self.frames, self.weight = rule.frames(data), data.noise.weight
         self.missing = 1 - float(np.mean(self.weight))
         self.spreads: list[Any] = [np.sqrt(self.missing) if algorithm == "refa" else 0.0] * len(
             self.frames

@@ -38,7 +38,7 @@ def iterate(step: Step, data: Observations, limits: Limits, run: Run) -> Inferen
         run.progress(1 / limits.iterations)
         if sigma < _COLLAPSED:
             problems = ["The estimate of sigma collapsed towards zero: use sigma_rule='observed'."]
-        if problems or change < limits.tolerance or (seen.all() and data.weight is None):
+        if problems or change < limits.tolerance or data.noise.complete:
             break
     else:
         problems = [

@@ -5,6 +5,7 @@ Every iteration uses the same random numbers, so that it is a fixed map and can 
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.self_consistent.iteration import Step
-from bayeslet.models.threshold import Threshold
+from bayeslet.models.self_consistent.thresholding import Thresholding
 
 type Imputer = Callable[[Floats, np.random.Generator], Floats]
 """Completed data, given the signal."""
@@ -23,8 +24,7 @@ _WRAPPED_DRAWS = 100  # for a sampler, whose Monte Carlo error averages out over
 
 
 def independent_noise(data: Observations) -> Imputer:
-    y, weight = data.standardised, 1.0 if data.weight is None else data.weight
-    return lambda f, rng: f + weight * (y - f) + np.sqrt(1 - weight) * rng.standard_normal(y.shape)
+    return partial(data.noise.top_up, data.standardised)
 
 
 def correlated_noise(data: Observations, covariance: Floats) -> Imputer:
@@ -58,14 +58,14 @@ def poisson_noise(data: Observations) -> Imputer:
     return impute
 
 
-def poisson_rule(rule: Threshold, data: Observations) -> Estimator:
+def poisson_rule(rule: Thresholding, data: Observations) -> Estimator:
     """Threshold each coefficient against its own sd, √(Σ ψ² counts).
 
     For Haar this is the score test that a block's two halves have the same rate.
     """
 
     def estimate(y: Floats) -> Floats:
-        frames, total = rule.frames(replace(data, standardised=y, weight=None)), np.zeros(y.shape)
+        frames, total = rule.frames(data.completed(y)), np.zeros(y.shape)
         for frame in frames:
             sd = np.sqrt(frame.basis.noise_variances(data.in_data_units(frame.values))) / data.sigma
             total += frame.signal(rule.shrink(frame, np.maximum(sd, 1e-6))[0])
@@ -78,14 +78,12 @@ def wrapped(base: Any, data: Observations, run: Run) -> Estimator:
     """A model or a callable, as a function of complete standardised data."""
     if isinstance(base, Model):
         quiet = replace(run, only=base.point_estimate, progress=lambda share: None)
-        if data.weight is not None:
+        if not data.noise.complete:
             quiet = replace(quiet, chains=1, draws=min(run.draws, _WRAPPED_DRAWS))
 
         def function(y: Floats) -> Floats:
             same_seed = replace(quiet, seed=np.random.SeedSequence(run.seed.entropy))
-            return base.infer(replace(data, standardised=y, weight=None), same_seed).estimate[
-                base.point_estimate
-            ]
+            return base.infer(data.completed(y), same_seed).estimate[base.point_estimate]
 
     else:
 

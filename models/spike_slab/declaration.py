@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.slabs import CAUCHY, LAPLACE
-from bayeslet.models.core.declaration import declare_data, declare_noise, frame_coords
-from bayeslet.models.core.step import attach
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab
+from bayeslet.models.symbolic.frame import declare_data, declare_noise, frame_coords
+from bayeslet.models.symbolic.step import attach
 
 
 class QuasiCauchyRV(RandomVariable):

@@ -1,5 +1,5 @@
 """Classical wavelet thresholding."""
 
-from bayeslet.models.threshold.options import Threshold
+from bayeslet.models.threshold.model import Threshold
 
 __all__ = ["Threshold"]

@@ -1,5 +1,5 @@
 """WARP: Haar wavelets on a random recursive partition, with exact inference."""
 
-from bayeslet.models.warp.options import Warp
+from bayeslet.models.warp.model import Warp
 
 __all__ = ["Warp"]

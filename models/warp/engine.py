@@ -15,7 +15,7 @@ from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
 from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.kernels.warp.spinning import AnyPrior, SignalDrawer, spin
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.models.core.exact import Engine, Tuned
+from bayeslet.models.core.engine import Engine, Tuned
 from bayeslet.models.core.model import Inference, Labelled, Run
 from bayeslet.models.warp.hyperparameters import Hyperparameters, maximise
 from bayeslet.models.warp.structure import add_partitions

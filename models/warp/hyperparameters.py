@@ -9,7 +9,7 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
 from bayeslet.kernels.warp.evidence import gradient_from
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.models.core import search
+from bayeslet.models.fitting import search
 
 _LOG_2 = np.log(2)
 # For each hyperparameter: the curve it belongs to (log τ, log ρ, logit η), its start, its bounds.

@@ -16,7 +16,7 @@ from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
 from bayeslet.kernels.warp.smc import run_island
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.kernels.wavelets import get_wavelet
-from bayeslet.models.core.exact import UNSETTLED, in_data_units
+from bayeslet.models.core.engine import UNSETTLED, in_data_units
 from bayeslet.models.core.model import Inference, Run, normal_band
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.warp.engine import labelled

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.models.core.exact import mixture_estimate
+from bayeslet.models.core.engine import mixture_estimate
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.warp.declaration import declare

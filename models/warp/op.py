@@ -8,7 +8,7 @@ from bayeslet.kernels.compiled import Floats, kernel
 from bayeslet.kernels.warp.evidence import Evidence, log_ratio_and_gradient
 from bayeslet.kernels.warp.graph import Blocks, Graph
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.models.core.op import ValueAndGradient
+from bayeslet.models.symbolic.op import ValueAndGradient
 
 
 @kernel

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from bayeslet.models.core.blas import serial_blas
+from bayeslet.models.fitting.blas import serial_blas
 
 
 def most_and_least():

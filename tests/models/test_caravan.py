@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import bayeslet as bl
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import observe
-from bayeslet.models.core.step import KernelStep
+from bayeslet.models.symbolic.step import KernelStep
 
 TAME = {"a_prior": (6, 2), "tau_gl_prior": (6, 2), "lambda0_prior": (3, 3)}
 QUIET = {"quiet": True, "compute_convergence_checks": False}

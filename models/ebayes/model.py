@@ -1,4 +1,4 @@
-"""The empirical Bayes baseline's options."""
+"""The empirical Bayes baseline."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from bayeslet.kernels.slabs import SLABS
-from bayeslet.models.core import mcmc
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
+from bayeslet.models.fitting import shifts
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,14 @@ class EBayes(Model):
     def infer(self, data: Observations, run: Run) -> Inference:
         rule = Rule(SLABS.index(self.slab), self.a, self.w)
         shifted = frames(self, data)
-        if data.weight is not None:
-            return mcmc.sample(lambda f: EBayesSampler.imputing(f, rule, run), shifted, run)
+        if not data.noise.complete:
+            return shifts.sample(lambda f: EBayesSampler.imputing(f, rule, run), shifted, run)
 
         def sampler(frame: Frame) -> EBayesSampler:
             return EBayesSampler(frame, 1, rule.slab, *rule.fit(frame.observed, frame.basis.edges))
 
         if not run.estimate_only:
-            return replace(mcmc.sample(sampler, shifted, replace(run, tune=0)), kind="exact")
+            return replace(shifts.sample(sampler, shifted, replace(run, tune=0)), kind="exact")
         total = np.zeros(data.standardised.shape)
         for frame in shifted:
             exact = sampler(frame)

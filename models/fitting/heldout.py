@@ -39,7 +39,7 @@ def error_products(models: Sequence[Model], data: Observations, run: Run) -> Flo
         "scoring these models",
         "Score a part of the data",
     )
-    root_weight = 1.0 if data.weight is None else np.sqrt(np.where(seen, data.weight, 1))
+    root_weight = np.sqrt(np.where(seen, data.noise.weight, 1))
     z = (
         run.generators(1)[0].standard_normal((3 if y.size <= _SMALL else 1, *y.shape))
         * seen

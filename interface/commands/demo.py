@@ -2,8 +2,10 @@
 
 import time
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import typer
 
 from bayeslet import datasets
 from bayeslet.api import fit
@@ -12,7 +14,10 @@ from bayeslet.inspection import diagnose, write_report
 _ECG_NOISE, _PICTURE_NOISE = 10, 0.2
 
 
-def run(folder: Path) -> None:
+def demo(
+    folder: Annotated[Path, typer.Option("--output", "-o", help="The folder.")] = Path("demo"),
+) -> None:
+    """Fit an electrocardiogram and a noisy photograph, and write their reports."""
     folder.mkdir(parents=True, exist_ok=True)
     print("The first run compiles the kernels, which takes about half a minute more.")
     for name, clean, sd, model in (

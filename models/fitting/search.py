@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.blas import serial_blas
+from bayeslet.models.fitting.blas import serial_blas
 
 _TOLERANCE = 0.01  # in log marginal likelihood
 _MOST_STEPS = 300

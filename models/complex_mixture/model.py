@@ -1,15 +1,15 @@
-"""The complex mixture model's options."""
+"""The complex mixture model."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Literal
 
 from bayeslet.kernels.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
-from bayeslet.models.core import mcmc
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting import shifts
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -78,4 +78,4 @@ class ComplexMixture(Model):
         return declare(self._sampler(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        return mcmc.sample(self._sampler, frames(self, data), run)
+        return shifts.sample(self._sampler, frames(self, data), run)

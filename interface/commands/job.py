@@ -11,8 +11,8 @@ from bayeslet import files, inputs
 from bayeslet.api import denoise
 from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Source
+from bayeslet.models.core.catalogue import make_model
 from bayeslet.models.core.model import Model
-from bayeslet.models.registry import make_model
 from bayeslet.problem import choose
 
 

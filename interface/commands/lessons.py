@@ -4,6 +4,9 @@ import subprocess
 import sys
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from bayeslet import inputs
 from bayeslet.atomic import replacing
@@ -32,3 +35,11 @@ def copy_lessons(folder: Path, jupyter: bool) -> list[Path]:
         with replacing(path) as scratch:
             scratch.write_bytes(export.stdout)
     return written + notebooks
+
+
+def lessons(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    jupyter: Annotated[bool, typer.Option("--jupyter", help="Also export to Jupyter.")] = False,
+) -> None:
+    """Copy the course's seven marimo notebooks into a folder."""
+    print(*copy_lessons(folder, jupyter), sep="\n")

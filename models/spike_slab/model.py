@@ -1,4 +1,4 @@
-"""The spike-and-slab model's options."""
+"""The spike-and-slab model."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Literal
@@ -7,7 +7,6 @@ import numpy as np
 
 from bayeslet.kernels.slabs import SLABS
 from bayeslet.kernels.spike_slab import Prior
-from bayeslet.models.core import mcmc
 from bayeslet.models.core.checks import (
     ByLevel,
     by_level,
@@ -20,6 +19,7 @@ from bayeslet.models.core.checks import (
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting import shifts
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler
 
 if TYPE_CHECKING:
@@ -123,4 +123,4 @@ class SpikeSlab(Model):
         return declare(self._sampler(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        return mcmc.sample(self._sampler, frames(self, data), run)
+        return shifts.sample(self._sampler, frames(self, data), run)

@@ -1,4 +1,4 @@
-"""The stack's options and members."""
+"""The stack."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from bayeslet.models.complex_mixture import ComplexMixture
+from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.frame import grid_shape
-from bayeslet.models.core.heldout import error_products, stacking_weights
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp import Crp
+from bayeslet.models.fitting.heldout import error_products, stacking_weights
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate
 from bayeslet.models.warp import Warp
@@ -23,8 +24,8 @@ def default_members(data: Observations) -> dict[str, Model]:
     """For signals, bases from rough to smooth, each averaged over shifts."""
     if (ndim := len(grid_shape(data))) > 1:
         return {"warp": Warp(), "crp": Crp()} if ndim <= 3 else {"warp": Warp()}
-    if data.weight is not None:
-        sweeps = int(np.clip(1.5 / data.weight.mean(), 4, 16))
+    if not data.noise.complete:
+        sweeps = int(np.clip(1.5 / data.noise.weight.mean(), 4, 16))
         return {
             f"spike-slab {name}": SpikeSlab(name, shifts=1, sweeps=sweeps)
             for name in ("haar", "d4", "la8")
@@ -67,16 +68,12 @@ class Stack(Model):
 
     def __post_init__(self) -> None:
         if self.members is not None:
-            from bayeslet.models.registry import labelled_models
-
             members = tuple(labelled_models(self.members).values())
             if points := [member.name for member in members if not member.has_posterior]:
                 raise ValueError(f"{points[0]} has no posterior, so it cannot be stacked")
             object.__setattr__(self, "members", members)
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        from bayeslet.models.registry import labelled_models
-
         members = labelled_models(self.members) if self.members else default_members(data)
         models = list(members.values())
         weights = stacking_weights(error_products(models, data, run.share(0.5)))

@@ -1,13 +1,14 @@
-"""The WARP model's options."""
+"""The WARP model."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayeslet.kernels.warp.spinning import table_bytes
-from bayeslet.models.core import exact
 from bayeslet.models.core.checks import ByLevel
+from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting import exact
 from bayeslet.models.warp import islands, variants
 from bayeslet.models.warp.engine import WarpEngine
 
@@ -103,7 +104,7 @@ class Warp(Model):
             variants.uses_smc(self)
             or self.transition is not None
             or self.noise_by_level
-            or data.weight is not None
+            or not data.noise.complete
         ):
             raise ValueError(
                 "WARP's PyMC model is for complete data, Haar, pruning and one noise level: "
@@ -125,13 +126,13 @@ class Warp(Model):
         """Shifts in many groups would share few blocks, and be slower than tiles."""
         return (
             not variants.is_plain(self)
-            or table_bytes(shape, exact.default_reach(shape, self.shifts)) < run.memory / 2
+            or table_bytes(shape, default_reach(shape, self.shifts)) < run.memory / 2
         )
 
     def infer(self, data: Observations, run: Run) -> Inference:
         shape = data.standardised.shape
-        reach = exact.default_reach(shape, self.shifts)
-        if data.weight is not None and (used := variants.needing_complete_data(self)):
+        reach = default_reach(shape, self.shifts)
+        if not data.noise.complete and (used := variants.needing_complete_data(self)):
             raise ValueError(f"{used} needs complete data")
         if variants.uses_smc(self) and data.standardised.size > 1:
             reach = 5 if self.shifts is None and reach in ("all", 512) else reach

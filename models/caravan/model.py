@@ -1,15 +1,15 @@
-"""The caravan model's options."""
+"""The caravan model."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Literal
 
 from bayeslet.kernels.caravan.density import Prior
 from bayeslet.models.caravan.sampler import CaravanSampler
-from bayeslet.models.core import mcmc
 from bayeslet.models.core.checks import check_choice, check_integer, check_pair
 from bayeslet.models.core.frame import Frame, check_frame_options, frames, require_signal
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting import shifts
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -96,4 +96,4 @@ class Caravan(Model):
         return declare(self._sampler(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        return mcmc.sample(self._sampler, frames(self, data), run)
+        return shifts.sample(self._sampler, frames(self, data), run)

@@ -1,4 +1,4 @@
-"""The CRP model's options."""
+"""The CRP model."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Literal
 
 from bayeslet.kernels.crp.noise import ESTIMATES, group_variances
 from bayeslet.kernels.crp.posterior import Grid
-from bayeslet.models.core import exact
 from bayeslet.models.core.checks import (
     ByLevel,
     by_level,
@@ -14,9 +13,11 @@ from bayeslet.models.core.checks import (
     check_choice,
     check_integer,
 )
+from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp.engine import CrpEngine
+from bayeslet.models.fitting import exact
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -76,11 +77,11 @@ class Crp(Model):
         if sum(length > 1 for length in shape) > 3:
             raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")
         if self.noise_estimate != "mad" and not data.sigma_known:
-            if data.weight is not None:
+            if not data.noise.complete:
                 raise ValueError("the paper's noise estimates need complete data")
             factor = ESTIMATES[self.noise_estimate](group_variances(data.standardised)) or 1.0
             data = replace(data, standardised=data.standardised / factor, sigma=data.sigma * factor)
-        reach = exact.default_reach(shape, self.shifts)
+        reach = default_reach(shape, self.shifts)
         grid = Grid(shape, reach, data.periodic, self.configurations == "connected")
         given = (
             None if v is None else by_level(k, v, grid.depth)
@@ -91,7 +92,7 @@ class Crp(Model):
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.crp.declaration import declare
 
-        if data.weight is not None:
+        if not data.noise.complete:
             raise ValueError("the CRP's PyMC model is for complete data: use bayeslet.fit")
         return declare(*self._prepare(data))
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.channels import channel_sigma
 from bayeslet.models.core.model import Inference, Labelled, Model, Run
+from bayeslet.models.fitting.channels import channel_sigma
 
 FORMAT_VERSION = 1
 _INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."

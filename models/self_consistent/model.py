@@ -1,4 +1,4 @@
-"""The self-consistent estimator's options."""
+"""The self-consistent estimator."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import (
     check_choice,
     check_flag,
@@ -19,7 +20,7 @@ from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.self_consistent import multiple
 from bayeslet.models.self_consistent.analytic import AnalyticStep, irregularity
 from bayeslet.models.self_consistent.iteration import Limits, Step, iterate
-from bayeslet.models.threshold import Threshold
+from bayeslet.models.self_consistent.thresholding import Thresholding
 
 _LONG = 2**16  # the longest signal that gets all shifts by default
 
@@ -105,8 +106,6 @@ class SelfConsistent(Model):
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance)
         if isinstance(self.base, str | type) or not (self.base is None or callable(self.base)):
-            from bayeslet.models.registry import resolve
-
             object.__setattr__(self, "base", resolve(self.base))
         if self.covariance is not None:
             object.__setattr__(self, "covariance", _checked_covariance(self.covariance))
@@ -121,7 +120,9 @@ class SelfConsistent(Model):
     def noise_model(self) -> str:
         if self.covariance is not None:
             return "correlated"
-        return "poisson" if self.noise == "poisson" else getattr(self.base, "noise_model", "white")
+        if self.noise == "poisson":
+            return "poisson"
+        return self.base.noise_model if isinstance(self.base, Model) else "white"
 
     @property
     def _needs_misc(self) -> bool:
@@ -131,8 +132,8 @@ class SelfConsistent(Model):
     def _algorithm(self) -> str:
         return self.algorithm or ("misc" if self._needs_misc else "ref")
 
-    def _threshold(self, shape: tuple[int, ...]) -> Threshold:
-        return Threshold(
+    def _threshold(self, shape: tuple[int, ...]) -> Thresholding:
+        return Thresholding(
             self.wavelet or ("haar" if self.noise == "poisson" else "db5"),
             self.levels,
             rule=self.rule,
@@ -164,7 +165,7 @@ class SelfConsistent(Model):
             raise ValueError("noise='poisson' needs counts: whole numbers that are not negative")
         return observe(y, np.sqrt(seen.mean()) or 1.0, boundary)
 
-    def _multiple_imputation(self, rule: Threshold, data: Observations, run: Run) -> Step:
+    def _multiple_imputation(self, rule: Thresholding, data: Observations, run: Run) -> Step:
         impute, base = multiple.independent_noise(data), self.base or rule
         if self.covariance is not None:
             impute = multiple.correlated_noise(data, self.covariance)
@@ -174,7 +175,7 @@ class SelfConsistent(Model):
             impute = multiple.poisson_noise(data)
             estimate = estimate if self.base else multiple.poisson_rule(rule, data)
         return multiple.multiple_imputation(
-            estimate, impute, 1 if data.weight is None else self.imputations, run
+            estimate, impute, 1 if data.noise.complete else self.imputations, run
         )
 
     def infer(self, data: Observations, run: Run) -> Inference:
@@ -190,7 +191,7 @@ class SelfConsistent(Model):
         if misc:
             return iterate(self._multiple_imputation(rule, data, run), data, limits, run)
         inflate = (
-            self.sigma_rule == "inflation" and not data.sigma_known and data.weight is not None
+            self.sigma_rule == "inflation" and not data.sigma_known and not data.noise.complete
         )
         step = AnalyticStep(rule, data, self._algorithm, inflate)
         inference, frame = iterate(step, data, limits, run), step.frames.first

@@ -1,0 +1,71 @@
+"""`bayeslet denoise`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayeslet import batch
+from bayeslet.commands.job import check_paths, note
+from bayeslet.commands.options import (
+    Boundary,
+    ChannelAxis,
+    Column,
+    DateOrder,
+    Decimal,
+    Memory,
+    ModelName,
+    Positions,
+    Seed,
+    Settings,
+    Sheet,
+    Sigma,
+    job_of,
+    parsed,
+)
+from bayeslet.models.core.model import DEFAULT_MEMORY
+
+
+def denoise(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="One file, or a batch.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The file; for a batch, a folder.")
+    ],
+    model: ModelName = None,
+    settings: Settings = None,
+    column: Column = None,
+    x: Positions = None,
+    sigma: Sigma = None,
+    boundary: Boundary = "reflect",
+    channel_axis: ChannelAxis = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    sheet: Sheet = None,
+    seed: Seed = None,
+    memory: Memory = DEFAULT_MEMORY,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+) -> None:
+    """Write the estimate alone. A table keeps its columns and gains `estimate`."""
+    job = partial(job_of(context).denoise, name=model, options=parsed(settings))
+    if len(paths) == 1 and (output.suffix == ".zarr" or not output.is_dir()):
+        check_paths(paths, output)
+        with batch.cluster(scheduler):
+            job((paths[0], output), seed=seed)
+        return
+    output.mkdir(parents=True, exist_ok=True)
+    pairs = [(path.absolute(), output.absolute() / path.name) for path in paths]
+    check_paths(paths, *(target for _, target in pairs))
+    job = partial(job, progressbar=False, cores=1 if scheduler else None)
+    failures = [
+        (p, e)
+        for p, e in zip(paths, batch.run_all(job, pairs, seed, scheduler, True), strict=True)
+        if e
+    ]
+    for path, error in failures:
+        note(f"error: {path}: {error}")
+    if failures:
+        raise ValueError(
+            f"{len(failures)} of {len(paths)} files failed; the others are in {output}"
+        )

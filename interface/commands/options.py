@@ -1,0 +1,66 @@
+"""The options that commands share, and their exit statuses."""
+
+import ast
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayeslet.commands.job import Job
+from bayeslet.files.dates import DATE_ORDERS
+from bayeslet.files.source import Hints
+from bayeslet.models.core.checks import check_choice, check_number
+
+FAILED, NOT_OK, INTERRUPTED = 1, 3, 130
+
+Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A table, an array or a picture.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+Report = Annotated[Path | None, typer.Option(help="Write an HTML report.")]
+ModelName = Annotated[str | None, typer.Option("--model", help="See `bayeslet models`.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="OPTION=VALUE", help="An option of the model; may be repeated."),
+]
+Column = Annotated[
+    str | None, typer.Option(help="The column (name, or number from 1) or variable.")
+]
+Positions = Annotated[str | None, typer.Option("--x", help="The column of irregular positions.")]
+Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark, if it is in doubt.")]
+DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if the dates leave it in doubt.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Sigma = Annotated[float | None, typer.Option(help="The noise sd. Default: estimated.")]
+Boundary = Annotated[str, typer.Option(help="reflect or periodic.")]
+ChannelAxis = Annotated[int | None, typer.Option(help="The array's axis of colours or signals.")]
+Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]
+Memory = Annotated[float, typer.Option(help="The memory budget in GB.")]
+Draws = Annotated[int, typer.Option(help="Draws a chain.")]
+Tune = Annotated[int | None, typer.Option(help="Draws discarded first.")]
+Chains = Annotated[int, typer.Option(help="The number of chains.")]
+
+
+def _value(text: str) -> Any:
+    try:
+        keyword = text.lower() in ("true", "false", "none")
+        return ast.literal_eval(text.capitalize() if keyword else text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def parsed(settings: list[str] | None) -> dict[str, Any]:
+    options = {}
+    for setting in settings or []:
+        option, equals, text = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes OPTION=VALUE, not {setting!r}")
+        options[option.strip().replace("-", "_")] = _value(text.strip())
+    return options
+
+
+def job_of(context: typer.Context) -> Job:
+    """Gather the options that every command on a data file has."""
+    given = context.params
+    hints = Hints(**{name: given[name] for name in Hints.__dataclass_fields__})
+    check_choice("--decimal", hints.decimal or ".", ".", ",")
+    check_choice("--date-order", hints.date_order or DATE_ORDERS[0], *DATE_ORDERS)
+    check_number("--memory", hints.memory)
+    return Job(hints, given["sigma"], given["boundary"], given["channel_axis"])

@@ -1,0 +1,1 @@
+"""How posteriors are computed: chains, exact inference, the search, and held-out scores."""

@@ -1,0 +1,57 @@
+"""The driver of all Markov chains: side by side in threads, a batch of draws at a time."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from operator import methodcaller
+from threading import Event
+from typing import NamedTuple, Protocol
+
+from bayeslet.kernels.threads import Map
+from bayeslet.models.core.model import Run
+from bayeslet.models.fitting.interrupt import deferred_interrupt
+
+
+class Chain[Batch](Protocol):
+    """A chain owns its generator, so the result does not depend on the number of threads."""
+
+    def discard(self, count: int) -> None: ...
+
+    def sample(self, count: int) -> Batch: ...
+
+
+def _batches(total: int, size: int) -> Iterator[range]:
+    return (range(start, min(start + size, total)) for start in range(0, total, size))
+
+
+class Driver(NamedTuple):
+    parallel_map: Map
+    stop: Event  # set by Ctrl-C
+
+    def run[Batch](
+        self, chains: Sequence[Chain[Batch]], run: Run, tune: int, step: int
+    ) -> Iterator[tuple[range, list[Batch]]]:
+        """Each span of `step` draws with every chain's batch, until the end or Ctrl-C.
+
+        `tune` is the number of draws to discard if the run names none.
+        """
+        tune = tune if run.tune is None else run.tune
+        share = 1 / (tune + run.draws)
+        for draws in _batches(tune, step):
+            list(self.parallel_map(methodcaller("discard", len(draws)), chains))
+            run.progress(len(draws) * share)
+            if self.stop.is_set():
+                return
+        for draws in _batches(run.draws, step):
+            batches = list(self.parallel_map(methodcaller("sample", len(draws)), chains))
+            run.progress(len(draws) * share)
+            stopping = self.stop.is_set()
+            yield draws, batches
+            if stopping:
+                return
+
+
+@contextmanager
+def driver(run: Run, threaded: bool = True) -> Iterator[Driver]:
+    with ThreadPoolExecutor(run.cores) as pool, deferred_interrupt(run.interruptible) as stop:
+        yield Driver(pool.map if threaded and run.cores > 1 else map, stop)

@@ -1,0 +1,119 @@
+"""The part of a PyMC model that all models on a frame share: the signal `f`, and the data."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayeslet.kernels.basis import Basis
+from bayeslet.models.core.frame import Frame, grid_shape
+from bayeslet.models.core.observations import axis_names
+
+
+def frame_coords(frame: Frame) -> dict[str, Any]:
+    """The dimensions that `declare_data` and a frame's coefficients need."""
+    shape = frame.data.standardised.shape
+    sizes = dict(zip(axis_names(len(shape)), shape, strict=True))
+    sizes |= {"coefficient": frame.basis.size, "scaling": frame.basis.scaling_size}
+    return frame.coords() | {name: np.arange(size) for name, size in sizes.items()}
+
+
+def _filter(parts: list[Any], taps: Any, source: Any, axis: int) -> list[Any]:
+    """Σ conj(taps) x[source] along an axis. A value is a list: real part, then any imaginary."""
+    shape = (*source.shape, *[1] * (parts[0].ndim - axis - 1))
+    taps = np.broadcast_to(taps, source.shape).reshape(shape)
+    gathered = [pt.take(part, source, axis=axis) for part in parts]
+    if len(parts) == 1:
+        return [(gathered[0] * taps).sum(axis + 1)]
+    real, imaginary = gathered
+    products = real * taps.real + imaginary * taps.imag, imaginary * taps.real - real * taps.imag
+    return [product.sum(axis + 1) for product in products]
+
+
+def _merge(basis: Basis, smooth: list[Any], detail: list[Any], level: int, axis: int) -> list[Any]:
+    """One inverse step along one axis."""
+    low, high, phase = basis.wavelet
+    if basis.redundant:
+        length, lag = basis.shape[0], np.arange(low.size)
+        source = (np.arange(length)[:, None] + 2 ** (level - 1) * lag) % length
+        low, high = low / np.sqrt(2), high / np.sqrt(2)
+    else:
+        position = np.arange(basis.shape[axis] >> (level - 1))[:, None]
+        lag = (phase - position) % 2 + np.arange(0, low.size, 2)
+        source = (position + lag - phase) // 2 % (position.size // 2)
+    pairs = zip(
+        _filter(smooth, low[lag], source, axis),
+        _filter(detail, high[lag], source, axis),
+        strict=True,
+    )
+    return [a + b for a, b in pairs]
+
+
+def _synthesise(basis: Basis, details: list[Any], scaling: Any) -> list[Any]:
+    """`Basis.synthesise` as a PyTensor graph."""
+    details = [part[basis.unrotated] for part in details]
+    weights: Any = np.ones(basis.levels + 1)
+    if basis.redundant:
+        offset = np.arange(basis.shape[0]) - pm.DiscreteUniform("grid", 0, 2**basis.levels - 1)
+        weights = [np.sqrt(2.0**j) * pt.eq(offset % 2**j, 0) for j in range(basis.levels + 1)]
+    scaling = (scaling * weights[-1]).reshape(basis.bands[-1].shape)
+    smooth = [scaling, pt.zeros_like(scaling)][: len(details)]
+    for level in range(basis.levels, 0, -1):
+        bands = [smooth] + [
+            [(part[band.where] * weights[level]).reshape(band.shape) for part in details]
+            for band in basis.bands
+            if band.level == level
+        ]
+        for axis in reversed(range(len(basis.shape))):
+            halves = zip(bands[::2], bands[1::2], strict=True)
+            bands = [_merge(basis, low, high, level, axis) for low, high in halves]
+        (smooth,) = bands
+    return smooth
+
+
+def declare_noise(frame: Frame, shape: float, scale: float) -> Any:
+    """The noise sd relative to its first estimate: 1 if σ is known, else with an IG prior on σ²."""
+    if frame.data.sigma_known:
+        return 1.0
+    noise = pt.sqrt(pm.InverseGamma("noise_variance", shape, scale))
+    pm.Deterministic("sigma", frame.data.sigma * noise)
+    return noise
+
+
+def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
+    """Add the scaling coefficients, `f` in the data's units, and the likelihood.
+
+    Complex `coefficients` are pairs. With complete data the likelihood is that of the details `w`.
+    Otherwise it is that of the observed values `y`, and what is missing is a free variable.
+    """
+    basis, observed = frame.basis, frame.observed.view(float).reshape(frame.basis.size, -1)
+    by_scaling = {"shape": basis.scaling_size, "dims": "scaling"}
+    pairs = observed.shape[1] == 2
+    if not frame.data.noise.complete:
+        scaling = pm.Flat("scaling_error", **by_scaling)
+    else:
+        scaling = pm.Normal("scaling_error", 0, noise, **by_scaling)
+        if pairs:
+            factor = np.linalg.cholesky(basis.complex_noise_covariances)[basis.level_of()]
+            pm.MvNormal("w", coefficients, chol=noise * factor, observed=observed)
+        else:
+            pm.Normal("w", coefficients, noise, observed=frame.observed, shape=basis.size)
+
+    parts = [coefficients[:, 0], coefficients[:, 1]] if pairs else [coefficients]
+    level_noise = frame.level_noise[basis.level_of()]
+    details = [(part - seen) * level_noise for part, seen in zip(parts, observed.T, strict=True)]
+    change, *imaginary = _synthesise(basis, details, scaling * frame.level_noise[-1])
+    extended, shape = frame.values + change, frame.data.standardised.shape
+    signal = extended[tuple(map(slice, grid_shape(frame.data)))].reshape(shape)
+    pm.Deterministic("f", frame.data.in_data_units(signal), dims=axis_names(len(shape)))
+
+    if not frame.data.noise.complete:
+        mean, weight, gaps = extended.ravel(), frame.weight, frame.gaps
+        seen = np.flatnonzero(weight)
+        pm.Normal(
+            "y", mean[seen], noise / np.sqrt(weight[seen]), observed=frame.values.ravel()[seen]
+        )
+        pm.Normal("y_unobserved", mean[gaps], noise / np.sqrt(1 - weight[gaps]), shape=gaps.size)
+        if pairs:
+            pm.Normal("y_imaginary", imaginary[0], noise, shape=weight.size)
