@@ -25,6 +25,7 @@ from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
 from bayeslet.models.threshold import Threshold
+from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 from bayeslet.storage import load, save
 
@@ -40,6 +41,7 @@ __all__ = [
     "SpikeSlab",
     "Stack",
     "Threshold",
+    "Trend",
     "Warp",
     "compare",
     "datasets",

@@ -1,6 +1,7 @@
 """`fit` and `denoise`."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from bayeslet import inputs, tiles
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
-from bayeslet.problem import Problem, choose
+from bayeslet.models.noise.request import label, parse_kinds
+from bayeslet.problem import Problem, Said, choose
 from bayeslet.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -25,31 +27,28 @@ class DiagnosisWarning(UserWarning):
 
 
 def fit_problem(
-    problem: Problem,
-    labels: "Labels",
-    model: Model,
-    run: Run,
-    progressbar: bool,
-    *,
-    log_likelihood: bool = False,
-    posterior_predictive: bool = False,
+    problem: Problem, labels: "Labels", model: Model, run: Run, progressbar: bool
 ) -> "xr.DataTree":
     from bayeslet.models.result import build_result
 
-    if (log_likelihood or posterior_predictive) and not model.has_posterior:
+    model, problem = problem.for_model(model)
+    if run.extras and not model.has_posterior:
         raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")
-    source = "estimated" if problem.sigma is None else "given"
+    source = "estimated" if problem.request.sigma is None else "given"
     attrs = {"seed": run.seed.entropy, "boundary": problem.boundary, "sigma_source": source}
+    if problem.request.kinds:
+        attrs["noise"] = label(problem.request.kinds)
     inference = problem.infer(model, run, progressbar)
-    extras = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
-    return build_result(problem.y, labels, model, inference, run, attrs, **extras)
+    return build_result(problem.y, labels, model, inference, run, attrs)
 
 
 def fit(
     y: Any,
     model: Model | str | None = None,
     *,
-    sigma: float | None = None,
+    noise: str | Sequence[str] | None = None,
+    sigma: Any = None,
+    exposure: Any = None,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
@@ -75,8 +74,13 @@ def fit(
     model
         A name such as ``"caravan"``, or a model with options. Default: the stack for
         signals of 32 to 4,096 values, and WARP for everything else.
+    noise
+        ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
+        ``"poisson"`` or ``"negative-binomial"``; or a list, such as ``["varying", "outliers"]``.
     sigma
-        The noise sd in the data's units. Default: estimated.
+        The noise sd in the data's units: one number, or one for each value. Default: estimated.
+    exposure
+        For counts, the time or size behind each. f is then the rate per unit of it.
     boundary
         ``"reflect"`` keeps the two ends of each axis apart; ``"periodic"`` joins them.
     x
@@ -108,16 +112,15 @@ def fit(
     from bayeslet.reports.diagnosis import diagnose
 
     sampling = {"draws": draws, "tune": tune, "chains": chains, "probability": probability}
+    wanted = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
+    extras = tuple(name for name in wanted if wanted[name])
     run = inputs.checked_run(
-        inputs.checked_seed(seed), cores, memory, interruptible=True, **sampling
+        inputs.checked_seed(seed), cores, memory, interruptible=True, extras=extras, **sampling
     )
-    problem = Problem.of(y, sigma, boundary, channel_axis, x, run)
-    model, labels = (
-        choose(model, problem.y.shape, problem.axis),
-        inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x),
-    )
-    extras = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
-    result = fit_problem(problem, labels, model, run, progressbar, **extras)
+    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
+    labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
+    model = choose(model, problem.y.shape, problem.axis)
+    result = fit_problem(problem, labels, model, run, progressbar)
     if check and not (diagnosis := diagnose(result, _SCREENED)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
     return result
@@ -134,7 +137,9 @@ def denoise(
     y: Any,
     model: Model | str | None = None,
     *,
-    sigma: float | None = None,
+    noise: str | Sequence[str] | None = None,
+    sigma: Any = None,
+    exposure: Any = None,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
@@ -161,6 +166,8 @@ def denoise(
             raise ValueError(
                 "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
             )
+        if parse_kinds(noise) or np.ndim(sigma) or exposure is not None:
+            raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis, model = (
             inputs.checked_channel_axis(channel_axis, lazy.shape),
             choose(model or "warp", lazy.shape, None),
@@ -172,13 +179,14 @@ def denoise(
             ),
         )
 
-    problem = Problem.of(y, sigma, boundary, channel_axis, x, run)
-    model = choose(model, problem.y.shape, problem.axis)
+    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
+    model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis))
     run, grid = (
         replace(run, only=model.point_estimate),
         np.delete(problem.y.shape, [] if problem.axis is None else problem.axis),
     )
-    if x is None and boundary == "reflect" and not model.fits_whole(tuple(grid.tolist()), run):
+    tileable = x is None and boundary == "reflect" and not problem.request.kinds
+    if tileable and not model.fits_whole(tuple(grid.tolist()), run):
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
             return inputs.like(

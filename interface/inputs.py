@@ -29,6 +29,21 @@ def unlabelled(y: Any) -> Any:
     return y
 
 
+def aligned(given: Any, y: Any) -> Any:
+    """Sds or exposures as plain values. Labels that disagree with the data's are an error."""
+    if _is(given, "xarray", "DataArray") and _is(y, "xarray", "DataArray"):
+        given = given.transpose(*y.dims) if set(given.dims) == set(y.dims) else given
+        pairs = [(y.indexes[dim], given.indexes[dim]) for dim in y.indexes if dim in given.indexes]
+    elif all(_is(v, "pandas", "Series") or _is(v, "pandas", "DataFrame") for v in (given, y)):
+        pairs = [(y.index, given.index)]
+    else:
+        pairs = []
+    for ours, theirs in pairs:
+        if len(ours) == len(theirs) and not ours.equals(theirs) and set(ours) == set(theirs):
+            raise ValueError("sigma or exposure has the data's labels in another order: sort it")
+    return unlabelled(given)
+
+
 def like(y: Any, values: Floats) -> Any:
     """`values` in the same kind of container as `y`, with its labels."""
     if _is(y, "pandas", "Series"):

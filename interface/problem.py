@@ -11,8 +11,10 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
+from bayeslet.models.fitting.by_sample import describe_noise
 from bayeslet.models.fitting.channels import infer_channels
 from bayeslet.models.fitting.irregular import Placement, place
+from bayeslet.models.noise.request import Request, checked_request
 from bayeslet.models.registry import default_name
 from bayeslet.progress import progress_bar
 
@@ -23,16 +25,24 @@ def choose(model: Any, shape: tuple[int, ...], channel_axis: int | None) -> Mode
     return resolve(default_name(grid) if model is None else model)
 
 
+class Said(NamedTuple):
+    """The user's words about the noise, unchecked."""
+
+    noise: Any = None
+    sigma: Any = None
+    exposure: Any = None
+
+
 class Problem(NamedTuple):
     y: Floats
-    sigma: Any
+    request: Request
     boundary: str
     axis: int | None
     x: Any
 
     @classmethod
     def of(
-        cls, y: Any, sigma: Any, boundary: str, channel_axis: Any, x: Any, run: Run
+        cls, y: Any, said: Said, boundary: str, channel_axis: Any, x: Any, run: Run
     ) -> "Problem":
         run.require(
             24 * np.prod(getattr(y, "shape", 1), dtype=float),
@@ -41,34 +51,54 @@ class Problem(NamedTuple):
         )
         values = as_numbers(inputs.unlabelled(y))
         axis = inputs.checked_channel_axis(channel_axis, values.shape)
-        return cls(
-            values,
-            sigma,
-            boundary,
-            axis,
-            None if x is None else inputs.checked_positions(x, values, axis),
-        )
+        sigma, exposure = (inputs.aligned(given, y) for given in (said.sigma, said.exposure))
+        request = checked_request(values, said.noise, sigma, exposure)
+        positions = None if x is None else inputs.checked_positions(x, values, axis)
+        return cls(values, request, boundary, axis, positions)
 
-    def _on_grid(self, model: Model) -> tuple[Observations, Placement]:
-        grid = place(self.x, self.y)
-        sigma = grid.pure_sigma if self.sigma is None else self.sigma
+    def for_model(self, model: Model) -> tuple[Model, "Problem"]:
+        """Hand a kind of noise over to a model that has its own option for it."""
+        model, request = model.adapted(self.request)
+        return model, self._replace(request=request)
+
+    def _placed(self, model: Model) -> tuple[Observations, Placement]:
+        grid = place(self.x, self.y, model.gridless)
+        if self.request.kinds or model.gridless:
+            return model.prepare(self.y, self.request, self.boundary, grid.sites), grid
+        sigma = grid.pure_sigma if self.request.sigma is None else self.request.sigma
         return model.observe(grid.means, sigma, self.boundary, grid.counts), grid
 
     def observations(self, model: Model) -> Iterator[Observations]:
         """The standardised data, a channel at a time."""
         if self.x is not None:
-            yield self._on_grid(model)[0]
-            return
-        for channel in [self.y] if self.axis is None else np.moveaxis(self.y, self.axis, 0):
-            yield model.observe(channel, self.sigma, self.boundary)
+            yield self._placed(model)[0]
+        elif self.axis is None:
+            yield model.prepare(self.y, self.request, self.boundary)
+        else:
+            for index, channel in enumerate(np.moveaxis(self.y, self.axis, 0)):
+                yield model.prepare(
+                    channel, self.request.of_channel(index, self.axis), self.boundary
+                )
+
+    def _infer_one(self, model: Model, run: Run) -> Inference:
+        if self.x is None:
+            inference = model.infer(data := model.prepare(self.y, self.request, self.boundary), run)
+        else:
+            data, grid = self._placed(model)
+            grid.restore(inference := model.infer(data, run), pooled=data.samples is None)
+        describe_noise(inference, data, run)
+        return inference
 
     def infer(self, model: Model, run: Run, progressbar: bool) -> Inference:
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
-            if self.axis is not None:
-                return infer_channels(model, self.y, self.axis, self.sigma, self.boundary, run)
-            if self.x is None:
-                return model.infer(model.observe(self.y, self.sigma, self.boundary), run)
-            data, grid = self._on_grid(model)
-            grid.restore(inference := model.infer(data, run))
-            return inference
+            if (axis := self.axis) is None:
+                return self._infer_one(model, run)
+
+            def of_channel(values: Floats, index: int, share: Run) -> Inference:
+                part = self._replace(y=values, request=self.request.of_channel(index, axis))
+                return part._infer_one(model, share)
+
+            # Rotating the colours would mix their different noises.
+            colour = False if self.request.kinds else None
+            return infer_channels(model, self.y, axis, of_channel, run, colour)

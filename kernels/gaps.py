@@ -27,11 +27,11 @@ def interpolate(y: Floats, seen: Floats) -> Floats:
     return filled
 
 
-def _along_line(y: Floats, counts: Floats) -> Floats:
+def _along_line(y: Floats, counts: Floats, positions: Floats | None) -> Floats:
     """Divided differences of neighbouring observed values, which are blind to a parabola."""
     where = np.flatnonzero(counts)
-    width = min(_STENCIL, where.size)
-    x, values, number = (sliding_window_view(a, width) for a in (where, y[where], counts[where]))
+    width, at = min(_STENCIL, where.size), where if positions is None else positions[where]
+    x, values, number = (sliding_window_view(a, width) for a in (at, y[where], counts[where]))
     taps: Any = 1 / (x[:, :, None] - x[:, None, :] + np.eye(width)).prod(axis=2)
     return (taps * values).sum(axis=1) / np.sqrt((taps**2 / number).sum(axis=1))
 
@@ -51,10 +51,11 @@ def _quiet(contrasts: Floats) -> Floats:
     return contrasts[around <= np.quantile(around, 0.6)]
 
 
-def observed_contrasts(y: Floats, counts: Floats) -> Floats:
+def observed_contrasts(y: Floats, counts: Floats, positions: Floats | None = None) -> Floats:
     """Combinations of observed values in which a smooth signal cancels and unit noise remains.
 
-    Each value of `y` is the mean of `counts` observations, perhaps none.
+    Each value of `y` is the mean of `counts` observations, perhaps none. A signal may have
+    uneven `positions`.
     """
     if y.size > max(y.shape):
         diagonal = np.where(counts > 0, y, np.nan).squeeze()
@@ -62,4 +63,4 @@ def observed_contrasts(y: Floats, counts: Floats) -> Floats:
             diagonal = np.diff(diagonal, axis=axis) / np.sqrt(2)
         if (whole := diagonal[~np.isnan(diagonal)]).size >= _FEWEST_CONTRASTS:
             return whole
-    return _quiet(_along_line(y.ravel(), counts.ravel()))
+    return _quiet(_along_line(y.ravel(), counts.ravel(), positions))

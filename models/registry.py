@@ -12,12 +12,14 @@ from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
 from bayeslet.models.threshold import Threshold
+from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 
 MODELS: list[type[Model]] = [
     Caravan,
     ComplexMixture,
     SpikeSlab,
+    Trend,
     Warp,
     Crp,
     SelfConsistent,

@@ -60,6 +60,23 @@ def _noise_sd(inference: Inference, labels: Labels) -> Any:
     return sigma.reshape(*lead, *shape)
 
 
+def _white_extras(
+    y: Floats, draws: Floats, inference: Inference, labels: Labels, run: Run
+) -> dict[str, Floats]:
+    """The log likelihood and the replicas that were asked for, under white noise."""
+    if not run.extras:
+        return {}
+    run.require(draws.nbytes * 4, "the extra groups", "Ask for fewer draws")
+    sigma, found = _noise_sd(inference, labels), {}
+    if "log_likelihood" in run.extras:
+        constant = np.log(sigma * np.sqrt(2 * np.pi))
+        found["log_likelihood"] = -0.5 * ((y - draws) / sigma) ** 2 - constant
+    if "posterior_predictive" in run.extras:
+        noise = run.generators(1)[0].standard_normal(draws.shape)
+        found["posterior_predictive"] = draws + sigma * noise
+    return found
+
+
 def _plain(value: Any) -> Any:
     """An option that JSON has no form for."""
     if isinstance(value, Model):
@@ -78,9 +95,6 @@ def build_result(
     inference: Inference,
     run: Run,
     attrs: dict[str, Any],
-    *,
-    log_likelihood: bool,
-    posterior_predictive: bool,
 ) -> xr.DataTree:
     """Label everything that a model found."""
     own: list[Any] = [
@@ -89,6 +103,8 @@ def build_result(
         inference.constants,
         inference.coords,
     ]
+    by_sample = dict(inference.by_sample)
+    own += [by_sample, ["replicate"] * bool(by_sample)]
     labels = labels.avoiding({"f", "shift", *_SAMPLE, *inference.states}.union(*own))
     dims, draws = labels.dims, inference.draws
     coords = {name: ((name,), values) for name, values in inference.coords.items()} | labels.coords
@@ -105,26 +121,21 @@ def build_result(
         groups["grid"] = _group(
             {k: (("x",), v) for k, v in on_grid.items()}, {"x": (("x",), centres)}
         )
-    if inference.states:
-        states = {
-            name: ((*lead, *dims), values) for name, (lead, values) in inference.states.items()
-        }
-        groups["states"] = _group(states, coords)
+    extras = {name: by_sample.pop(name)[1] for name in run.extras if name in by_sample}
+    states = inference.states | {k: by_sample.pop(k) for k in ["outlier"] if k in by_sample}
+    for name, fields in (("states", states), ("noise", by_sample)):
+        if fields:
+            full = {key: ((*lead, *dims), values) for key, (lead, values) in fields.items()}
+            groups[name] = _group(full, coords)
     if draws is not None:
         groups["estimate"].attrs["probability"] = run.probability
         groups["posterior"] = _group({"f": (dims, draws)} | inference.parameters, coords, _SAMPLE)
         groups["sample_stats"] = _group(inference.sample_stats, coords, _SAMPLE)
-        if log_likelihood or posterior_predictive:
-            run.require(draws.nbytes * 4, "the extra groups", "Ask for fewer draws")
-        sigma = _noise_sd(inference, labels)
-        if log_likelihood:
-            density = -0.5 * ((y - draws) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
-            seen = ~np.isnan(y)
-            pointwise = (dims, density) if seen.all() else (("observation",), density[:, :, seen])
-            groups["log_likelihood"] = _group({observed: pointwise}, coords, _SAMPLE)
-        if posterior_predictive:
-            replicas = draws + sigma * run.generators(1)[0].standard_normal(draws.shape)
-            groups["posterior_predictive"] = _group({observed: (dims, replicas)}, coords, _SAMPLE)
+        for name, values in (extras or _white_extras(y, draws, inference, labels, run)).items():
+            variable, seen = (dims, values), ~np.isnan(y)
+            if name == "log_likelihood" and not seen.all():
+                variable = ("observation",), values[:, :, seen]
+            groups[name] = _group({observed: variable}, coords, _SAMPLE)
 
     optional = {
         "log_marginal_likelihood": inference.log_marginal_likelihood,

@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.models.core.observations import Observations, as_numbers, observe
+from bayeslet.models.core.samples import Sites, observe_samples
+from bayeslet.models.noise.request import ERROR_BARS, Request, checked_request
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -43,6 +45,7 @@ class Run:
     probability: float = 0.95
     memory: float = DEFAULT_MEMORY * 1e9  # bytes
     stored_share: float = 1 / 16  # of the memory, for stored draws
+    extras: tuple[str, ...] = ()  # log_likelihood and posterior_predictive, if wanted
     interruptible: bool = False  # Ctrl-C may end the sampling and keep its draws
     progress: Callable[[float], None] = lambda share: None  # told each share of the work done
 
@@ -89,12 +92,33 @@ class Inference:
     grid: tuple[Any, dict[str, Floats]] | None = None  # positions and estimate, for irregular data
     problems: list[str] = field(default_factory=list)  # each fails the diagnosis
     interrupted: bool = False
+    noise: "NoiseFit | None" = None
+    by_sample: dict[str, Labelled] = field(default_factory=dict)  # what follows from `noise`
+
+
+class NoiseFit(NamedTuple):
+    """What was found of noise that is more than white."""
+
+    recorded: dict[str, Any]  # by the kinds; a row for each stored draw, or one row for all
+    outlier: Floats | None = None  # a probability for each observation
 
 
 def normal_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats]:
     """The estimate of a model that knows its first two moments."""
     half_width = NormalDist().inv_cdf(0.5 + probability / 2) * sd
     return {"mean": mean, "sd": sd, "lower": mean - half_width, "upper": mean + half_width}
+
+
+def _refusal(name: str, kind: str, signal: bool) -> str:
+    what = "an array of sds" if kind == ERROR_BARS else f"noise={kind!r}"
+    if signal:
+        return f"{name} cannot take {what} with these options: use trend, or warp with its defaults"
+    if kind in (ERROR_BARS, "poisson"):
+        return f"{name} cannot take {what} on an image with these options: use warp's defaults"
+    return (
+        f"{what} is for signals, where trend takes it; pass channel_axis for several of them. "
+        "On images, warp takes an array of sds and noise='poisson'"
+    )
 
 
 class Model(ABC):
@@ -111,6 +135,9 @@ class Model(ABC):
 
     has_posterior: ClassVar[bool] = True
 
+    gridless: ClassVar[bool] = False
+    """Whether irregular samples keep their positions, in place of going to the cells of a grid."""
+
     # What a model does unless it offers these as options.
     estimator: Any = "mean"
     transform: Any = "dwt"
@@ -126,9 +153,39 @@ class Model(ABC):
         """The entry of the estimate that `denoise` returns."""
         return self.estimator
 
-    def build(self, y: Any, *, sigma: float | None = None, boundary: str = "reflect") -> "pm.Model":
+    def takes(self, kind: str, signal: bool) -> bool:
+        """Whether `infer` handles this kind of noise, on a signal or else on an image."""
+        return False
+
+    def adapted(self, request: Request) -> tuple["Model", Request]:
+        """A model with its own option for a kind of noise sets it, and leaves white noise."""
+        return self, request
+
+    def build(
+        self,
+        y: Any,
+        *,
+        sigma: Any = None,
+        boundary: str = "reflect",
+        noise: Any = None,
+        exposure: Any = None,
+    ) -> "pm.Model":
         """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
-        return self.declare(self.observe(as_numbers(y), sigma, boundary))
+        values = as_numbers(y)
+        model, request = self.adapted(checked_request(values, noise, sigma, exposure))
+        return model.declare(model.prepare(values, request, boundary))
+
+    def prepare(
+        self, y: Floats, request: Request, boundary: str, sites: Sites | None = None
+    ) -> Observations:
+        """Standardise data with any noise, or say which model could take them."""
+        signal = y.size == max(y.shape)
+        for kind in request.kinds:
+            if not self.takes(kind, signal):
+                raise ValueError(_refusal(self.name, kind, signal))
+        if not request.kinds and sites is None:
+            return self.observe(y, request.sigma, boundary)
+        return observe_samples(y, request, boundary, sites)
 
     def observe(
         self, y: Floats, sigma: Any, boundary: str, counts: Floats | None = None

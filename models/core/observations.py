@@ -12,6 +12,7 @@ from bayeslet.kernels.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.noise import finest_coefficients, mad
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.noise.known import Known
+from bayeslet.models.noise.structured import Samples, Structured
 from bayeslet.models.noise.white import White
 
 # Noise below this fraction of the data's range is rounding, not noise.
@@ -35,9 +36,29 @@ class Observations:
     """Each value's share of full precision, if any lacks some: 0 where it is missing. Missing
     values are filled with a smooth guess in `standardised`."""
 
+    samples: Samples | None = None
+    """The values one by one, for noise that is more than white. The arrays above are then only a
+    first guess. A model sees such data only if it `takes` their kinds of noise."""
+    positions: Floats | None = None
+    """Of the cells, if a `gridless` model was given uneven ones."""
+
     @cached_property
     def noise(self) -> White:
+        if self.samples is not None:
+            return self.structured
         return White() if self.weight is None else Known(self.weight)
+
+    @cached_property
+    def structured(self) -> Structured:
+        """The noise sample by sample, whatever its kind."""
+        weight = np.ones(self.standardised.shape) if self.weight is None else self.weight
+        samples = self.samples
+        if samples is None:
+            share = np.where(weight > 0, weight, np.nan).ravel()
+            y = self.centre + self.sigma * self.standardised.ravel() + 0 * share
+            sd = self.sigma / np.sqrt(share) if self.sigma_known else None
+            samples = Samples((), y, np.arange(y.size), np.arange(float(y.size)), sd)
+        return Structured(weight, samples, self.centre, self.sigma)
 
     @property
     def seen(self) -> Any:
@@ -46,12 +67,12 @@ class Observations:
 
     def completed(self, standardised: Floats) -> "Observations":
         """Complete data with white noise, in the same units."""
-        return replace(self, standardised=standardised, weight=None)
+        return replace(self, standardised=standardised, weight=None, samples=None)
 
     def in_data_units(self, signal: Any) -> Any:
         scaled = self.sigma * signal
         scaled += self.centre
-        return scaled
+        return self.noise.mean_of(scaled)
 
 
 def as_numbers(y: Any) -> Floats:
@@ -84,7 +105,9 @@ def as_numbers(y: Any) -> Floats:
     return values
 
 
-def _estimate_sigma(centred: Floats, centre: float, counts: Floats | None) -> float:
+def estimate_sigma(
+    centred: Floats, centre: float, counts: Floats | None, positions: Floats | None = None
+) -> float:
     if centred.size < 2:
         raise ValueError("estimating the noise needs at least 2 values: pass sigma")
     extent = float(np.ptp(centred))
@@ -92,7 +115,9 @@ def _estimate_sigma(centred: Floats, centre: float, counts: Floats | None) -> fl
         return float(np.spacing(abs(centre) or 1.0))
     scaled = centred / extent
     coefficients = (
-        finest_coefficients(scaled) if counts is None else observed_contrasts(scaled, counts)
+        finest_coefficients(scaled)
+        if counts is None
+        else observed_contrasts(scaled, counts, positions)
     )
     if (relative := mad(coefficients)) <= _RESOLUTION:
         relative = max(float(np.sqrt(np.mean(coefficients**2))), _RESOLUTION)
@@ -103,6 +128,22 @@ def _estimate_sigma(centred: Floats, centre: float, counts: Floats | None) -> fl
             stacklevel=2,
         )
     return relative * extent
+
+
+def require_enough(seen: Any) -> None:
+    if seen.sum() < _FEWEST_OBSERVED:
+        raise ValueError(
+            f"only {seen.sum()} positions have a value; "
+            f"incomplete data need at least {_FEWEST_OBSERVED}"
+        )
+
+
+def checked_sigma(sigma: Any, centred: Floats) -> float:
+    sigma = np.asarray(sigma).item() if np.ndim(sigma) == 0 else sigma
+    check_number("sigma", sigma)
+    if centred.max() > 1e15 * sigma:
+        raise ValueError(f"sigma = {sigma:g} is below the rounding error of the data")
+    return float(sigma)
 
 
 def observe(
@@ -119,21 +160,13 @@ def observe(
     values -= centre
     most, weight = 1.0 if counts is None else counts.max(), None
     if not seen.all() or (counts is not None and counts.min() < most):
-        if seen.sum() < _FEWEST_OBSERVED:
-            raise ValueError(
-                f"only {seen.sum()} positions have a value; "
-                f"incomplete data need at least {_FEWEST_OBSERVED}"
-            )
+        require_enough(seen)
         counts = seen.astype(float) if counts is None else counts
         values, weight = interpolate(values, seen), counts / most
     if sigma is None:
-        unit = _estimate_sigma(values, centre, weight)
+        unit = estimate_sigma(values, centre, weight)
     else:
-        sigma = np.asarray(sigma).item() if np.ndim(sigma) == 0 else sigma
-        check_number("sigma", sigma)
-        if values.max() > 1e15 * sigma:
-            raise ValueError(f"sigma = {sigma:g} is below the rounding error of the data")
-        unit = sigma / np.sqrt(most)
+        unit = checked_sigma(sigma, values) / np.sqrt(most)
     # A sampler sees only the cells' means, so with repeats σ is held at its estimate.
     known = sigma is not None or most > 1
     return Observations(values / unit, centre, float(unit), boundary == "periodic", known, weight)

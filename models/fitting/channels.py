@@ -1,5 +1,6 @@
 """Data with several channels: one fit a component, put together as one result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -51,23 +52,32 @@ def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
 
 
 def infer_channels(
-    model: Model, y: Floats, axis: int, sigma: Any, boundary: str, run: Run
+    model: Model,
+    y: Floats,
+    axis: int,
+    infer: Callable[[Floats, int, Run], Inference],
+    run: Run,
+    colour: bool | None = None,
 ) -> Inference:
-    """Fit each channel along `axis`, or each opponent colour, by itself."""
-    (components, colour), count = to_components(model, np.moveaxis(y, axis, 0)), y.shape[axis]
+    """Fit each channel along `axis`, or each opponent colour, by ``infer(values, index, run)``."""
+    components, colour = to_components(model, np.moveaxis(y, axis, 0), colour)
+    count = y.shape[axis]
     share = replace(
         run.share(1 / count), stored_share=run.stored_share / count, interruptible=False
     )
-    parts = [model.infer(model.observe(part, sigma, boundary), share) for part in components]
+    parts = [infer(part, index, share) for index, part in enumerate(components)]
+
+    def join_fields(groups: list[dict[str, Labelled]]) -> dict[str, Labelled]:
+        return {
+            name: (dims, _padded_stack([group[name][1] for group in groups], len(dims) + axis))
+            for name, (dims, _) in groups[0].items()
+        }
 
     def join(arrays: list[Any], lead: int = 0) -> Floats:
         return np.moveaxis(from_components(np.stack(arrays), colour), 0, lead + axis)
 
     first = parts[0]
-    if (
-        len({(part.kind, getattr(part.draws, "shape", ())) for part in parts}) > 1
-        and not run.estimate_only
-    ):
+    if len({(part.kind, np.shape(part.draws)) for part in parts}) > 1 and not run.estimate_only:
         raise ValueError("some channels are complete and others are not: fit them one at a time")
     estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
     if colour and "sd" in estimate:
@@ -82,15 +92,13 @@ def infer_channels(
         _stack([part.parameters for part in parts], 2),
         _stack([part.constants for part in parts], 0),
         _stack([part.sample_stats for part in parts], 2),
-        {
-            name: (dims, _padded_stack([part.states[name][1] for part in parts], len(dims) + axis))
-            for name, (dims, _) in first.states.items()
-        },
+        join_fields([part.states for part in parts]),
         first.shifts,
         {name: max((part.coords[name] for part in parts), key=len) for name in first.coords}
         | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
         None if None in evidence else sum(evidence),
         problems=list(dict.fromkeys(problem for part in parts for problem in part.problems)),
+        by_sample=join_fields([part.by_sample for part in parts]),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.models.core.model import Inference
+from bayeslet.models.core.samples import Sites
 
 _SPARSEST_LATTICE = 8  # cells for each distinct position
 _FEWEST_REPEATS = 20  # degrees of freedom from which repeats alone give σ
@@ -39,9 +40,13 @@ class Placement:
     means: Floats  # of each cell's samples; NaN if it has none
     counts: Floats
     pure_sigma: float | None  # from the scatter of repeats
+    sites: Sites
 
-    def restore(self, inference: Inference) -> None:
-        """Bring a result from the grid to the samples, and σ to that of a single sample."""
+    def restore(self, inference: Inference, pooled: bool) -> None:
+        """Bring a result from the grid to the samples.
+
+        If the model saw only the `pooled` means of the cells, σ becomes that of a single sample.
+        """
         inference.grid = self.centres, inference.estimate
         inference.estimate = {
             name: values[self.cell] for name, values in inference.estimate.items()
@@ -51,7 +56,7 @@ class Placement:
         }
         if inference.draws is not None:
             inference.draws = inference.draws[..., self.cell]
-        if "sigma" in inference.constants:
+        if pooled and "sigma" in inference.constants:
             inference.constants["sigma"] = (
                 (),
                 inference.constants["sigma"][1] * np.sqrt(self.counts.max()),
@@ -60,8 +65,11 @@ class Placement:
             inference.log_marginal_likelihood = None  # it would be that of the cells' means
 
 
-def place(x: Any, y: Floats) -> Placement:
-    """`x` holds finite numbers or dates, in any order and with repeats."""
+def place(x: Any, y: Floats, gridless: bool = False) -> Placement:
+    """`x` holds finite numbers or dates, in any order and with repeats.
+
+    With `gridless`, each distinct position is a cell.
+    """
     origin = x.min()
     if x.dtype.kind in "mM":
         unit = np.timedelta64(1, "ns" if np.datetime_data(x.dtype)[0] == "ns" else "us")
@@ -75,6 +83,11 @@ def place(x: Any, y: Floats) -> Placement:
     centres = origin + (
         np.rint(centres).astype(np.int64) * unit if x.dtype.kind in "mM" else centres
     )
+    uneven = None
+    if gridless:
+        # Positions that differ by rounding alone are one.
+        _, first, cell = np.unique(np.round(offsets / offsets.max(), 12), True, True)
+        centres, uneven = x[first], offsets[first] / offsets.max()
 
     seen = ~np.isnan(y)
     counts = np.bincount(cell[seen], minlength=centres.size).astype(float)
@@ -89,4 +102,5 @@ def place(x: Any, y: Floats) -> Placement:
         if freedom >= _FEWEST_REPEATS and squares > 1e-20 * np.nanvar(y) * freedom
         else None
     )
-    return Placement(cell, centres, means, counts, sigma)
+    sites = Sites(cell, offsets, centres.size, uneven)
+    return Placement(cell, centres, means, counts, sigma, sites)

@@ -16,6 +16,7 @@ from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.model import Inference, Labelled, Run
 from bayeslet.models.core.sampler import Sampler
 from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**15
 
@@ -44,17 +45,12 @@ class _Chain:
             coefficients.append(draw.coefficients)
             scaling.append(point["scaling_error"])
             grids.append(point.get("grid"))
-            _add(sums, {"expected": draw.expected, "scaling": scaling[-1], **draw.states})
+            add_to(sums, {"expected": draw.expected, "scaling": scaling[-1], **draw.states})
             records.append({"lp": ((), draw.log_density), **sampler.record(point)})
             if "noise_variance" in point:
                 records[-1]["sigma"] = (), sigma * np.sqrt(point["noise_variance"])
         rows, grid = np.array(coefficients), None if grids[0] is None else np.array(grids)
         return _Batch(sampler.frame.signal(rows, np.array(scaling), grid), rows, sums, records)
-
-
-def _add(sums: dict[str, Any], terms: dict[str, Any]) -> None:
-    for name, term in terms.items():
-        sums[name] = sums.get(name, 0) + term
 
 
 class _Harvest:
@@ -63,9 +59,7 @@ class _Harvest:
     def __init__(self, frames: Frames, run: Run) -> None:
         self.run, self.data, self.planned = run, frames.first.data, len(frames)
         y, chains = self.data.standardised, run.chains * len(frames)
-        self.stored = replace(run, chains=chains).stored_draws(y.size)
-        self.signals = np.empty((chains, self.stored.size, *y.shape))
-        self.records: list[list[dict[str, Labelled]]] = [[] for _ in range(chains)]
+        self.store = Store(self.data, run, chains, y.size)
         self.summary = None if run.estimate_only else Summary(y.size, chains * run.draws)
         self.estimate: dict[str, Floats] = {}
         self.states: dict[str, Floats] = {}
@@ -73,10 +67,7 @@ class _Harvest:
         self.constants: list[dict[str, Labelled]] = []
 
     def keep(self, chain: int, draws: range, batch: _Batch) -> None:
-        slots = slice(*np.searchsorted(self.stored, [draws.start, draws.stop]))
-        chosen = self.stored[slots] - draws.start
-        self.signals[chain, slots] = self.data.in_data_units(batch.signals[chosen])
-        self.records[chain] += [batch.records[index] for index in chosen]
+        self.store.keep(chain, draws, batch.signals, batch.records)
         if self.summary:
             self.summary.add(batch.signals.reshape(len(draws), -1))
 
@@ -84,18 +75,17 @@ class _Harvest:
         frame, expected, scaling = sampler.frame, means.pop("expected"), means.pop("scaling")
         scaling = None if frame.data.noise.complete else scaling[None]  # else its mean is exactly 0
         centres = {"mean": expected} | ({} if median is None else {"median": median})
-        _add(self.estimate, {k: frame.signal(v, scaling) for k, v in centres.items()})
+        add_to(self.estimate, {k: frame.signal(v, scaling) for k, v in centres.items()})
         self.constants.append(frame.constants() | sampler.constants())
         if self.run.estimate_only:
             return
         for name, values in means.items():
             self.state_dims, on_grid = frame.on_grid(values)
-            _add(self.states, {name: on_grid})
+            add_to(self.states, {name: on_grid})
 
     def inference(self, coords: dict[str, Any]) -> Inference:
         data, shape = self.data, self.data.standardised.shape
         count = len(self.constants)  # shifts finished, which Ctrl-C may have cut short
-        records = self.records[: count * self.run.chains]
         estimate = {
             name: data.in_data_units(values / count) for name, values in self.estimate.items()
         }
@@ -105,15 +95,12 @@ class _Harvest:
         estimate["sd"] = data.sigma * self.summary.sd().reshape(shape)
         for name, probability in (("lower", tail), ("upper", 1 - tail)):
             estimate[name] = data.in_data_units(self.summary.quantile(probability)).reshape(shape)
-        parameters = {
-            name: (dims, np.array([[draw[name][1] for draw in chain] for chain in records]))
-            for name, (dims, _) in self.records[0][0].items()
-        }
+        parameters = self.store.parameters(count * self.run.chains)
         log_density = parameters.pop("lp")
         return Inference(
             "mcmc",
             estimate,
-            self.signals[: len(records), : len(records[0])],
+            self.store.signals(count * self.run.chains),
             parameters,
             {k: v for k, v in mean_constants(self.constants).items() if k not in parameters},
             {"lp": log_density},
@@ -145,7 +132,7 @@ def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, drive: Driver
     for draws, batches in drive.run(chains, run, sampler.tune, step):
         for chain, batch in enumerate(batches):
             harvest.keep(index * run.chains + chain, draws, batch)
-            _add(sums, batch.sums)
+            add_to(sums, batch.sums)
             if summary:
                 summary.add(batch.coefficients.view(float))
         done = draws.stop

@@ -16,6 +16,13 @@ class White:
     weight: Any = 1.0
     """Each cell's share of full precision."""
 
+    kinds: tuple[str, ...] = ()
+    """What sets it apart from white noise, gaps and repeats."""
+
+    def mean_of(self, signal: Any) -> Any:
+        """f, from the signal that a model sees, in the data's units."""
+        return signal
+
     def seen(self, shape: tuple[int, ...]) -> Any:
         """Where there is an observation."""
         return np.broadcast_to(self.weight, shape) > 0

@@ -1,0 +1,82 @@
+"""Errors and coverage under real kinds of noise, against mgcv, smashr, wavethresh and dsp.
+
+The folder given by ``--data`` holds `series.npz`, with the truth ``KIND/SHAPE/f``, replicates
+``KIND/SHAPE/y`` and the noise ``KIND/SHAPE/sd``; and `peers.csv`, with the columns kind, shape,
+method and mse. Each peer was told the kind of noise.
+"""
+
+import argparse
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayeslet as bl
+from experiments.harness import QUIET
+from experiments.output import RESULTS, publish
+
+
+def told(kind: str, sd: np.ndarray) -> dict:
+    """The keywords that name a kind of noise."""
+    if kind == "error-bars":
+        return {"sigma": sd}
+    return {"noise": {"white": "white", "counts": "poisson"}.get(kind.split("-")[0], kind)}
+
+
+def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int) -> dict:
+    with np.load(path) as series:
+        f, y, sd = (series[f"{kind}/{shape}/{name}"] for name in ("f", "y", "sd"))
+    keywords = told(kind, sd if sd.ndim < 2 else sd[index])
+    with warnings.catch_warnings(action="ignore"):
+        fit = bl.fit(
+            y[index], model, draws=draws, chains=2, seed=index, check=False, **keywords, **QUIET
+        )
+    mean, lower, upper = (fit.estimate[name].values for name in ("mean", "lower", "upper"))
+    covered = (lower <= f) & (f <= upper)
+    return {"kind": kind, "shape": shape, "mse": np.mean((mean - f) ** 2), "cover": covered.mean()}
+
+
+def table(rows: list[dict], peers: pd.DataFrame) -> pd.DataFrame:
+    """A cell's ratio is its error over the best peer's. Ratios are averaged geometrically."""
+    cells = pd.DataFrame(rows).groupby(["kind", "shape"]).mean()
+    best = peers.groupby(["kind", "shape"])["mse"].min()
+    logs = np.log(cells["mse"] / best[cells.index]).unstack()
+    logs["all shapes"] = logs.mean(axis=1)
+    logs.loc["all kinds"] = logs.mean()
+    cover = cells["cover"].groupby("kind").mean()
+    cover["all kinds"] = cover.mean()
+    found = np.exp(logs).map("{:.2f}".format).assign(coverage=cover.map("{:.1%}".format))
+    return found.reset_index()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.yardstick")
+    parser.add_argument("--data", type=Path, required=True, help="the yardstick's folder")
+    parser.add_argument("--model", default="trend")
+    parser.add_argument("--draws", type=int, default=200, help="for each of two chains")
+    parser.add_argument("--replicates", type=int, default=6)
+    parser.add_argument("--output", type=Path, default=RESULTS, help="the folder for the table")
+    options = parser.parse_args()
+
+    path, peers = options.data / "series.npz", pd.read_csv(options.data / "peers.csv")
+    with np.load(path) as series:
+        cells = sorted({tuple(key.split("/")[:2]) for key in series})
+    tasks = [
+        (path, options.model, options.draws, *cell, index)
+        for cell in cells
+        for index in range(options.replicates)
+    ]
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(score, *zip(*tasks, strict=True)))
+    command = f"python -m experiments.yardstick --data FOLDER --model {options.model}"
+    note = (
+        f"Mean squared error over the best peer's, and coverage of 95% bands: {options.replicates} "
+        f"replicates a cell, each fitted with two chains of {options.draws} draws."
+    )
+    publish(options.output, f"yardstick_{options.model}", command, [note, table(rows, peers)])
+
+
+if __name__ == "__main__":
+    main()

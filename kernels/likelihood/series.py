@@ -1,0 +1,146 @@
+"""Observations in order of position, and their likelihood given the standardised signal g.
+
+With e_i = y_i − g_i less any outlier's offset, k_i the known scale and ρ_i = φ^distance,
+
+    e_i − ρ_i (k_i / k_(i−1)) e_(i−1) ~ N(0, (1 − ρ_i²) k_i² v_i / (1 − φ²))
+
+so that v_i is the variance of an innovation over one step. The family says what v_i is. A FIXED
+level is instead that of e itself. Counts have the mean k_i exp(unit g_i).
+"""
+
+import math
+from typing import NamedTuple
+
+from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, log, log_add, routine
+
+FIXED, LEVEL, VARYING, PROPORTIONAL, POISSON, NEGATIVE_BINOMIAL = range(6)
+
+PARAMETERS = 11
+VARIANCE, FLOOR, GAIN, POWER, PHASE, DRIFT, JUMP, SHARE, SIZE, CORRELATION, DISPERSION = range(11)
+"""The places in `State.parameters`."""
+
+RUNGS, RUNG_HEIGHT = 40, 0.5
+"""A varying log variance moves on a ladder, which spans a 20,000-fold range of the sd."""
+
+
+class Series(NamedTuple):
+    value: Floats  # standardised, or counts
+    cell: Integers  # where the signal is read; it never falls
+    scale: Floats  # k
+    distance: Floats  # from the previous observation, in typical steps
+    family: int
+    outliers: bool
+    correlated: bool
+    learns_correlation: bool
+    origin: float  # proportional noise grows with |origin + unit g|
+    unit: float
+
+
+class State(NamedTuple):
+    """The noise's variables. Kernels update them in place."""
+
+    parameters: Floats
+    rung: Integers
+    outlying: Integers
+    tail: Floats  # λ: an offset is N(0, size λ)
+    offset: Floats  # it counts only where the value is outlying
+
+
+class Terms(NamedTuple):
+    """What the likelihood needs of the state: e_i − carry e_(i−1) has variance factor v + extra."""
+
+    value: Floats
+    carry: Floats
+    factor: Floats
+    extra: Floats
+
+
+@inlined
+def rung_height(rung: int, phase: float) -> float:
+    """The log variance on a rung."""
+    return RUNG_HEIGHT * (rung - RUNGS // 2 + phase)
+
+
+@inlined
+def log_size(series: Series, signal: float) -> float:
+    return log(abs(series.origin + series.unit * signal) + 1e-100)
+
+
+@inlined
+def is_gaussian(series: Series) -> bool:
+    """Whether the likelihood is Gaussian in the signal."""
+    return series.family < PROPORTIONAL
+
+
+@routine
+def fill_links(series: Series, correlation: float, carry: Floats, factor: Floats) -> None:
+    """A negative φ alternates in sign, which cos(π distance) extends to any distance."""
+    scale, step = series.scale, 1.0 if series.family == FIXED else 1.0 - correlation**2
+    carry[0], factor[0] = 0.0, scale[0] ** 2 / step
+    log_decay = math.log(abs(correlation) + 1e-300)
+    for i in range(1, scale.size):
+        rho, distance = correlation, series.distance[i]
+        if series.correlated and distance != 1.0:
+            rho = exp(log_decay * distance)
+            rho *= math.cos(math.pi * distance) if correlation < 0 else 1.0
+        carry[i] = rho * scale[i] / scale[i - 1]
+        factor[i] = (1.0 - rho * rho) * scale[i] ** 2 / step
+
+
+@routine
+def fill_levels(series: Series, state: State, signal: Floats, out: Floats) -> None:
+    """v_i."""
+    found = state.parameters
+    if series.family == VARYING:
+        for i in range(out.size):
+            out[i] = exp(rung_height(state.rung[i], found[PHASE]))
+    elif series.family == PROPORTIONAL:
+        floor, gain, power = found[FLOOR], found[GAIN], found[POWER]
+        for i in range(out.size):
+            out[i] = floor + gain * exp(power * log_size(series, signal[i]))
+    else:
+        for i in range(out.size):
+            out[i] = found[VARIANCE]
+
+
+@routine
+def fill_terms(series: Series, state: State, out: Terms) -> None:
+    """Outliers' offsets are integrated out, unless the noise is correlated."""
+    fill_links(series, state.parameters[CORRELATION], out.carry, out.factor)
+    for i in range(series.value.size):
+        out.value[i], out.extra[i] = series.value[i], 0.0
+        if state.outlying[i] and series.correlated:
+            out.value[i] -= state.offset[i]
+        elif state.outlying[i]:
+            out.extra[i] = state.parameters[SIZE] * state.tail[i]
+
+
+@routine
+def log_likelihood(
+    series: Series, state: State, terms: Terms, signal: Floats, first: int, stop: int
+) -> float:
+    """The sum of the terms first..stop − 1, up to what does not depend on the signal."""
+    found, total, unit = state.parameters, 0.0, series.unit
+    y, g, scale = terms.value[first:stop], signal[first:stop], series.scale[first:stop]
+    if series.family == POISSON:
+        for i in range(g.size):
+            total += y[i] * unit * g[i] - scale[i] * exp(min(unit * g[i], 600.0))
+        return total
+    if series.family == NEGATIVE_BINOMIAL:
+        size = 1.0 / found[DISPERSION]
+        for i in range(g.size):
+            log_odds = unit * g[i] + log(scale[i] / size)
+            total += y[i] * unit * g[i] - (y[i] + size) * log_add(0.0, log_odds)
+        return total
+    carry, factor, extra = terms.carry[first:stop], terms.factor[first:stop], terms.extra[first:]
+    before = terms.value[first - 1] - signal[first - 1] if first else 0.0
+    for i in range(g.size):
+        level = found[VARIANCE]
+        if series.family == VARYING:
+            level = exp(rung_height(state.rung[first + i], found[PHASE]))
+        elif series.family == PROPORTIONAL:
+            level = found[FLOOR] + found[GAIN] * exp(found[POWER] * log_size(series, g[i]))
+        error, variance = y[i] - g[i], factor[i] * level + extra[i]
+        total -= 0.5 * (log(variance) + (error - carry[i] * before) ** 2 / variance)
+        before = error
+    return total

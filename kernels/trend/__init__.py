@@ -1,0 +1,1 @@
+"""The trend model: dynamic shrinkage of differences, in state-space form."""

@@ -1,0 +1,125 @@
+"""What a sampler of a signal under any noise must offer, and what all such samplers share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.likelihood.series import PROPORTIONAL
+from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
+from bayeslet.kernels.likelihood.working import Anchor
+from bayeslet.models.core.model import Labelled
+from bayeslet.models.core.observations import Observations
+
+_NOISE_SWEEPS = 5
+_ROUGH_ROUNDS, _ROUGH_DRAWS = 12, 8
+_FINE_DRAWS = 40, 80, 160
+
+
+def vague_sd(data: Observations) -> float:
+    """The sd of a vague prior on the standardised signal."""
+    if data.structured.samples.counted:
+        return float(10 / data.sigma)
+    return 10 * float(np.abs(data.standardised).max() + 1)
+
+
+@dataclass
+class Walker:
+    """One chain's state."""
+
+    own: Any  # the model's variables
+    noise: Noise
+
+
+@dataclass(frozen=True)
+class SeriesSampler(ABC):
+    """A Markov kernel on a model's variables and the noise's. It keeps no state of its own.
+
+    A subclass sees the noise only through the working likelihood of `kernels.likelihood`.
+    """
+
+    tune: ClassVar[int] = 100
+    """The default number of draws to discard."""
+
+    data: Observations
+    sweeps: int
+
+    @abstractmethod
+    def initial(self, rng: np.random.Generator) -> Any:
+        """Dispersed values of the model's own variables."""
+
+    @abstractmethod
+    def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
+        """Move the walker in place."""
+
+    @abstractmethod
+    def signal(self, walker: Walker) -> Floats:
+        """The standardised signal in every cell."""
+
+    @abstractmethod
+    def record(self, walker: Walker) -> dict[str, Labelled]:
+        """The hyperparameters that go into the result."""
+
+    @abstractmethod
+    def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
+        """The model's own variables, as the PyMC model declares them."""
+
+    @abstractmethod
+    def load(self, variables: dict[str, Any], walker: Walker) -> None:
+        """The reverse of `variables`."""
+
+    def states(self, walker: Walker) -> dict[str, Floats]:
+        """What is averaged over the draws into probabilities."""
+        return {}
+
+    def on_grid(self, values: Floats) -> Labelled:
+        """Such an average, laid over the cells."""
+        return (), values
+
+    def constants(self) -> dict[str, Labelled]:
+        """The hyperparameters that are not sampled."""
+        return {}
+
+    def coords(self) -> dict[str, Any]:
+        return {}
+
+    def log_likelihood(self, walker: Walker) -> float:
+        return log_density(walker.noise)
+
+    def start(self, rng: np.random.Generator) -> Walker:
+        """The noise starts from the residuals of a running median, whose width differs by chain."""
+        from scipy.ndimage import median_filter, uniform_filter1d
+
+        series, state = self.data.structured.series, self.data.structured.start(rng)
+        rough, width = self.data.standardised.ravel()[series.cell], 2 * rng.integers(2, 5) + 1
+        smooth = uniform_filter1d(median_filter(rough, width, mode="nearest"), 3, mode="nearest")
+        for _ in range(_NOISE_SWEEPS):
+            update_noise(series, state, smooth, rng)
+        noise = Noise(series, state, Anchor(smooth, np.zeros(smooth.size), False), smooth.copy())
+        walker = Walker(self.initial(rng), noise)
+        self.refresh(walker)
+        if series.family >= PROPORTIONAL:
+            for _ in range(_ROUGH_ROUNDS):
+                self._anchor(walker, _ROUGH_DRAWS, rng)
+            walker.noise = noise._replace(anchor=walker.noise.anchor._replace(settled=True))
+            for draws in _FINE_DRAWS:
+                self._anchor(walker, draws, rng)
+        return walker
+
+    def refresh(self, walker: Walker) -> None:
+        """Bring the signal at the observations up to date with the model's variables."""
+        walker.noise.signal[:] = self.signal(walker)[walker.noise.series.cell]
+
+    def _anchor(self, walker: Walker, draws: int, rng: np.random.Generator) -> None:
+        """Move the working likelihood's anchor to the mean and sd of some new draws."""
+        anchor = walker.noise.anchor
+        total, squares = np.zeros((2, anchor.mean.size))
+        for _ in range(draws):
+            self.update(walker, 1, rng)
+            total += (step := walker.noise.signal - anchor.mean)
+            squares += step**2
+        variance = np.maximum(squares / draws - (total / draws) ** 2, 0)
+        anchor.mean[:] += total / draws
+        anchor.sd[:] = np.sqrt(0.7 * variance + 0.3 * anchor.sd**2)

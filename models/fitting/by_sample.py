@@ -1,0 +1,54 @@
+"""What a fit's own noise model says of each sample: its sd, residuals, likelihood and replicas."""
+
+from typing import Any
+
+import numpy as np
+
+from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.noise.laws import law_of
+
+_SAMPLE = ("chain", "draw")
+_MOST_VALUES = 2**21
+_FOR_SD, _FOR_RESIDUALS = 500, 20  # draws
+
+
+def describe_noise(inference: Inference, data: Observations, run: Run) -> None:
+    """Fill in `inference.by_sample`. Its draws must be those at the samples."""
+    if not data.noise.kinds or run.estimate_only or inference.draws is None:
+        return
+    noise, fit = data.structured, inference.noise or NoiseFit({})
+    shape, rng = inference.draws.shape[2:], run.generators(1)[0]
+    draws = inference.draws.reshape(-1, noise.samples.y.size)
+
+    def some(most: int) -> tuple[Any, Any]:
+        """The law and f at so many draws, evenly spread."""
+        rows = np.unique(np.linspace(0, len(draws) - 1, max(most, 1)).astype(int))
+        recorded = {name: v[rows % len(v)] for name, v in fit.recorded.items()}
+        return law_of(noise, recorded, draws[rows]), draws[rows]
+
+    affordable, tail = _MOST_VALUES // draws.shape[1], (1 - run.probability) / 2
+    law, f = some(min(_FOR_SD, max(affordable, _FOR_RESIDUALS)))
+    sd = law.sd(f)
+    found = {"sd": sd.mean(axis=0)}
+    found["lower"], found["upper"] = np.quantile(sd, [tail, 1 - tail], axis=0)
+    if noise.samples.counted:
+        found["exposure"] = noise.samples.scale
+    if fit.outlier is not None:
+        found["outlier"] = noise.on_samples(fit.outlier, np.nan)
+    described: dict[str, Labelled] = {k: ((), v.reshape(shape)) for k, v in found.items()}
+
+    law, f = some(min(_FOR_RESIDUALS, affordable))
+    for name, values in (("residual", law.scores(f, rng)), ("replica", law.simulate(f, rng))):
+        described[name] = ("replicate",), values.reshape(-1, *shape)
+
+    if run.extras:
+        run.require(draws.nbytes * 8, "the extra groups", "Ask for fewer draws")
+        law, f = some(2 * len(draws))
+    if "log_likelihood" in run.extras:
+        described["log_likelihood"] = _SAMPLE, law.log_density(f).reshape(inference.draws.shape)
+    if "posterior_predictive" in run.extras:
+        replicas = law.simulate(f, rng).reshape(inference.draws.shape)
+        described["posterior_predictive"] = _SAMPLE, replicas
+    inference.by_sample = described
+    inference.constants["sigma"] = (), noise.typical_sd

@@ -1,0 +1,145 @@
+"""Running samplers of a signal under any noise, and summarising their draws as they come."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.streaming import Summary
+from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.series import SeriesSampler
+from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.store import Store, add_to
+
+_BATCH_VALUES = 2**14
+_BYTES = 900  # for each cell of each chain at work
+
+
+class _Batch(NamedTuple):
+    signals: Floats
+    sums: dict[str, Any]
+    records: list[dict[str, Labelled]]
+
+
+class _Chain:
+    def __init__(self, sampler: SeriesSampler, rng: np.random.Generator) -> None:
+        self.sampler, self.rng, self.walker = sampler, rng, sampler.start(rng)
+
+    def discard(self, count: int) -> None:
+        self.sampler.update(self.walker, count * self.sampler.sweeps, self.rng)
+
+    def sample(self, count: int) -> _Batch:
+        sampler, walker, data = self.sampler, self.walker, self.sampler.data
+        batch = _Batch(np.empty((count, *data.standardised.shape)), {}, [])
+        for signal in batch.signals:
+            self.discard(1)
+            signal.flat = sampler.signal(walker)
+            add_to(batch.sums, {"outlier": walker.noise.state.outlying, **sampler.states(walker)})
+            found = data.structured.record(walker.noise.state)
+            found["lp"] = sampler.log_likelihood(walker)
+            batch.records.append(sampler.record(walker) | {k: ((), v) for k, v in found.items()})
+        return batch
+
+
+class _Estimate:
+    """Moments of f, and quantiles of the standardised signal, which keep a rate positive."""
+
+    def __init__(self, data: Observations, run: Run, capacity: int) -> None:
+        self._data, self._run, self._draws = data, run, 0
+        self._origin = self._sum = self._squares = self._unit = np.zeros(())
+        size = data.standardised.size
+        self._summary = None if run.only == "mean" else Summary(size, capacity)
+
+    def add(self, signals: Floats) -> None:
+        f = self._data.in_data_units(signals)
+        if not self._draws:
+            # The histograms follow the local uncertainty, which unequal noise spreads widely.
+            self._origin = f.mean(axis=0)
+            self._unit = np.maximum(6 * signals.std(axis=0), 1e-3 if len(f) > 3 else 1)
+        self._sum = self._sum + (f - self._origin).sum(axis=0)
+        self._squares = self._squares + np.square(f - self._origin).sum(axis=0)
+        self._draws += len(f)
+        if self._summary:
+            self._summary.add((signals / self._unit).reshape(len(f), -1))
+
+    def result(self) -> dict[str, Floats]:
+        found = {"mean": self._origin + self._sum / self._draws}
+        if self._summary is None:
+            return found
+        squares = np.maximum(self._squares - self._sum**2 / self._draws, 0)
+        found["sd"] = np.sqrt(squares / max(self._draws - 1, 1))
+        tail = (1 - self._run.probability) / 2
+        for name, probability in (("median", 0.5), ("lower", tail), ("upper", 1 - tail)):
+            quantile = self._summary.quantile(probability).reshape(self._unit.shape)
+            found[name] = self._data.in_data_units(self._unit * quantile)
+        return found
+
+
+def _sample_one(
+    sampler: SeriesSampler, first: int, store: Store, estimate: _Estimate, run: Run, drive: Driver
+) -> dict[str, Floats]:
+    """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws."""
+    streams = run.generators(run.chains)
+    chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), streams))
+    step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
+    sums: dict[str, Any] = {}
+    done = 0
+    for draws, batches in drive.run(chains, run, sampler.tune, step):
+        estimate.add(np.concatenate([batch.signals for batch in batches]))
+        for chain, batch in enumerate(batches, first):
+            store.keep(chain, draws, batch.signals, batch.records)
+            add_to(sums, batch.sums)
+        done = draws.stop
+    return {name: total / (run.chains * done) for name, total in sums.items()}
+
+
+def sample(
+    data: Observations, makers: Sequence[Callable[[], SeriesSampler]], run: Run
+) -> Inference:
+    """An equal mixture of the posteriors of some samplers, such as one for each shift.
+
+    After Ctrl-C the first sampler keeps its draws so far, and a later one is left out of the draws.
+    """
+    if run.pooled:
+        run = replace(run, draws=-(-run.draws // len(makers)))
+    size, noise = data.standardised.size + data.structured.observed.size, data.structured
+    run.require(_BYTES * size * run.chains, "sampling", "Use fewer chains, or warp")
+    store = Store(data, run, run.chains * len(makers), size)
+    estimate = _Estimate(data, run, run.chains * run.draws * len(makers))
+    states: dict[str, Any] = {}
+    outlier, count = np.zeros(()), 0
+    with driver(run) as drive:
+        for make in makers:
+            sampler, share = make(), run.share(1 / len(makers))
+            means = _sample_one(sampler, count * run.chains, store, estimate, share, drive)
+            if means and not (count and drive.stop.is_set()):
+                outlier, count = outlier + means.pop("outlier"), count + 1
+                for name, values in means.items():
+                    dims, on_grid = sampler.on_grid(values)
+                    add_to(states, {name: on_grid})
+            if drive.stop.is_set():
+                break
+    if not count:
+        raise KeyboardInterrupt
+    if run.estimate_only:
+        return Inference("mcmc", estimate.result())
+
+    parameters = store.parameters(count * run.chains)
+    of_noise = noise.record(noise.start(np.random.default_rng(0)))
+    recorded = {name: np.concatenate(parameters[name][1]) for name in of_noise}
+    return Inference(
+        "mcmc",
+        estimate.result(),
+        store.signals(count * run.chains),
+        {k: v for k, v in parameters.items() if k != "lp" and not k.startswith("_")},
+        sampler.constants() | {"sigma": ((), noise.typical_sd)},
+        {"lp": parameters["lp"]},
+        {name: (dims, total / count) for name, total in states.items()},
+        np.repeat(np.arange(count), run.chains) if count > 1 else None,
+        sampler.coords(),
+        interrupted=drive.stop.is_set(),
+        noise=NoiseFit(recorded, outlier / count if "outliers" in noise.kinds else None),
+    )

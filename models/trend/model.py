@@ -1,0 +1,76 @@
+"""The trend model."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
+
+from bayeslet.models.core.checks import check_integer
+from bayeslet.models.core.frame import require_signal
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting import series
+from bayeslet.models.trend.sampler import TrendSampler
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_FEWEST = 3
+
+
+@dataclass(frozen=True)
+class Trend(Model):
+    """A curve that bends and jumps only where the data ask for it.
+
+    Its level, slope and curvature each take a shock between one position and the next. The shocks
+    of order k = 1, 2, 3 have a dynamic horseshoe prior; in units of σ, for n positions::
+
+        shock_t ~ N(0, exp(h_t) / n^(2k − 1))       h_t − μ = φ (h_(t−1) − μ) + η_t
+        η_t ~ logit Beta(1/2, 1/2)                  μ ~ Normal          φ ~ Beta
+
+    Parameters
+    ----------
+    order
+        Keep only the shocks to the level (1, for steps), the slope (2) or the curvature (3, for
+        smooth curves). They are then the differences of that order. Default: all three.
+    sweeps
+        Sweeps of the sampler from one draw to the next.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> fit = bl.fit(bl.datasets.ecg()[:128], "trend", noise="outliers", draws=100, seed=1)
+    >>> fit.states["outlier"].shape
+    (128,)
+    """
+
+    name = "trend"
+    summary = "Signals with any noise, at any positions. Shrinks jumps, kinks and bends. MCMC."
+    citation = "Kowal, Matteson and Ruppert, Dynamic shrinkage processes"
+    gridless = True
+
+    order: int | None = None
+    _: KW_ONLY
+    sweeps: int = 4
+
+    def __post_init__(self) -> None:
+        check_integer("order", self.order, 1, None)
+        if self.order is not None and self.order > 3:
+            raise ValueError(f"order must be 1, 2, 3 or None, not {self.order}")
+        check_integer("sweeps", self.sweeps, 1)
+
+    def takes(self, kind: str, signal: bool) -> bool:
+        return signal
+
+    def _sampler(self, data: Observations) -> TrendSampler:
+        require_signal(self.name, data)
+        if data.standardised.size < _FEWEST:
+            raise ValueError(f"a trend needs at least {_FEWEST} positions")
+        orders = (1, 3) if self.order is None else (int(self.order),) * 2
+        return TrendSampler.of(data, int(self.sweeps), *orders)
+
+    def declare(self, data: Observations) -> "pm.Model":
+        from bayeslet.models.trend.declaration import declare
+
+        return declare(self._sampler(data))
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        return series.sample(data, [lambda: self._sampler(data)], run)

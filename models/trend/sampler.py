@@ -1,0 +1,101 @@
+"""The trend model's kernel, under the names of the declared model's variables."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.trend import sweep
+from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST, Prior, State
+from bayeslet.models.core.model import Labelled
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
+
+_MOVES = 6  # of the variances, between draws of the signal and the noise
+# By order: the mean and sd of μ, and the Beta parameters of φ. Jumps come singly, bends in runs.
+_CENTRE = np.array([-10.0, -10.0, -2.0])
+_SD = np.array([4.0, 5.0, 6.0])
+_PERSISTENCE = np.array([[2.0, 4.0], [6.0, 2.0], [6.0, 2.0]])
+_START_RISE = 3.0  # how far the first slope, or curvature, typically carries the signal, in σ
+
+
+def _variances(log_variance: Floats) -> Floats:
+    return np.exp(np.clip(log_variance, QUIETEST, LOUDEST))
+
+
+@dataclass(frozen=True)
+class TrendSampler(SeriesSampler):
+    nodes: sweep.Nodes
+    prior: Prior
+
+    @classmethod
+    def of(cls, data: Observations, sweeps: int, lowest: int, highest: int) -> Self:
+        """Positions are in mean steps. At h = 0, an order's shocks carry the signal about σ."""
+        size = data.standardised.size
+        step = np.ones(size - 1) if data.positions is None else np.diff(data.positions)
+        step = step / step.mean()
+        span = (step + np.append(step[1:], step[-1])) / 2
+        first = np.searchsorted(data.structured.series.cell, np.arange(size + 1))
+        lengths = np.array([step, span, (span + np.append(span[1:], span[-1])) / 2])
+        unit = lengths / float(size) ** np.array([[1], [3], [5]])
+        start_unit = (_START_RISE / float(size) ** np.array([1, 2])) ** 2
+        spread = vague_sd(data)
+        prior = Prior(lowest, highest, unit, start_unit, _CENTRE, _SD, _PERSISTENCE, spread)
+        return cls(data, sweeps, sweep.Nodes(step, span, first), prior)
+
+    @property
+    def orders(self) -> slice:
+        return slice(self.prior.lowest - 1, self.prior.highest)
+
+    def initial(self, rng: np.random.Generator) -> State:
+        """Every order starts loud enough to follow the data's features, and quietens from there."""
+        size = self.nodes.step.size
+        mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(0, 2, 3)
+        log_variance = mean[:, None] + rng.normal(0, 2, (3, size))
+        persistence = rng.beta(*self.prior.persistence.T)
+        return State(log_variance, mean, persistence, rng.normal(2, 2, 2), np.zeros((size + 1, 3)))
+
+    def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
+        sweep.advance(self.nodes, self.prior, walker.own, walker.noise, sweeps, _MOVES, rng)
+
+    def signal(self, walker: Walker) -> Floats:
+        return walker.own.states[:, 0]
+
+    def record(self, walker: Walker) -> dict[str, Labelled]:
+        found = {"mu": walker.own.mean, "phi": walker.own.persistence}
+        return {name: (("order",), values[self.orders].copy()) for name, values in found.items()}
+
+    def coords(self) -> dict[str, Any]:
+        return {"order": np.arange(1, 4)[self.orders]}
+
+    def _sds(self, own: State) -> tuple[Floats, Floats]:
+        """Of the first state, and of the shocks by order."""
+        start = np.append(self.prior.spread**2, self.prior.start_unit * _variances(own.log_start))
+        return np.sqrt(start), np.sqrt(self.prior.unit * _variances(own.log_variance))
+
+    def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
+        own, highest = walker.own, self.prior.highest
+        shocks, (start_sd, shock_sd) = np.diff(own.states.T), self._sds(own)
+        shocks[:2] -= np.array([self.nodes.step, self.nodes.span]) * own.states[:-1, 1:].T
+        found = {
+            "mu": own.mean[self.orders],
+            "phi": own.persistence[self.orders],
+            "h": own.log_variance[self.orders],
+            "shock": (shocks / shock_sd)[self.orders],
+            "start": (own.states[0] / start_sd)[:highest],
+        }
+        return found | ({"h_start": own.log_start[: highest - 1]} if highest > 1 else {})
+
+    def load(self, variables: dict[str, Any], walker: Walker) -> None:
+        own, highest = walker.own, self.prior.highest
+        own.mean[self.orders], own.persistence[self.orders] = variables["mu"], variables["phi"]
+        own.log_variance[self.orders] = variables["h"]
+        own.log_start[: highest - 1] = variables.get("h_start", [])
+        (start_sd, shock_sd), shocks = self._sds(own), np.zeros(own.log_variance.shape)
+        shocks[self.orders] = variables["shock"] * shock_sd[self.orders]
+        drift: Any = 0.0
+        for k in reversed(range(highest)):
+            first = variables["start"][k] * start_sd[k]
+            own.states[:, k] = np.append(first, shocks[k] + drift).cumsum()
+            drift = own.states[:-1, k] * (self.nodes.span if k == 2 else self.nodes.step)
