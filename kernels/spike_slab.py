@@ -111,7 +111,7 @@ def log_marginal(
 
 
 @routine
-def _propose(value: float, pair: Floats, positive: bool, step: float) -> tuple[float, float]:
+def propose(value: float, pair: Floats, positive: bool, step: float) -> tuple[float, float]:
     """A step in log or logit; the new value, and the gain in log prior on that scale."""
     if positive:
         new = value * math.exp(step)
@@ -138,7 +138,7 @@ def update_level(
         if not prior.free[row]:
             continue
         old, step = hyper[row, j], any_step(rng, (1.5 if row == TAU else 4.0) * unit, 3.0)
-        hyper[row, j], gain = _propose(old, prior.parameters[row], row == TAU, step)
+        hyper[row, j], gain = propose(old, prior.parameters[row], row == TAU, step)
         _copy_from(now, trial, start)
         if row == TAU:
             _weigh_level(tree, prior.slab, hyper, j, trial)
@@ -204,7 +204,7 @@ def advance(
             log_ratio = update_level(tree, prior, hyper, j, log_ratio, now, trial, rng)
         if prior.free[3]:
             step = 4.0 / math.sqrt(size) * rng.standard_normal()
-            new, gain = _propose(variance, prior.parameters[3], True, step)
+            new, gain = propose(variance, prior.parameters[3], True, step)
             new_ratio, new_noise = log_marginal(tree, prior.slab, hyper, new, trial)
             if accepts(rng, new_ratio - log_ratio + (new_noise - noise) + gain):
                 now, trial, variance, log_ratio, noise = trial, now, new, new_ratio, new_noise

@@ -19,9 +19,9 @@ from bayeslet.kernels.caravan.density import (
     fill_likelihood,
     local_term,
     log_gamma_sd,
-    log_likelihood,
     log_link,
     log_start,
+    site_likelihood,
     total_log_link,
 )
 from bayeslet.kernels.compiled import Floats, routine
@@ -98,7 +98,7 @@ def flip_end(
     level: Level, likelihood: Floats, prior: Prior, rng: Generator, scratch: Floats
 ) -> None:
     """Change the sign of all the chain's steps before, or after, a random site."""
-    observed, log_chain, log_local, hyper = level
+    observed, log_chain, log_local, hyper, _ = level
     pivot, proposed, gain = int(rng.random() * observed.size), scratch[0], 0.0
     twice, first, stop = 2.0 * log_chain[pivot], np.uint64(pivot + 1), np.uint64(observed.size)
     if rng.random() < 0.5:
@@ -106,7 +106,7 @@ def flip_end(
         gain = log_start(twice - log_chain[0], hyper[SMOOTHNESS], prior)
         gain -= log_start(log_chain[0], hyper[SMOOTHNESS], prior)
     for i in range(first, stop):
-        proposed[i] = log_likelihood(observed[i], twice - log_chain[i] + log_local[i])
+        proposed[i] = site_likelihood(level, i, twice - log_chain[i] + log_local[i])
         gain += proposed[i] - likelihood[i]
     if accepts(rng, gain):
         for i in range(first, stop):
@@ -122,7 +122,7 @@ def trade_peaks(
     A loud coefficient is explained by a peak of θ or by its own τ, and this trades one for the
     other at no cost in likelihood.
     """
-    observed, log_chain, log_local, hyper = level
+    observed, log_chain, log_local, hyper, _ = level
     proposal, proposed, loud, count = scratch[0], scratch[1], scratch[2], 0
     a, size = hyper[SMOOTHNESS], observed.size
     for i in range(size):
@@ -137,7 +137,7 @@ def trade_peaks(
         for i in range(first, stop):
             proposal[i] = log_chain[i] + slope * (half - abs(np.int64(i) - centre))
         for i in range(first, stop):
-            proposed[i] = log_likelihood(observed[i], proposal[i] + log_local[i])
+            proposed[i] = site_likelihood(level, i, proposal[i] + log_local[i])
         for i in range(first, stop):
             if abs(observed[i]) > _LOUD:
                 traded = log_local[i] + log_chain[i] - proposal[i]

@@ -37,6 +37,7 @@ class Level(NamedTuple):
     log_chain: Floats  # log θ
     log_local: Floats  # log τ
     hyper: Floats  # a, the smoothness of the chain, and τ_gl, the tail index of τ
+    log_precision: Floats  # y is √precision β + unit noise
 
 
 @inlined
@@ -45,6 +46,11 @@ def log_likelihood(observed: float, log_variance: float) -> float:
     small = exp(-abs(log_variance))
     precision = (small if log_variance > 0 else 1.0) / (1.0 + small)
     return -0.5 * (larger(log_variance, 0.0) + log(1.0 + small) + observed**2 * precision)
+
+
+@inlined
+def site_likelihood(level: Level, i: int, log_variance: float) -> float:
+    return log_likelihood(level.observed[i], log_variance + level.log_precision[i])
 
 
 @inlined
@@ -62,18 +68,18 @@ def log_gamma_sd(shape: float) -> float:
 @routine
 def fill_likelihood(level: Level, log_chain: Floats, log_local: Floats, out: Floats) -> None:
     for i in range(out.size):
-        out[i] = log_likelihood(level.observed[i], log_chain[i] + log_local[i])
+        out[i] = site_likelihood(level, i, log_chain[i] + log_local[i])
 
 
 @routine
-def total_log_likelihood(observed: Floats, log_chain: Floats, log_local: Floats) -> float:
+def total_log_likelihood(level: Level, log_chain: Floats, log_local: Floats) -> float:
     """Σ log_likelihood."""
     total = 0.0
-    for start in range(0, observed.size, _RUN):
-        y, u, v = observed[start:], log_chain[start:], log_local[start:]
-        product = 1.0
+    for start in range(0, log_chain.size, _RUN):
+        y, u, v = level.observed[start:], log_chain[start:], log_local[start:]
+        offset, product = level.log_precision[start:], 1.0
         for i in range(min(y.size, _RUN)):
-            log_variance = u[i] + v[i]
+            log_variance = u[i] + v[i] + offset[i]
             small = exp(-abs(log_variance))
             product *= 1.0 + small
             precision = (small if log_variance > 0 else 1.0) / (1.0 + small)
@@ -140,10 +146,10 @@ def log_local_prior(statistic: float, size: int, tail: float, prior: Prior) -> f
 @routine
 def log_posterior(level: Level, prior: Prior) -> float:
     """The log density of the level's state, up to a constant."""
-    observed, log_chain, log_local, hyper = level
+    observed, log_chain, log_local, hyper, _ = level
     links, size = total_log_link(log_chain), observed.size
     return (
-        total_log_likelihood(observed, log_chain, log_local)
+        total_log_likelihood(level, log_chain, log_local)
         + log_chain_prior(log_chain[0], links, size, hyper[SMOOTHNESS], prior)
         + log_local_prior(local_statistic(log_local), size, hyper[TAIL], prior)
     )

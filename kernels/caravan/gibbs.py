@@ -29,7 +29,7 @@ def draw_standardised(level: Level, rng: Generator, out: Floats) -> None:
     for i in range(out.size):
         out[i] = rng.standard_normal()
     for i in range(out.size):
-        log_variance = level.log_chain[i] + level.log_local[i]
+        log_variance = level.log_chain[i] + level.log_local[i] + level.log_precision[i]
         half_log_total = 0.5 * log_add(0.0, log_variance)
         mean = level.observed[i] * exp(0.5 * log_variance - 2.0 * half_log_total)
         out[i] = mean + out[i] * exp(-half_log_total)

@@ -45,20 +45,21 @@ def _log_over_prior(log_local: float, mode: float, tail: float, constant: float)
 def switch_doubtful(level: Level, rng: Generator) -> None:
     """Propose a doubtful coefficient's τ from its prior or, as often, from a logistic distribution
     about the value that makes it signal. The prior alone seldom reaches that far."""
-    observed, log_chain, log_local, hyper = level
+    observed, log_chain, log_local, hyper, log_precision = level
     tail = hyper[TAIL]
     constant = tail * math.log(tail) - math.lgamma(tail)
     for i in range(observed.size):
         y, old = observed[i], log_local[i]
         if not _DOUBTFUL[0] < abs(y) < _DOUBTFUL[1]:
             continue
-        mode = log(y * y) + 0.5 - log_chain[i]
+        rest = log_chain[i] + log_precision[i]
+        mode = log(y * y) + 0.5 - rest
         if rng.random() < 0.5:
             share = rng.random()
             new = mode + log(share / (1.0 - share))
         else:
             new = log(tail / rng.standard_gamma(tail + 1.0)) + rng.standard_exponential() / tail
-        gain = log_likelihood(y, log_chain[i] + new) - _log_over_prior(new, mode, tail, constant)
-        gain -= log_likelihood(y, log_chain[i] + old) - _log_over_prior(old, mode, tail, constant)
+        gain = log_likelihood(y, rest + new) - _log_over_prior(new, mode, tail, constant)
+        gain -= log_likelihood(y, rest + old) - _log_over_prior(old, mode, tail, constant)
         if accepts(rng, gain):
             log_local[i] = new

@@ -66,7 +66,7 @@ def _about_centre(log_chain: Floats, stretch: float, anchor: int, out: Floats) -
 
 @inlined
 def _log_density(level: Level, log_chain: Floats, a: float, prior: Prior) -> float:
-    return total_log_likelihood(level.observed, log_chain, level.log_local) + log_chain_prior(
+    return total_log_likelihood(level, log_chain, level.log_local) + log_chain_prior(
         log_chain[0], total_log_link(log_chain), log_chain.size, a, prior
     )
 

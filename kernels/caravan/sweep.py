@@ -51,8 +51,14 @@ def published_sweep(level: Level, prior: Prior, rng: np.random.Generator, scratc
 @routine
 def collapsed_gibbs(level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats) -> None:
     """The published sweep, with τ_gl updated before τ is drawn, and a before λ."""
+    gibbs.draw_energy(level, rng, scratch[0])
+    given_energy(level, prior, rng, scratch)
+
+
+@routine
+def given_energy(level: Level, prior: Prior, rng: np.random.Generator, scratch: Floats) -> None:
+    """Update all but β, given log(β² / 2) in ``scratch[0]``."""
     energy, bridges = scratch[0], scratch[1]
-    gibbs.draw_energy(level, rng, energy)
     gibbs.update_tail_collapsed(level, energy, prior, rng)
     gibbs.draw_local(level, energy, rng)
     gibbs.update_smoothness_collapsed(level, prior, rng)
@@ -100,10 +106,13 @@ def advance(
     Returns the log posterior, with β and λ integrated out and up to a constant.
     """
     total, knots = 0.0, np.empty((2, tail.QUANTILES))
+    unit = np.zeros(observed.size)
     for j in range(edges.size - 1):
         start, stop = edges[j], edges[j + 1]
         y, scratch, hyper = observed[start:stop], np.empty((4, stop - start)), np.empty(2)
-        level = Level(y, state.log_chain[start:stop], state.log_local[start:stop], hyper)
+        level = Level(
+            y, state.log_chain[start:stop], state.log_local[start:stop], hyper, unit[: y.size]
+        )
         level.hyper[SMOOTHNESS], level.hyper[TAIL] = state.smoothness[j], state.tail[j]
         for _ in range(sweeps):
             if published:

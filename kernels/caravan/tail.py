@@ -77,7 +77,7 @@ def _log_density(
 ) -> float:
     """All but the chain's steps, which a shift of log θ leaves as they are."""
     return (
-        total_log_likelihood(level.observed, log_chain, log_local)
+        total_log_likelihood(level, log_chain, log_local)
         + log_start(log_chain[0], level.hyper[SMOOTHNESS], prior)
         + log_local_prior(local_statistic(log_local), log_local.size, tail, prior)
     )
@@ -88,7 +88,7 @@ def rescale_local(
     level: Level, count: int, prior: Prior, rng: Generator, scratch: Floats, knots: Floats
 ) -> None:
     """`count` moves. Each lowers log θ by what a random high quantile of log τ gains."""
-    observed, log_chain, log_local, hyper = level
+    observed, log_chain, log_local, hyper, _ = level
     size = observed.size
     chain, local, old, new = scratch[0], scratch[1], knots[0], knots[1]
     current = _log_density(level, log_chain, log_local, hyper[TAIL], prior)

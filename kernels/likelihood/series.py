@@ -9,7 +9,9 @@ level is instead that of e itself. Counts have the mean k_i exp(unit g_i).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, log, log_add, routine
 
@@ -115,6 +117,15 @@ def fill_terms(series: Series, state: State, out: Terms) -> None:
             out.extra[i] = state.parameters[SIZE] * state.tail[i]
 
 
+@inlined
+def _log_normal(terms: Terms, signal: Floats, i: Any, before: Any, level: float) -> float:
+    innovation = (
+        terms.value[i] - signal[i] - terms.carry[i] * (terms.value[before] - signal[before])
+    )
+    variance = terms.factor[i] * level + terms.extra[i]
+    return -0.5 * (log(variance) + innovation * innovation / variance)
+
+
 @routine
 def log_likelihood(
     series: Series, state: State, terms: Terms, signal: Floats, first: int, stop: int
@@ -132,15 +143,17 @@ def log_likelihood(
             log_odds = unit * g[i] + log(scale[i] / size)
             total += y[i] * unit * g[i] - (y[i] + size) * log_add(0.0, log_odds)
         return total
-    carry, factor, extra = terms.carry[first:stop], terms.factor[first:stop], terms.extra[first:]
-    before = terms.value[first - 1] - signal[first - 1] if first else 0.0
-    for i in range(g.size):
+    for i in range(first, stop if series.family != PROPORTIONAL else first):
         level = found[VARIANCE]
         if series.family == VARYING:
-            level = exp(rung_height(state.rung[first + i], found[PHASE]))
-        elif series.family == PROPORTIONAL:
-            level = found[FLOOR] + found[GAIN] * exp(found[POWER] * log_size(series, g[i]))
-        error, variance = y[i] - g[i], factor[i] * level + extra[i]
-        total -= 0.5 * (log(variance) + (error - carry[i] * before) ** 2 / variance)
-        before = error
+            level = exp(rung_height(state.rung[i], found[PHASE]))
+        total += _log_normal(terms, signal, np.uint64(i), np.uint64(max(i - 1, 0)), level)
+    if series.family == PROPORTIONAL:
+        floor, gain, power = found[FLOOR], found[GAIN], found[POWER]
+        if first == 0 < stop:
+            level = floor + gain * exp(power * log_size(series, signal[0]))
+            total, first = _log_normal(terms, signal, np.uint64(0), np.uint64(0), level), 1
+        for i in range(np.uint64(first), np.uint64(stop)):
+            level = floor + gain * exp(power * log_size(series, signal[i]))
+            total += _log_normal(terms, signal, i, i - np.uint64(1), level)
     return total

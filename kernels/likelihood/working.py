@@ -77,8 +77,12 @@ def _approximate_counts(out: Likelihood, anchor: Anchor, rng: np.random.Generato
 
 
 @routine
-def _approximate_proportional(out: Likelihood, anchor: Anchor) -> None:
-    """Match the gradient at the anchor. Where the anchor is unsure, take the larger variance."""
+def _approximate_proportional(out: Likelihood, anchor: Anchor, matched: bool) -> None:
+    """Plug in the variance at the anchor, or the larger one where the anchor is unsure.
+
+    If `matched`, also follow the variance's gradient. That is better near the anchor, and worse
+    far from it.
+    """
     series, terms, found = out.series, out.terms, out.state.parameters
     last, pull = out.value.size - 1, 0.0
     for i in range(last, -1, -1):
@@ -88,6 +92,7 @@ def _approximate_proportional(out: Likelihood, anchor: Anchor) -> None:
         variance = terms.factor[i] * (found[FLOOR] + grown) + terms.extra[i]
         reach = size + math.copysign(series.unit * anchor.sd[i] + 1e-100, size)
         slope = terms.factor[i] * grown * found[POWER] * series.unit / (reach * variance)
+        slope *= matched
         innovation = terms.value[i] - anchor.mean[i]
         if i:
             innovation -= terms.carry[i] * (terms.value[i - 1] - anchor.mean[i - 1])
@@ -110,7 +115,7 @@ def refresh(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
     if series.family >= POISSON:
         _approximate_counts(out, anchor, rng)
     elif series.family == PROPORTIONAL:
-        _approximate_proportional(out, anchor)
+        _approximate_proportional(out, anchor, rng.random() < 0.6)
     else:
         fill_levels(series, out.state, anchor.mean, out.variance)
         for i in range(out.value.size):

@@ -112,7 +112,9 @@ def cross(
             by_bit(2, now[2, at], proposed[2, at]),
         )
         if ahead:
-            rows, error = gaussian.step_ahead(message[0], message[1], chain.step[at], chain.span[at])
+            rows, error = gaussian.step_ahead(
+                message[0], message[1], chain.step[at], chain.span[at]
+            )
             message = Message(*_shocked(chain, rows, error, variances))
         low, high = chain.first[np.uint64(t + 1)], chain.first[np.uint64(t + 2)]
         for k in range(high - low):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats, kernel
 from bayeslet.kernels.threads import Map
+from bayeslet.kernels.warp import weighted, weighted_down
 from bayeslet.kernels.warp.downward import PRUNES, SCORE, SLABS, SPIKES, expected_counts
 from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join
 from bayeslet.kernels.warp.layout import Layout
@@ -54,18 +55,23 @@ def log_ratio_and_gradient(graph: Graph, prior: Prior, mean: Floats) -> tuple[fl
     return tables.log_ratio[-1, -1], gradient_from(counts, prior)
 
 
-class Evidence:
-    """log R(Ω) of standardised data as a function of the prior, for repeated evaluation."""
-
-    def __init__(self, standardised: Floats, parallel_map: Map = map, threads: int = 1) -> None:
-        self.layout = layout = Layout(standardised.shape)
+class _Unshifted:
+    def __init__(self, shape: tuple[int, ...], parallel_map: Map, threads: int) -> None:
+        self.layout = layout = Layout(shape)
         axes = [axis_blocks(length, np.zeros(1, int), True)[0] for length in layout.shape]
         self.graph = join(axes)
         size = self.graph.rows.height.size, self.graph.columns.height.size
         strips = min(threads, layout.shape[-2]) if math.prod(size) > _BLOCKS_WORTH_THREADS else 1
         self._schedule = Schedule(self.graph.rows, axes[-2], strips, parallel_map)
-        self.tables = new_tables(self.graph, layout.arrange(standardised), self._schedule)
-        self._inbox = np.zeros((size[0], 1, size[1]))
+
+
+class Evidence(_Unshifted):
+    """log R(Ω) of standardised data as a function of the prior, for repeated evaluation."""
+
+    def __init__(self, standardised: Floats, parallel_map: Map = map, threads: int = 1) -> None:
+        super().__init__(standardised.shape, parallel_map, threads)
+        self.tables = new_tables(self.graph, self.layout.arrange(standardised), self._schedule)
+        self._inbox = np.zeros((len(self.tables.mean), 1, self.tables.mean.shape[1]))
 
     def log_ratio(self, prior: Prior) -> float:
         """log R(Ω)."""
@@ -80,3 +86,20 @@ class Evidence:
             lambda rows: expected_counts(self.graph, prior, self.tables, rows, self._inbox)
         )
         return value, np.sum(counts, axis=0)
+
+
+class WeightedEvidence(_Unshifted):
+    """The same for pixels of unequal mass, relative to a constant signal."""
+
+    def __init__(
+        self, pixels: Floats, mass: Floats, parallel_map: Map = map, threads: int = 1
+    ) -> None:
+        super().__init__(pixels.shape, parallel_map, threads)
+        self._mass, pixels = self.layout.arrange(mass), self.layout.arrange(pixels)
+        self.tables = weighted.new_tables(self.graph, pixels, self._mass, self._schedule)
+
+    def with_counts(self, prior: weighted.WeightedPrior) -> tuple[float, Floats]:
+        prior = self.layout.arrange_prior(prior)._replace(mass=self._mass)
+        self._schedule.up(lambda rows: weighted.upward(self.graph, prior, self.tables, rows))
+        counts = weighted_down.expected_counts(self.graph, prior, self.tables, self._schedule)
+        return float(self.tables.log_ratio[-1, -1]), counts

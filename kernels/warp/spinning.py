@@ -15,7 +15,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
-from bayeslet.kernels.warp import markov
+from bayeslet.kernels.warp import markov, weighted, weighted_down
 from bayeslet.kernels.warp.downward import error_moments
 from bayeslet.kernels.warp.draws import draw_signal
 from bayeslet.kernels.warp.graph import Blocks, Graph, axis_blocks, depth, join
@@ -23,8 +23,9 @@ from bayeslet.kernels.warp.layout import Layout
 from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Prior, new_tables, upward
+from bayeslet.kernels.warp.weighted import WeightedPrior
 
-type AnyPrior = Prior | MarkovPrior
+type AnyPrior = Prior | MarkovPrior | WeightedPrior
 
 WORK_BYTES = 2**30
 """The memory that the tables of all threads may take together, unless one shift needs more."""
@@ -105,6 +106,12 @@ def _solve(
     graph: Graph, schedule: Schedule, prior: AnyPrior, pixels: Floats, moments: Floats | None
 ) -> Callable[..., None]:
     """Pass up, and down into `moments` if given; return a function that draws under a root."""
+    if isinstance(prior, WeightedPrior):
+        pooled = weighted.new_tables(graph, pixels, prior.mass, schedule)
+        schedule.up(lambda rows: weighted.upward(graph, prior, pooled, rows))
+        if moments is not None:
+            weighted_down.error_moments(graph, prior, pooled, schedule, pixels, moments)
+        return partial(weighted_down.draw_signal, graph, prior, pooled)
     tables = new_tables(graph, pixels, schedule)
     if isinstance(prior, MarkovPrior):
         log_ratio = markov.upward(graph, prior, tables)
@@ -138,7 +145,11 @@ def spin(
     pixels, prior = layout.arrange(standardised), layout.arrange_prior(prior)
     if isinstance(prior, MarkovPrior):  # three more tables a state
         budget //= 2 * prior.slab_variance.shape[1]
-    strips = _strip_count(layout.shape, reach, threads) if isinstance(prior, Prior) else 1
+    grand_variance = 1 / pixels.size
+    if isinstance(prior, WeightedPrior):  # one more table, and the grand mean is in the moments
+        prior, budget = prior._replace(mass=layout.arrange(prior.mass)), budget * 2 // 3
+        grand_variance = 0
+    strips = 1 if isinstance(prior, MarkovPrior) else _strip_count(layout.shape, reach, threads)
     teams = threads // strips
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
@@ -164,7 +175,7 @@ def spin(
             total += share * moments
             progress(share)
     error, *square = layout.restore(total)
-    spread = np.maximum(square[0] - error**2, 0) + 1 / pixels.size if variance else None
+    spread = np.maximum(square[0] - error**2, 0) + grand_variance if variance else None
     return Posterior(standardised + error, spread, layout.restore(draws))
 
 

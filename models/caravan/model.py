@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Literal
 
 from bayeslet.kernels.caravan.density import Prior
 from bayeslet.models.caravan.sampler import CaravanSampler
+from bayeslet.models.caravan.weighted import WeightedCaravan
 from bayeslet.models.core.checks import check_choice, check_integer, check_pair
 from bayeslet.models.core.frame import Frame, check_frame_options, frames, require_signal
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting import shifts
+from bayeslet.models.core.weighted import takes_any_noise
+from bayeslet.models.fitting import series, shifts
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -90,10 +92,20 @@ class Caravan(Model):
         prior = Prior(*self.a_prior, *self.tau_gl_prior, *self.lambda0_prior)
         return CaravanSampler(frame, int(self.sweeps), prior, self.sampler == "published")
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return takes_any_noise(self, signal) and self.sampler == "collapsed"
+
+    def _weighted(self, frame: Frame) -> WeightedCaravan:
+        white = self._sampler(frame)
+        return WeightedCaravan(frame.data, white.sweeps, frame, white.prior)
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.caravan.declaration import declare
 
-        return declare(self._sampler(Frame.of(self, data)))
+        make = self._weighted if data.noise.kinds else self._sampler
+        return declare(make(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
+        if data.noise.kinds:
+            return series.sample_shifts(self._weighted, frames(self, data), run)
         return shifts.sample(self._sampler, frames(self, data), run)

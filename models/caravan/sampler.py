@@ -10,7 +10,7 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.sampler import Draw, Point, Sampler
 
-_STATE = ("log_theta", "log_tau", "z", "a", "tau_gl")  # the fields of sweep.State
+STATE = ("log_theta", "log_tau", "z", "a", "tau_gl")  # the fields of sweep.State
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class CaravanSampler(Sampler):
 
     def initial(self, rng: np.random.Generator) -> Point:
         state = sweep.init(self.frame.observed, self.frame.basis.edges, rng)
-        return dict(zip(_STATE, state, strict=True))
+        return dict(zip(STATE, state, strict=True))
 
     def update(self, point: Point, observed: Floats, sweeps: int, rng: np.random.Generator) -> Draw:
-        state, edges = sweep.State(*(point[name] for name in _STATE)), self.frame.basis.edges
+        state, edges = sweep.State(*(point[name] for name in STATE)), self.frame.basis.edges
         log_density = sweep.advance(observed, edges, state, self.prior, sweeps, self.published, rng)
         half_log_variance = (state.log_chain + state.log_local) / 2
         shrinkage = 0.5 + 0.5 * np.tanh(half_log_variance)

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Literal
 
 from bayeslet.kernels.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
+from bayeslet.models.complex_mixture.weighted import WeightedComplex
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting import shifts
+from bayeslet.models.core.weighted import takes_any_noise
+from bayeslet.models.fitting import series, shifts
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -72,10 +74,20 @@ class ComplexMixture(Model):
     def _sampler(self, frame: Frame) -> ComplexSampler:
         return ComplexSampler(frame, int(self.sweeps), automatic_prior(frame, float(self.degrees)))
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return takes_any_noise(self, signal)
+
+    def _weighted(self, frame: Frame) -> WeightedComplex:
+        white = self._sampler(frame)
+        return WeightedComplex(frame.data, white.sweeps, frame, white.prior)
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.complex_mixture.declaration import declare
 
-        return declare(self._sampler(Frame.of(self, data)))
+        make = self._weighted if data.noise.kinds else self._sampler
+        return declare(make(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
+        if data.noise.kinds:
+            return series.sample_shifts(self._weighted, frames(self, data), run)
         return shifts.sample(self._sampler, frames(self, data), run)

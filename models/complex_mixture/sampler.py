@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.complex_mixture import Prior, State, advance
 from bayeslet.kernels.noise import mad
 from bayeslet.models.core.frame import Frame
@@ -13,7 +14,19 @@ from bayeslet.models.core.sampler import Draw, Point, Sampler
 
 _STATE = ("z", "theta", "v", "epsilon", "C_real", "C_slope", "C_residual")  # the fields of State
 _SMALLEST_EIGENVALUE = 0.1  # of Ĉ_j, in units of σ̂²
-PARTS = ["real", "imaginary"]
+PART_COORDS = {"part": ["real", "imaginary"], "other_part": ["real", "imaginary"]}
+
+
+def hyperparameters(
+    weight: Floats, real: Floats, slope: Floats, residual: Floats
+) -> dict[str, Labelled]:
+    """ε and C, for the result."""
+    cross = real * slope
+    matrix = np.array([[real, cross], [cross, cross * slope + residual]])
+    return {
+        "epsilon": (("level",), weight.copy()),
+        "C": (("level", "part", "other_part"), matrix.T),
+    }
 
 
 def automatic_prior(frame: Frame, degrees: float) -> Prior:
@@ -69,12 +82,7 @@ class ComplexSampler(Sampler):
         )
 
     def record(self, point: Point) -> dict[str, Labelled]:
-        real, cross = point["C_real"], point["C_real"] * point["C_slope"]
-        matrix = np.array([[real, cross], [cross, cross * point["C_slope"] + point["C_residual"]]])
-        return {
-            "epsilon": (("level",), point["epsilon"].copy()),
-            "C": (("level", "part", "other_part"), matrix.T),
-        }
+        return hyperparameters(*(point[name] for name in _STATE[3:]))
 
     def coords(self) -> dict[str, Any]:
-        return {"part": PARTS, "other_part": PARTS}
+        return PART_COORDS

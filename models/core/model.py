@@ -11,7 +11,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.models.core.observations import Observations, as_numbers, observe
 from bayeslet.models.core.samples import Sites, observe_samples
-from bayeslet.models.noise.request import ERROR_BARS, Request, checked_request
+from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request, checked_request
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -113,7 +113,7 @@ def _refusal(name: str, kind: str, signal: bool) -> str:
     what = "an array of sds" if kind == ERROR_BARS else f"noise={kind!r}"
     if signal:
         return f"{name} cannot take {what} with these options: use trend, or warp with its defaults"
-    if kind in (ERROR_BARS, "poisson"):
+    if kind in KNOWN:
         return f"{name} cannot take {what} on an image with these options: use warp's defaults"
     return (
         f"{what} is for signals, where trend takes it; pass channel_axis for several of them. "

@@ -16,8 +16,10 @@ from bayeslet.models.core.checks import (
 from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.samples import at_best_precision
 from bayeslet.models.crp.engine import CrpEngine
 from bayeslet.models.fitting import exact
+from bayeslet.models.noise.request import ERROR_BARS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -72,7 +74,11 @@ class Crp(Model):
         for name in ("m", "tau"):
             object.__setattr__(self, name, check_by_level(name, getattr(self, name)))
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return kind == ERROR_BARS
+
     def _prepare(self, data: Observations) -> tuple[CrpEngine, Observations]:
+        data = at_best_precision(data)
         shape = data.standardised.shape
         if sum(length > 1 for length in shape) > 3:
             raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")

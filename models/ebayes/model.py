@@ -10,8 +10,10 @@ from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.samples import at_best_precision
 from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
 from bayeslet.models.fitting import shifts
+from bayeslet.models.noise.request import ERROR_BARS, Request
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,16 @@ class EBayes(Model):
         if self.w is not None:
             check_number("w", self.w, 0, 1, closed=True)
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return kind == ERROR_BARS and self.transform == "dwt" and not self.noise_by_level
+
+    def adapted(self, request: Request) -> tuple[Model, Request]:
+        if request.kinds == ("autocorrelated",) and request.sigma is None:
+            return replace(self, noise_by_level=True), Request()
+        return self, request
+
     def infer(self, data: Observations, run: Run) -> Inference:
+        data = at_best_precision(data)
         rule = Rule(SLABS.index(self.slab), self.a, self.w)
         shifted = frames(self, data)
         if not data.noise.complete:

@@ -1,6 +1,6 @@
 """Running samplers of a signal under any noise, and summarising their draws as they come."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.streaming import Summary
+from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler
@@ -97,23 +98,23 @@ def _sample_one(
 
 
 def sample(
-    data: Observations, makers: Sequence[Callable[[], SeriesSampler]], run: Run
+    data: Observations, samplers: Iterable[SeriesSampler], planned: int, run: Run
 ) -> Inference:
     """An equal mixture of the posteriors of some samplers, such as one for each shift.
 
     After Ctrl-C the first sampler keeps its draws so far, and a later one is left out of the draws.
     """
     if run.pooled:
-        run = replace(run, draws=-(-run.draws // len(makers)))
+        run = replace(run, draws=-(-run.draws // planned))
     size, noise = data.standardised.size + data.structured.observed.size, data.structured
     run.require(_BYTES * size * run.chains, "sampling", "Use fewer chains, or warp")
-    store = Store(data, run, run.chains * len(makers), size)
-    estimate = _Estimate(data, run, run.chains * run.draws * len(makers))
+    store = Store(data, run, run.chains * planned, size)
+    estimate = _Estimate(data, run, run.chains * run.draws * planned)
     states: dict[str, Any] = {}
     outlier, count = np.zeros(()), 0
     with driver(run) as drive:
-        for make in makers:
-            sampler, share = make(), run.share(1 / len(makers))
+        for sampler in samplers:
+            share = run.share(1 / planned)
             means = _sample_one(sampler, count * run.chains, store, estimate, share, drive)
             if means and not (count and drive.stop.is_set()):
                 outlier, count = outlier + means.pop("outlier"), count + 1
@@ -143,3 +144,8 @@ def sample(
         interrupted=drive.stop.is_set(),
         noise=NoiseFit(recorded, outlier / count if "outliers" in noise.kinds else None),
     )
+
+
+def sample_shifts(make: Callable[[Frame], SeriesSampler], frames: Frames, run: Run) -> Inference:
+    """Run chains for each shift of a frame."""
+    return sample(frames.first.data, map(make, frames), len(frames), run)

@@ -21,6 +21,9 @@ COUNTS = frozenset({"poisson", "negative-binomial"})
 ERROR_BARS = "error bars"
 """The kind that an array of sds stands for."""
 
+KNOWN = frozenset({ERROR_BARS, "poisson"})
+"""The kinds that have no parameter."""
+
 _LEVELS = ("varying", "proportional")
 _WIDEST_RANGE = 1e12  # of sds or exposures
 

@@ -17,6 +17,7 @@ from bayeslet.models.core.checks import (
 from bayeslet.models.core.frame import grid_shape, require_signal
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations, observe
+from bayeslet.models.noise.request import Request
 from bayeslet.models.self_consistent import multiple
 from bayeslet.models.self_consistent.analytic import AnalyticStep, irregularity
 from bayeslet.models.self_consistent.iteration import Limits, Step, iterate
@@ -123,6 +124,11 @@ class SelfConsistent(Model):
         if self.noise == "poisson":
             return "poisson"
         return self.base.noise_model if isinstance(self.base, Model) else "white"
+
+    def adapted(self, request: Request) -> tuple[Model, Request]:
+        if request.kinds == ("poisson",) and np.nanmax(abs(request.exposure - 1)) == 0:
+            return replace(self, noise="poisson"), Request()
+        return self, request
 
     @property
     def _needs_misc(self) -> bool:

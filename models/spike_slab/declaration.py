@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.slabs import CAUCHY, LAPLACE
-from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab
+from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab, prunes
 from bayeslet.models.symbolic.frame import declare_data, declare_noise, frame_coords
 from bayeslet.models.symbolic.step import attach
 
@@ -56,7 +56,7 @@ def declare(sampler: SpikeSlabSampler) -> pm.Model:
         noise = declare_noise(frame, *prior.parameters[3])
         tau = hyperparameter("tau", pm.InverseGamma, 0)
         kept = pm.Bernoulli("included", hyperparameter("rho", pm.Beta, 1), **by_coefficient)
-        if sampler.prunes:
+        if prunes(sampler.fixed):
             pruned = pm.Bernoulli("pruned", hyperparameter("eta", pm.Beta, 2), **by_coefficient)
             lineage = [np.arange(basis.size)]
             for _ in range(basis.levels - 1):

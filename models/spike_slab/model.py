@@ -19,8 +19,10 @@ from bayeslet.models.core.checks import (
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting import shifts
+from bayeslet.models.core.weighted import takes_any_noise
+from bayeslet.models.fitting import series, shifts
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler
+from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -117,10 +119,20 @@ class SpikeSlab(Model):
         prior = Prior(SLABS.index(self.slab), pairs, np.array(free, int))
         return SpikeSlabSampler(frame, int(sweeps), prior, fixed)
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return takes_any_noise(self, signal)
+
+    def _weighted(self, frame: Frame) -> WeightedSpikeSlab:
+        white = self._sampler(frame)
+        return WeightedSpikeSlab(frame.data, white.sweeps, frame, white.prior, white.fixed)
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.spike_slab.declaration import declare
 
-        return declare(self._sampler(Frame.of(self, data)))
+        make = self._weighted if data.noise.kinds else self._sampler
+        return declare(make(Frame.of(self, data)))
 
     def infer(self, data: Observations, run: Run) -> Inference:
+        if data.noise.kinds:
+            return series.sample_shifts(self._weighted, frames(self, data), run)
         return shifts.sample(self._sampler, frames(self, data), run)

@@ -13,6 +13,10 @@ from bayeslet.models.core.sampler import Draw, Point, Sampler
 HYPERPARAMETERS = ("tau", "rho", "eta")
 
 
+def prunes(fixed: dict[str, Floats]) -> bool:
+    return "eta" not in fixed or bool(fixed["eta"].any())
+
+
 def draw_unit_slab(slab: int, size: int, rng: np.random.Generator) -> Floats:
     """Draws from a slab with τ = 1."""
     if slab == LAPLACE:
@@ -25,10 +29,6 @@ def draw_unit_slab(slab: int, size: int, rng: np.random.Generator) -> Floats:
 class SpikeSlabSampler(Sampler):
     prior: Prior
     fixed: dict[str, Floats]
-
-    @property
-    def prunes(self) -> bool:
-        return "eta" not in self.fixed or bool(self.fixed["eta"].any())
 
     def initial(self, rng: np.random.Generator) -> Point:
         """States and coefficients need no start: the first update draws them afresh."""
@@ -58,7 +58,7 @@ class SpikeSlabSampler(Sampler):
         unused = draw_unit_slab(self.prior.slab, observed.size, rng)
         point["slab"] = np.where(out.coefficients != 0, out.coefficients / scale, unused)
         point["included"], states = out.included, {"inclusion": out.kept_probability}
-        if self.prunes:
+        if prunes(self.fixed):
             point["pruned"], states["pruned"] = out.pruned, out.pruned_probability
         return Draw(log_marginal, out.coefficients, out.expected, states)
 

@@ -73,4 +73,4 @@ class Trend(Model):
         return declare(self._sampler(data))
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        return series.sample(data, [lambda: self._sampler(data)], run)
+        return series.sample(data, [self._sampler(data)], 1, run)

@@ -9,8 +9,10 @@ from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting import exact
-from bayeslet.models.warp import islands, variants
-from bayeslet.models.warp.engine import WarpEngine
+from bayeslet.models.noise.request import KNOWN
+from bayeslet.models.trend.plugging import plug_in
+from bayeslet.models.warp import islands, variants, weighted
+from bayeslet.models.warp.engine import WarpEngine, labelled
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -97,6 +99,9 @@ class Warp(Model):
         for name, value in variants.checked(self).items():
             object.__setattr__(self, name, value)
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return variants.is_weighable(self) and (signal or kind in KNOWN)
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.warp.declaration import declare
 
@@ -116,8 +121,15 @@ class Warp(Model):
         if not variants.is_plain(self):
             raise ValueError("on tiles, warp takes Haar, pruning, one noise level and no NUTS")
         shape = sample.standardised.shape
-        engine = WarpEngine(shape, variants.hyperparameters(self, shape), None, 0, False, None)
-        found = {k: v.tolist() for k, (_, v) in exact.tune(engine, sample, run).constants.items()}
+        given = variants.hyperparameters(self, shape)
+        if sample.noise.complete or not variants.is_weighable(self):
+            constants = exact.tune(
+                WarpEngine(shape, given, None, 0, False, None), sample, run
+            ).constants
+        else:
+            pixels = weighted.pixels_of(sample, given.levels)
+            constants = labelled(weighted.tune(pixels, given, run.cores)[0].values)
+        found = {name: values.tolist() for name, (_, values) in constants.items()}
         unused = {"tau"} if self.slab == "cauchy" else set()
         unused |= {"eta"} if self.pruning is False else set()
         return replace(self, **{k: v for k, v in found.items() if k not in unused})
@@ -132,6 +144,12 @@ class Warp(Model):
     def infer(self, data: Observations, run: Run) -> Inference:
         shape = data.standardised.shape
         reach = default_reach(shape, self.shifts)
+        if not data.noise.complete and variants.is_weighable(self):
+            share = 0 if KNOWN.issuperset(data.noise.kinds) else 0.8
+            plugged, given = plug_in(data, run.share(share)), variants.hyperparameters(self, shape)
+            return plugged.annotate(
+                weighted.infer(plugged.data, given, reach, run.share(1 - share))
+            )
         if not data.noise.complete and (used := variants.needing_complete_data(self)):
             raise ValueError(f"{used} needs complete data")
         if variants.uses_smc(self) and data.standardised.size > 1:

@@ -53,6 +53,11 @@ def is_plain(model: Any) -> bool:
     )
 
 
+def is_weighable(model: Any) -> bool:
+    """Whether the exact recursion for unequal precision and counts applies."""
+    return is_plain(model) and model.slab == "normal" and model.partitions is None
+
+
 def _in_use(model: Any) -> set[str]:
     used = {name for name, value in vars(model).items() if value is not None and value is not False}
     used |= {f"{name}={getattr(model, name)!r}" for name in ("slab", "pruning", "tuning")}

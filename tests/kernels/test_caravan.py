@@ -80,7 +80,7 @@ def alone(move, arguments):
         for j in range(REPLICATES):
             part, hyper = slice(j * SIZE, (j + 1) * SIZE), np.empty(2)
             hyper[0], hyper[1] = state.smoothness[j], state.tail[j]
-            level = Level(y[part], state.log_chain[part], state.log_local[part], hyper)
+            level = Level(y[part], state.log_chain[part], state.log_local[part], hyper, 0 * y[part])
             fill_likelihood(level, level.log_chain, level.log_local, scratch[3])
             for _ in range(25):
                 call(level, scratch[3], prior, rng, scratch, knots)

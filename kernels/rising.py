@@ -1,0 +1,43 @@
+"""The rising factorial Γ(a + k) / Γ(a), relative to a^k, without loss of digits when a is huge."""
+
+import math
+
+from bayeslet.kernels.compiled import inlined, log, routine
+
+_LARGE = 16.0  # from here Stirling's series is good to 1e-14
+
+
+@inlined
+def _stirling(x: float) -> float:
+    """log Γ(x) less (x − ½) log x − x + ½ log 2π."""
+    s = 1.0 / (x * x)
+    return (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s / 1680))) / x
+
+
+@inlined
+def _digamma_less_log(x: float) -> float:
+    s = 1.0 / (x * x)
+    return -0.5 / x - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
+
+
+@routine
+def log_rising(a: float, k: float) -> float:
+    """log Γ(a + k) − log Γ(a) − k log a."""
+    if k == 0:
+        return 0.0
+    if a < _LARGE:
+        return math.lgamma(a + k) - math.lgamma(a) - k * log(a)
+    return (a + k - 0.5) * math.log1p(k / a) - k + (_stirling(a + k) - _stirling(a))
+
+
+@routine
+def log_rising_slope(a: float, k: float) -> float:
+    """The derivative of `log_rising` in log a."""
+    if k == 0:
+        return 0.0
+    x, total = a, 0.0
+    while x < _LARGE:
+        total += k / (x * (x + k))
+        x += 1.0
+    total += math.log1p(k / x) + (_digamma_less_log(x + k) - _digamma_less_log(x))
+    return a * total - k

@@ -1,0 +1,1 @@
+"""Wavelet samplers of a signal against a weighted likelihood, with no imputation."""
