@@ -1,5 +1,6 @@
 """`compare`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,8 @@ from bayeslet.api import fit_problem
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
-from bayeslet.problem import Problem
+from bayeslet.models.trend.plugging import plug_in
+from bayeslet.problem import Problem, Said
 from bayeslet.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -21,7 +23,9 @@ def compare(
     y: Any,
     models: Any,
     *,
-    sigma: float | None = None,
+    noise: str | Sequence[str] | None = None,
+    sigma: Any = None,
+    exposure: Any = None,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
@@ -48,21 +52,24 @@ def compare(
 
     labelled, seed = labelled_models(models), inputs.checked_seed(seed)
     run = inputs.checked_run(seed, cores, memory, draws=draws, tune=tune, chains=chains)
-    problem, members = Problem.of(y, sigma, boundary, channel_axis, x, run), list(labelled.values())
+    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
+    members = list(labelled.values())
+    products, errors = [], []
     with progress_bar("held-out scores", progressbar) as progress:
-        channels = list(problem.observations(members[0]))
+        channels = list(problem.observations(members))
         scoring = replace(run, progress=progress).share(1 / len(channels))
-        products = [error_products(members, data, scoring) for data in channels]
-    errors = np.concatenate(
-        [p.diagonal(0, 1, 2) * data.sigma**2 for p, data in zip(products, channels, strict=True)]
-    )
+        for data in channels:
+            plugged = plug_in(data, scoring.share(0.1))
+            products.append(error_products(members, data, scoring.share(0.9), plugged))
+            errors.append(products[-1].diagonal(0, 1, 2) * data.typical_sd**2)
     labels, fits = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x), {}
     for label, model in labelled.items():
+        loo = model.has_posterior and wants_loo(problem.y.size) and draws * chains >= 100
         fresh = replace(
             run,
             seed=np.random.SeedSequence(seed),
             stored_share=run.stored_share * min(3 / len(members), 1),
+            extras=("log_likelihood",) if loo else (),
         )
-        loo = model.has_posterior and wants_loo(problem.y.size) and draws * chains >= 100
-        fits[label] = fit_problem(problem, labels, model, fresh, progressbar, log_likelihood=loo)
-    return assemble(fits, errors, stacking_weights(np.concatenate(products)))
+        fits[label] = fit_problem(problem, labels, model, fresh, progressbar)
+    return assemble(fits, np.concatenate(errors), stacking_weights(np.concatenate(products)))

@@ -10,6 +10,7 @@ from bayeslet.reports.check_figures import plot_residuals as residuals
 from bayeslet.reports.comparison_figures import plot_disagreement as disagreement
 from bayeslet.reports.comparison_figures import plot_ranking as ranking
 from bayeslet.reports.estimate_figures import plot_estimate as estimate
+from bayeslet.reports.noise_figures import plot_noise as noise
 from bayeslet.reports.structure_figures import plot_energy as energy
 from bayeslet.reports.structure_figures import plot_iterations as iterations
 from bayeslet.reports.structure_figures import plot_partition as partition
@@ -23,6 +24,7 @@ __all__ = [
     "energy",
     "estimate",
     "iterations",
+    "noise",
     "partition",
     "predictive",
     "ranking",

@@ -68,8 +68,12 @@ class Problem(NamedTuple):
         sigma = grid.pure_sigma if self.request.sigma is None else self.request.sigma
         return model.observe(grid.means, sigma, self.boundary, grid.counts), grid
 
-    def observations(self, model: Model) -> Iterator[Observations]:
-        """The standardised data, a channel at a time."""
+    def observations(self, models: list[Model]) -> Iterator[Observations]:
+        """Standardised data that suit all these models, a channel at a time."""
+        grid = np.delete(self.y.shape, [] if self.axis is None else self.axis)
+        for model in models:
+            model.require_kinds(self.request.kinds, tuple(grid.tolist()))
+        model = min(models, key=lambda model: model.gridless)
         if self.x is not None:
             yield self._placed(model)[0]
         elif self.axis is None:

@@ -116,9 +116,11 @@ def plot_predictive(fit: xr.DataTree) -> Figure:
     )
     f = residuals.in_order(fit, draws.isel(draw=slice(None, None, draws.sizes["draw"] // 20 + 1)))
     y = residuals.in_order(fit, data)
-    replicas = f + (y - f).std(axis=1, keepdims=True) * np.random.default_rng(0).standard_normal(
-        f.shape
-    )
+    if views.has_noise(fit):
+        replicas = residuals.in_order(fit, fit["noise"].to_dataset()["replica"])
+    else:
+        noise = np.random.default_rng(0).standard_normal(f.shape)
+        replicas = f + (y - f).std(axis=1, keepdims=True) * noise
     figure, axes = panels(1, 2, 2.7)
     for ax, order, label in zip(
         axes.flat, (0, 1), ("value", "difference between neighbours"), strict=True
@@ -126,6 +128,8 @@ def plot_predictive(fit: xr.DataTree) -> Figure:
         observed = np.diff(y[0], min(order, y.size - 1))
         low, high = np.quantile(observed, [0.005, 0.995])
         edges = np.linspace(low, high, int(np.clip(y.size**0.5, 5, 50)))
+        if not (observed % 1).any() and high - low < edges.size:  # a bin for each whole number
+            edges = np.arange(np.floor(low) - 0.5, np.ceil(high) + 1)
         for series in np.diff(replicas, order):
             ax.plot(
                 (edges[1:] + edges[:-1]) / 2,

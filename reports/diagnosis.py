@@ -10,6 +10,7 @@ from scipy import stats
 
 from bayeslet.reports import convergence, residuals
 from bayeslet.reports.convergence import LEAST_DRAWS, MOST_ELEMENTS, SIGNAL
+from bayeslet.reports.remedies import remedy
 
 # The largest R-hat and the smallest bulk ESS that pass. Hyperparameters mix more slowly than the
 # signal and are seldom reported, so they are held to less.
@@ -113,11 +114,11 @@ def _row(fit: xr.DataTree, name: str, found: xr.Dataset) -> tuple[list[object], 
 def _chains(fit: xr.DataTree, most: int) -> _Finding:
     posterior = fit["posterior"].to_dataset()
     if (draws := posterior.sizes["draw"]) < LEAST_DRAWS:
-        remedy = "raise `memory`" if draws < fit.attrs["draws"] else "ask for more"
+        advice = "raise `memory`" if draws < fit.attrs["draws"] else "ask for more"
         return _Finding(
             [
                 f"Not checked: {draws} stored draws a chain are too few to judge "
-                f"convergence; {remedy}."
+                f"convergence; {advice}."
             ],
             "",
         )
@@ -188,7 +189,10 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     )
     faults = fit.attrs.get("problems", "").splitlines() + finding.faults
     checks = residuals.check_noise(fit)
-    complaints = [check.complaint for check in checks.values() if not check.ok]
+    failed = {name: check for name, check in checks.items() if not check.ok}
+    complaints = [check.complaint for check in failed.values()]
+    if failed:
+        complaints.append(remedy(fit, failed))
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
     verdict = " ".join((faults or [finding.praise]) + complaints)
     return Diagnosis(

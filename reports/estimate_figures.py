@@ -24,6 +24,9 @@ def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float 
         alpha=0.8,
         label="data",
     )
+    if "outlier" in line and (marked := line["outlier"].values > 0.5).any():
+        where, values = views.abscissa(line)[1][marked], line["data"].values[marked]
+        ax.plot(where, values, "o", mfc="none", mec=COLOURS[1], ms=6, label="probable outlier")
     if probability:
         label = f"{100 * probability:g}% pointwise band"
         ax.fill_between(x, curve["lower"], curve["upper"], fc=colour, alpha=0.28, lw=0, label=label)
@@ -42,6 +45,7 @@ def _signal(fit: xr.DataTree) -> Figure:
         centred = lines[0][1].map(
             lambda values: values.copy(data=values.values - lines[0][1]["estimate"].values)
         )
+        centred = centred.assign({k: v for k, v in lines[0][1].items() if k == "outlier"})
         shown.append(("less the estimate", centred, centred))
         ratios = [2.4, 1.0]
     figure, axes = panels(len(shown), 1, 2.4, sharex=True, height_ratios=ratios)
@@ -50,7 +54,7 @@ def _signal(fit: xr.DataTree) -> Figure:
         ax.set_ylabel(views.literal(name))
     ax.set_xlabel(views.literal(views.abscissa(line)[0]))
     handles = ax.get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper right", ncols=3, frameon=False, markerscale=3)
+    figure.legend(*handles, loc="outside upper right", ncols=4, frameon=False, markerscale=1.5)
     return figure
 
 

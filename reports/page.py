@@ -12,10 +12,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayeslet.reports import chain_figures, check_figures, comparison, comparison_figures
+from bayeslet.reports import chain_figures, check_figures, comparison, comparison_figures, views
 from bayeslet.reports import structure_figures as structure
 from bayeslet.reports.diagnosis import Diagnosis, diagnose, rounded
 from bayeslet.reports.estimate_figures import plot_estimate
+from bayeslet.reports.noise_figures import plot_noise
 
 _HEADINGS = {
     "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "mcse": "MCSE",
@@ -86,6 +87,7 @@ def _facts(fit: xr.DataTree) -> dict[str, str]:
                 f"{k}{v:.4g}" for k, v in zip(labels, np.ravel(value), strict=True)
             )
     if "posterior" in fit.children:
+        facts |= _summaries(fit)
         facts["Stored draws"] = "{chain} chains × {draw}".format_map(fit["posterior"].sizes)
     if "log_marginal_likelihood" in attrs:
         facts["Log evidence"] = f"{attrs['log_marginal_likelihood']:.2f}"
@@ -93,6 +95,22 @@ def _facts(fit: xr.DataTree) -> dict[str, str]:
         "Seed": str(attrs["seed"]),
         "Versions": attrs["versions"],
         "Cite": attrs["citation"],
+    }
+
+
+def _overview(fit: xr.DataTree) -> list[Any]:
+    items = [_picture(plot_estimate(fit), "The data and the estimate.")]
+    if views.has_noise(fit):
+        items.append(_picture(plot_noise(fit), f"The noise, modelled as {fit.attrs['noise']}."))
+    return items
+
+
+def _summaries(fit: xr.DataTree) -> dict[str, str]:
+    """The median and a 95% interval of each scalar that was sampled."""
+    scalars = {k: v for k, v in fit["posterior"].to_dataset().items() if v.ndim == 2 and v.size}
+    return {
+        str(name): "{:.3g} (95%: {:.3g} to {:.3g})".format(*np.quantile(v, [0.5, 0.025, 0.975]))
+        for name, v in scalars.items()
     }
 
 
@@ -184,7 +202,7 @@ def _render(
 
 def fit_page(fit: xr.DataTree, diagnosis: Diagnosis) -> str:
     sections = {
-        "": [_picture(plot_estimate(fit), "The data and the estimate.")],
+        "": _overview(fit),
         "Shrinkage": _shrinkage(fit),
         "Convergence": _convergence(fit, diagnosis),
         "Does the noise model hold?": _noise(fit, diagnosis),

@@ -1,4 +1,4 @@
-"""Checks that the noise is what the model takes it for: white, normal and of one variance.
+"""Checks that the noise is what the model takes it for.
 
 A check fails only if the departure is both beyond chance and large enough to matter.
 """
@@ -35,11 +35,13 @@ def in_order(fit: xr.DataTree, variable: xr.DataArray) -> Any:
 
 
 def of_draws(fit: xr.DataTree, most: int = 20) -> Any:
-    """y − f for some draws, indexed (draw, point), scaled to variance 1.
+    """y − f for some draws, indexed (draw, point), standardised by the fit's own noise model.
 
     The residuals of the estimate lack the noise that it absorbed. Those of a posterior draw are
     distributed like the noise itself, if the model is right.
     """
+    if views.has_noise(fit):
+        return in_order(fit, fit["noise"].to_dataset()["residual"])
     (data,) = fit["observed_data"].data_vars.values()
     f = fit["posterior"].to_dataset()["f"].isel(chain=0)
     f = f.isel(draw=np.unique(np.linspace(0, f.sizes["draw"] - 1, most).astype(int)))
@@ -66,7 +68,7 @@ def _autocorrelation(y: Any) -> Check | None:
     z = log_ratio * np.sqrt(quiet.sum()) / 1.15  # the factor is from simulation
     complaint = (
         "The noise looks autocorrelated, or the signal is rough everywhere: in the first case the "
-        "estimate keeps noise and the band is too narrow. Try a model with noise_by_level=True."
+        "estimate keeps noise and the band is too narrow."
     )
     return Check(
         "size of differences, lag 3 over lag 1",
@@ -80,10 +82,7 @@ def _autocorrelation(y: Any) -> Check | None:
 def _normality(residuals: Any) -> Check:
     excess = float(np.mean(stats.kurtosis(residuals, axis=1)))
     z = float(np.mean(stats.kurtosistest(residuals, axis=1).statistic))
-    complaint = (
-        "The residuals are not normal. Look for outliers, clipping or counts, and consider "
-        "transforming the data."
-    )
+    complaint = "The residuals do not have the distribution that the noise model gives them."
     return Check("excess kurtosis", excess, z, abs(z) < 4 or abs(excess) < 0.5, complaint)
 
 
@@ -101,21 +100,56 @@ def _variance(y: Any) -> Check | None:
     z = np.log(ratio) * np.sqrt(parts[0].size) / 1.4 - 1.5  # standardised by simulation
     complaint = (
         "The noise level changes along the data, so the band is too wide in some places and too "
-        "narrow in others. Fit the parts separately, or transform the data."
+        "narrow in others."
     )
     return Check("typical over smallest local sd", ratio, z, z < 4 or ratio < 1.5, complaint)
 
 
-def check_noise(fit: xr.DataTree) -> dict[str, Check]:
-    """The checks that apply to this fit's noise model and size."""
-    (data,) = fit["observed_data"].data_vars.values()
-    y, white = in_order(fit, data)[0], fit.attrs["noise"] == "white"
-    if fit.attrs["noise"] == "poisson" or y.size < _FEWEST or not np.ptp(y):
+def _correlation_left(residuals: Any) -> Check:
+    lagged = float(np.mean(residuals[:, 1:] * residuals[:, :-1]) / np.mean(residuals**2))
+    z = lagged * np.sqrt(residuals.shape[1])
+    complaint = "The residuals are correlated, so the band is probably of the wrong width."
+    return Check(
+        "residuals' correlation at lag 1", lagged, z, abs(z) < 4 or abs(lagged) < 0.2, complaint
+    )
+
+
+def _variance_left(residuals: Any) -> Check:
+    """The eighth of the data whose residuals are furthest from unit sd. Their mean square is
+    χ², whose cube root is nearly normal."""
+    parts = np.array_split(np.minimum(residuals**2, 16), 8, axis=1)
+    squares, spread = np.array([part.mean() for part in parts]), 2 / (9 * parts[0].shape[1])
+    scores = (np.cbrt(squares) - 1 + spread) / np.sqrt(spread)
+    sd, z = np.sqrt(squares[np.abs(scores).argmax()]), scores[np.abs(scores).argmax()]
+    complaint = f"In part of the data the noise has {sd:.2g} times the sd that its model gives it."
+    return Check(
+        "furthest local sd over the model's", sd, z, abs(z) < 4 or 0.8 < sd < 1.25, complaint
+    )
+
+
+def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
+    if views.has_noise(fit):
+        residuals = of_draws(fit)
+        return {
+            "autocorrelation": _correlation_left(residuals),
+            "changing variance": _variance_left(residuals),
+            "normality": _normality(residuals),
+        }
+    if fit.attrs["noise"] == "poisson":
         return {}
+    white = fit.attrs["noise"] == "white"
     checks = {
         "autocorrelation": _autocorrelation(y / np.ptp(y)) if white else None,
         "changing variance": _variance(y),
     }
     if white and "posterior" in fit.children and (residuals := of_draws(fit)).any():
         checks["normality"] = _normality(residuals)
-    return {name: check for name, check in checks.items() if check}
+    return checks
+
+
+def check_noise(fit: xr.DataTree) -> dict[str, Check]:
+    """The checks that apply to this fit's noise model and size."""
+    (data,) = fit["observed_data"].data_vars.values()
+    if (y := in_order(fit, data)[0]).size < _FEWEST or not np.ptp(y):
+        return {}
+    return {name: check for name, check in _checks(fit, y).items() if check}

@@ -8,11 +8,25 @@ import xarray as xr
 MOST_CHANNELS = 6
 
 
+def has_noise(fit: xr.DataTree) -> bool:
+    """Whether the noise is more than white, and so has a group of its own."""
+    return "noise" in fit.children
+
+
 def fields(fit: xr.DataTree) -> xr.Dataset:
-    """The estimate, with ``data``, ``estimate`` and ``residual``; axes of length 1 are dropped."""
+    """The estimate, with ``data``, ``estimate``, ``residual`` and what is known of the noise.
+
+    Counts are divided by their exposure. Axes of length 1 are dropped.
+    """
     (data,) = fit["observed_data"].data_vars.values()
     found = fit["estimate"].to_dataset()
     estimate = found[fit.attrs["point_estimate"]]
+    if has_noise(fit):
+        noise = fit["noise"].to_dataset()
+        data = data.copy(data=data.values / np.asarray(noise.get("exposure", 1)))
+        found = found.assign({f"noise_{k}": noise[k].variable for k in ("sd", "lower", "upper")})
+    if "states" in fit.children and "outlier" in fit["states"]:
+        found = found.assign(outlier=fit["states/outlier"].variable)
     found = found.assign(
         data=data, estimate=estimate, residual=data.copy(data=data.values - estimate.values)
     )

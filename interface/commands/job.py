@@ -40,6 +40,7 @@ class Job:
     """The options that the commands share."""
 
     hints: Hints
+    noise: str | None
     sigma: float | None
     boundary: str
     channel_axis: int | None
@@ -53,8 +54,15 @@ class Job:
         )
 
     def keywords(self, source: Source) -> dict[str, Any]:
-        own = {"sigma": self.sigma, "boundary": self.boundary, "memory": self.hints.memory}
-        return own | {"x": source.x, "channel_axis": source.channel_axis}
+        return {
+            "noise": self.noise,
+            "sigma": self.sigma if source.sigma is None else source.sigma,
+            "exposure": source.exposure,
+            "boundary": self.boundary,
+            "x": source.x,
+            "channel_axis": source.channel_axis,
+            "memory": self.hints.memory,
+        }
 
     def model(self, name: str | None, options: dict[str, Any], source: Source) -> Model:
         shape = np.shape(source.values)

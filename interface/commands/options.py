@@ -10,6 +10,7 @@ from bayeslet.commands.job import Job
 from bayeslet.files.dates import DATE_ORDERS
 from bayeslet.files.source import Hints
 from bayeslet.models.core.checks import check_choice, check_number
+from bayeslet.models.noise.request import NAMES, parse_kinds
 
 FAILED, NOT_OK, INTERRUPTED = 1, 3, 130
 
@@ -29,6 +30,12 @@ Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark, if 
 DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if the dates leave it in doubt.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Sigma = Annotated[float | None, typer.Option(help="The noise sd. Default: estimated.")]
+Noise = Annotated[
+    str | None,
+    typer.Option(metavar="KIND[,KIND]", help=f"One or more of: {', '.join(NAMES)}."),
+]
+SigmaColumn = Annotated[str | None, typer.Option(help="The column of each value's noise sd.")]
+ExposureColumn = Annotated[str | None, typer.Option(help="The column of each count's exposure.")]
 Boundary = Annotated[str, typer.Option(help="reflect or periodic.")]
 ChannelAxis = Annotated[int | None, typer.Option(help="The array's axis of colours or signals.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]
@@ -63,4 +70,7 @@ def job_of(context: typer.Context) -> Job:
     check_choice("--decimal", hints.decimal or ".", ".", ",")
     check_choice("--date-order", hints.date_order or DATE_ORDERS[0], *DATE_ORDERS)
     check_number("--memory", hints.memory)
-    return Job(hints, given["sigma"], given["boundary"], given["channel_axis"])
+    parse_kinds(given["noise"])
+    if given["sigma"] is not None and hints.sigma_column is not None:
+        raise ValueError("give either --sigma or --sigma-column")
+    return Job(hints, given["noise"], given["sigma"], given["boundary"], given["channel_axis"])

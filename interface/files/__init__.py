@@ -23,16 +23,17 @@ def _check_signal(source: Source) -> None:
         raise ValueError(f"a table holds one signal, not shape {np.shape(source.values)}")
 
 
-_TEXT = _Format(tables.read_text, tables.write_text, _check_signal, ("column", "x"))
+_COLUMNS = ("column", "x", "sigma_column", "exposure_column")
+_TEXT = _Format(tables.read_text, tables.write_text, _check_signal, _COLUMNS)
 _JPEG = _Format(pictures.read_picture, pictures.write_jpeg, pictures.check_picture)
 _FORMATS = {
     **dict.fromkeys([".csv", ".tsv", ".tab", ".txt", ".dat"], _TEXT),
     ".xlsx": _Format(
-        workbooks.read_xlsx, workbooks.write_xlsx, _check_signal, ("column", "x", "sheet")
+        workbooks.read_xlsx, workbooks.write_xlsx, _check_signal, (*_COLUMNS, "sheet")
     ),
     ".npy": _Format(arrays.read_npy, arrays.write_npy),
-    ".mat": _Format(arrays.read_mat, arrays.write_mat, hints=("column",)),
-    ".nc": _Format(arrays.read_netcdf, arrays.write_netcdf, hints=("column", "x")),
+    ".mat": _Format(arrays.read_mat, arrays.write_mat, hints=("column", *_COLUMNS[2:])),
+    ".nc": _Format(arrays.read_netcdf, arrays.write_netcdf, hints=_COLUMNS),
     ".zarr": _Format(arrays.read_zarr, arrays.write_zarr),
     ".png": _Format(pictures.read_picture, pictures.write_png, pictures.check_picture),
     **dict.fromkeys([".jpg", ".jpeg"], _JPEG),
@@ -56,9 +57,9 @@ def read(path: Path, hints: Hints) -> Source:
             f"{path} is a folder" if path.is_dir() else f"there is no file {path}"
         )
     found = _format(path)
-    for option in ("column", "x", "sheet"):
+    for option in (*_COLUMNS, "sheet"):
         if getattr(hints, option) is not None and option not in found.hints:
-            raise ValueError(f"--{option} does not apply to {path}")
+            raise ValueError(f"--{option.replace('_', '-')} does not apply to {path}")
     try:
         return found.read(path, hints)
     except ValueError as error:

@@ -27,6 +27,20 @@ def write_npy(path: Path, estimate: Any, source: Source) -> None:
         np.save(file, estimate)
 
 
+def _variables(names: list[str], what: str, hints: Hints) -> tuple[str, dict[str, str]]:
+    """The names of the data, and of the arrays that describe their noise."""
+    more = {k: pick(names, name, what, option) for k, (name, option) in hints.companions().items()}
+    return pick(
+        [name for name in names if name not in more.values()], hints.column, what, "--column"
+    ), more
+
+
+def _from_mat(variables: dict[str, Any], names: list[str], hints: Hints) -> Source:
+    name, more = _variables(names, "array", hints)
+    noise = {field: variables[key] for field, key in more.items()}
+    return Source(variables[name], name, original=variables, **noise)
+
+
 def _read_hdf5_mat(path: Path, hints: Hints) -> Source:
     """Version 7.3 is HDF5, with the axes reversed."""
     import h5py
@@ -38,10 +52,9 @@ def _read_hdf5_mat(path: Path, hints: Hints) -> Source:
             if isinstance(v, h5py.Dataset)
         }
         numeric = [name for name, kind in kinds.items() if kind.startswith(_MATLAB_NUMBERS)]
-        name = pick([k for k in numeric if file[k].size > 1], hints.column, "array", "--column")
         hints.admit([sum(file[k].size for k in numeric)])
         variables = {k: file[k][()].T for k in numeric}
-    return Source(variables[name], name, original=variables)
+    return _from_mat(variables, [k for k in numeric if variables[k].size > 1], hints)
 
 
 def read_mat(path: Path, hints: Hints) -> Source:
@@ -58,8 +71,7 @@ def read_mat(path: Path, hints: Hints) -> Source:
     arrays = [
         name for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS) and max(shape) > 1
     ]
-    name = pick(arrays, hints.column, "array", "--column")
-    return Source(variables[name], name, original=variables)
+    return _from_mat(variables, arrays, hints)
 
 
 def write_mat(path: Path, estimate: Any, source: Source) -> None:
@@ -86,12 +98,13 @@ def read_netcdf(path: Path, hints: Hints) -> Source:
         for k, v in dataset.items()
         if v.size > 1 and v.dtype.kind in "biuf" and k not in bounds
     ]
-    name = pick(arrays, hints.column, "variable", "--column")
+    name, more = _variables(arrays, "variable", hints)
+    noise = {field: dataset[key] for field, key in more.items()}
     x = (
         hints.x
         and dataset[pick(list(map(str, dataset.variables)), hints.x, "variable", "--x")].values
     )
-    return Source(dataset[name], name, original=dataset, x=x)
+    return Source(dataset[name], name, original=dataset, x=x, **noise)
 
 
 def write_netcdf(path: Path, estimate: Any, source: Source) -> None:

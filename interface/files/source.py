@@ -18,6 +18,13 @@ class Hints:
     date_order: str | None = None
     sheet: str | None = None
     memory: float = DEFAULT_MEMORY
+    sigma_column: str | None = None
+    exposure_column: str | None = None
+
+    def companions(self) -> dict[str, tuple[str, str]]:
+        """For each field of `Source` that a column is to fill: the column, and its option."""
+        named = {"sigma": self.sigma_column, "exposure": self.exposure_column}
+        return {k: (name, f"--{k}-column") for k, name in named.items() if name is not None}
 
     def admit(self, shape: Sequence[int]) -> None:
         """Refuse an array whose header claims more than could be worked on."""
@@ -35,6 +42,8 @@ class Source:
     original: Any = None
     notes: tuple[str, ...] = ()
     x: Any = None
+    sigma: Any = None
+    exposure: Any = None
 
 
 def pick(names: Sequence[str], wanted: str | None, what: str, option: str) -> str:

@@ -50,11 +50,11 @@ def _is_counter(cells: list[str]) -> bool:
     return False
 
 
-def _choose_column(grid: Grid, wanted: str | None, positions: int | None) -> int:
+def _choose_column(grid: Grid, wanted: str | None, taken: list[int | None]) -> int:
     if wanted is not None:
         return _named_column(grid, wanted)
-    if not (candidates := [index for index in grid.numeric if index != positions]):
-        raise ValueError("it has no column of numbers besides the positions")
+    if not (candidates := [index for index in grid.numeric if index not in taken]):
+        raise ValueError("it has no column of numbers besides those that the options name")
     if len(candidates) > 1:
         candidates = [i for i in candidates if grid.names[i] or i] or candidates
         candidates = [i for i in candidates if not _is_counter(grid.column(i))] or candidates
@@ -100,7 +100,12 @@ def read_text(path: Path, hints: Hints) -> Source:
 def read_table(rows: list[Row], dialect: Dialect, hints: Hints) -> Source:
     grid = find_grid(rows)
     along = None if hints.x is None else _named_column(grid, hints.x, "--x")
-    index = _choose_column(grid, hints.column, along)
+    companions = {k: _named_column(grid, *named) for k, named in hints.companions().items()}
+    index = _choose_column(grid, hints.column, [along, *companions.values()])
+    if index in companions.values():
+        raise ValueError(
+            f"column {_listing(grid, [index])} cannot be both the data and their noise"
+        )
     x = None if along is None else _read_positions(grid, along, dialect.delimiter, hints)
     values, decimal = _read_column(grid, index, dialect.delimiter, hints.decimal)
     notes = [f"using column {_listing(grid, [index])}"] * (len(grid.names) > 1 and not hints.column)
@@ -111,7 +116,11 @@ def read_table(rows: list[Row], dialect: Dialect, hints: Hints) -> Source:
     ]
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         notes.append(f"{gaps.size} values are missing, the first on line {grid.body[gaps[0]].line}")
-    return Source(values, grid.names[index], None, Table(grid, dialect, decimal), tuple(notes), x)
+    more = {
+        k: _read_column(grid, i, dialect.delimiter, hints.decimal)[0] for k, i in companions.items()
+    }
+    table = Table(grid, dialect, decimal)
+    return Source(values, grid.names[index], None, table, tuple(notes), x, **more)
 
 
 def table_of(source: Source) -> Table:

@@ -77,17 +77,23 @@ def _approximate_counts(out: Likelihood, anchor: Anchor, rng: np.random.Generato
 
 
 @routine
-def _approximate_proportional(out: Likelihood, anchor: Anchor, matched: bool) -> None:
+def _approximate_proportional(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
     """Plug in the variance at the anchor, or the larger one where the anchor is unsure.
 
-    If `matched`, also follow the variance's gradient. That is better near the anchor, and worse
-    far from it.
+    Half the time also follow the variance's gradient, which is better near the anchor and worse far
+    from it. Sometimes, beside a jump, take the variance of its high side.
     """
     series, terms, found = out.series, out.terms, out.state.parameters
-    last, pull = out.value.size - 1, 0.0
+    last, pull, choice = out.value.size - 1, 0.0, rng.random()
+    matched, radius = choice < 0.5, int(max(8.0 * choice - 5.0, 0.0))
     for i in range(last, -1, -1):
         size = series.origin + series.unit * anchor.mean[i]
         outer = anchor.mean[i] + math.copysign(0.5 * anchor.sd[i], size)
+        for near in range(max(i - radius, 0), min(i + radius, last) + 1):
+            if abs(series.origin + series.unit * anchor.mean[near]) > 1.5 * abs(
+                series.origin + series.unit * outer
+            ):
+                outer = anchor.mean[near]
         grown = found[GAIN] * exp(found[POWER] * log_size(series, outer))
         variance = terms.factor[i] * (found[FLOOR] + grown) + terms.extra[i]
         reach = size + math.copysign(series.unit * anchor.sd[i] + 1e-100, size)
@@ -115,7 +121,7 @@ def refresh(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
     if series.family >= POISSON:
         _approximate_counts(out, anchor, rng)
     elif series.family == PROPORTIONAL:
-        _approximate_proportional(out, anchor, rng.random() < 0.6)
+        _approximate_proportional(out, anchor, rng)
     else:
         fill_levels(series, out.state, anchor.mean, out.variance)
         for i in range(out.value.size):

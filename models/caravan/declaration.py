@@ -6,11 +6,12 @@ import pytensor.tensor as pt
 
 from bayeslet.models.caravan.distributions import LogChain, LogInverseGamma
 from bayeslet.models.caravan.sampler import CaravanSampler
-from bayeslet.models.symbolic.frame import declare_data, frame_coords
+from bayeslet.models.caravan.weighted import WeightedCaravan
+from bayeslet.models.symbolic.frame import declare_signal, frame_coords
 from bayeslet.models.symbolic.step import attach
 
 
-def declare(sampler: CaravanSampler) -> pm.Model:
+def declare(sampler: CaravanSampler | WeightedCaravan) -> pm.Model:
     """Declare β as z √(θτ): where θτ underflows, z still has a finite density."""
     frame, prior = sampler.frame, sampler.prior
     level = frame.basis.level_of()
@@ -26,5 +27,7 @@ def declare(sampler: CaravanSampler) -> pm.Model:
         log_tau = LogInverseGamma("log_tau", tau_gl[level], **by_coefficient)
         z = pm.Normal("z", **by_coefficient)
         beta = pm.Deterministic("beta", z * pt.exp((log_theta + log_tau) / 2), dims="coefficient")
-        declare_data(frame, beta)
+        if isinstance(sampler, WeightedCaravan):
+            pm.Potential("ridge", -0.5 * (sampler.layout.ridge[level] * beta**2).sum())
+        declare_signal(sampler, beta)
     return attach(model, sampler)

@@ -5,11 +5,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslet.models.complex_mixture.sampler import ComplexSampler
-from bayeslet.models.symbolic.frame import declare_data, declare_noise, frame_coords
+from bayeslet.models.complex_mixture.weighted import WeightedComplex
+from bayeslet.models.symbolic.frame import declare_noise, declare_signal, frame_coords
 from bayeslet.models.symbolic.step import attach
 
 
-def declare(sampler: ComplexSampler) -> pm.Model:
+def declare(sampler: ComplexSampler | WeightedComplex) -> pm.Model:
     """C ~ IW(A, w) is written as the regression of the imaginary part on the real part."""
     frame, prior, level = sampler.frame, sampler.prior, sampler.frame.basis.level_of()
     (xx, xy), (_, yy) = prior.wishart_scale.transpose(1, 2, 0)
@@ -31,5 +32,5 @@ def declare(sampler: ComplexSampler) -> pm.Model:
         v = pm.Gamma("v", 1.5, 1 / 8, **by_coefficient)
         spread = pt.sqrt(v)[:, None, None] * factor[level]
         theta = pm.MvNormal("theta", np.zeros(2), chol=spread, shape=(level.size, 2), dims=dims)
-        declare_data(frame, pm.Deterministic("beta", z[:, None] * theta, dims=dims), noise)
+        declare_signal(sampler, pm.Deterministic("beta", z[:, None] * theta, dims=dims), noise)
     return attach(model, sampler)

@@ -157,6 +157,13 @@ class Model(ABC):
         """Whether `infer` handles this kind of noise, on a signal or else on an image."""
         return False
 
+    def require_kinds(self, kinds: tuple[str, ...], shape: tuple[int, ...]) -> None:
+        """Refuse a kind of noise that the model cannot take, and name one that can."""
+        signal = np.prod(shape) == max(shape)
+        for kind in kinds:
+            if not self.takes(kind, bool(signal)):
+                raise ValueError(_refusal(self.name, kind, bool(signal)))
+
     def adapted(self, request: Request) -> tuple["Model", Request]:
         """A model with its own option for a kind of noise sets it, and leaves white noise."""
         return self, request
@@ -178,11 +185,8 @@ class Model(ABC):
     def prepare(
         self, y: Floats, request: Request, boundary: str, sites: Sites | None = None
     ) -> Observations:
-        """Standardise data with any noise, or say which model could take them."""
-        signal = y.size == max(y.shape)
-        for kind in request.kinds:
-            if not self.takes(kind, signal):
-                raise ValueError(_refusal(self.name, kind, signal))
+        """Standardise data with any noise."""
+        self.require_kinds(request.kinds, y.shape)
         if not request.kinds and sites is None:
             return self.observe(y, request.sigma, boundary)
         return observe_samples(y, request, boundary, sites)

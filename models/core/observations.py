@@ -65,6 +65,11 @@ class Observations:
         """Where there is an observation."""
         return self.noise.seen(self.standardised.shape)
 
+    @property
+    def typical_sd(self) -> float:
+        """In the units of f."""
+        return self.sigma if self.samples is None else self.structured.typical_sd
+
     def completed(self, standardised: Floats) -> "Observations":
         """Complete data with white noise, in the same units."""
         return replace(self, standardised=standardised, weight=None, samples=None)

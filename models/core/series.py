@@ -108,6 +108,16 @@ class SeriesSampler(ABC):
                 self._anchor(walker, draws, rng)
         return walker
 
+    def point_of(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
+        """A value for each variable of the PyMC model."""
+        return self.variables(walker, rng) | self.data.structured.variables(walker.noise.state)
+
+    def move_to(self, point: dict[str, Any], walker: Walker) -> None:
+        """The reverse of `point_of`."""
+        self.load(point, walker)
+        self.data.structured.load(point, walker.noise.state)
+        self.refresh(walker)
+
     def refresh(self, walker: Walker) -> None:
         """Bring the signal at the observations up to date with the model's variables."""
         walker.noise.signal[:] = self.signal(walker)[walker.noise.series.cell]

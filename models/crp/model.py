@@ -99,7 +99,10 @@ class Crp(Model):
         from bayeslet.models.crp.declaration import declare
 
         if not data.noise.complete:
-            raise ValueError("the CRP's PyMC model is for complete data: use bayeslet.fit")
+            raise ValueError(
+                "the CRP's PyMC model is for complete data with white noise: use bayeslet.fit, "
+                "or build trend"
+            )
         return declare(*self._prepare(data))
 
     def for_tiles(self, sample: Observations, run: Run) -> Model:

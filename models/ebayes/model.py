@@ -10,10 +10,10 @@ from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.samples import at_best_precision
+from bayeslet.models.core.weighted import takes_any_noise
 from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
 from bayeslet.models.fitting import shifts
-from bayeslet.models.noise.request import ERROR_BARS, Request
+from bayeslet.models.spike_slab import SpikeSlab
 
 
 @dataclass(frozen=True)
@@ -77,15 +77,30 @@ class EBayes(Model):
             check_number("w", self.w, 0, 1, closed=True)
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return kind == ERROR_BARS and self.transform == "dwt" and not self.noise_by_level
+        return takes_any_noise(self, signal)
 
-    def adapted(self, request: Request) -> tuple[Model, Request]:
-        if request.kinds == ("autocorrelated",) and request.sigma is None:
-            return replace(self, noise_by_level=True), Request()
-        return self, request
+    def _under_any_noise(self, data: Observations, run: Run) -> Inference:
+        """The same prior, through spike-and-slab's sampler. The marginal likelihood is out of
+        reach, so the hyperparameters are the posterior medians of a short first run."""
+        tau = None if self.a is None else 2 / self.a**2
+        free = SpikeSlab(
+            self.wavelet, self.levels, slab=self.slab, pruning=False, tau=tau, rho=self.w
+        )
+        short = replace(run.share(0.1), only=None, chains=2, draws=50, tune=20, interruptible=False)
+        first = free.infer(data, short).parameters
+        medians = {k: np.median(first[k][1], (0, 1)) for k in ("tau", "rho") if k in first}
+        inference = replace(free, shifts=self.shifts, **medians).infer(data, run.share(0.9))
+        if not run.estimate_only:
+            found = inference.constants
+            scale = (
+                {"a": (("level",), np.sqrt(2 / found["tau"][1]))} if self.slab == "laplace" else {}
+            )
+            inference.constants = {"sigma": found["sigma"], "w": found["rho"], **scale}
+        return inference
 
     def infer(self, data: Observations, run: Run) -> Inference:
-        data = at_best_precision(data)
+        if data.noise.kinds:
+            return self._under_any_noise(data, run)
         rule = Rule(SLABS.index(self.slab), self.a, self.w)
         shifted = frames(self, data)
         if not data.noise.complete:

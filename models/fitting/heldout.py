@@ -2,72 +2,144 @@
 
 With z drawn like the noise, y + z/2 and y − 2z have independent noise around the same signal. A
 model is fitted to the first and scored on the second. Each z is also used with its sign reversed,
-which cancels most of the randomness that z adds.
+which cancels most of the randomness that z adds. Counts are thinned into parts instead, and each
+part is held out in turn.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.plugged import Plugged
+from bayeslet.models.core.samples import with_samples
+from bayeslet.models.noise.laws import law_of
 
 _NOISIER = np.sqrt(1 + 0.5**2)
 _SMALL = 2**14  # values; larger data are precise enough with one z
+_PARTS = 5  # into which counts are thinned
 _RIDGE = 6.0  # in units of σ², against sums of squared errors
 
 
-def error_products(models: Sequence[Model], data: Observations, run: Run) -> Floats:
+class Folds(NamedTuple):
+    """Data to fit, and for each the held-out values at the scored points, in the data's units."""
+
+    training: list[Observations]
+    held_out: Floats
+    cell: Any  # of each point
+    weight: Any  # on each point's error
+    noise: Floats  # the mean square of each point's held-out noise, after that weight
+
+
+def _signed(z: Floats) -> Floats:
+    return np.concatenate([z, -z])
+
+
+def _white_folds(data: Observations, rng: np.random.Generator) -> Folds:
+    y, seen = data.standardised, data.seen
+    root_weight = np.sqrt(np.where(seen, data.noise.weight, 1))
+    z = _signed(rng.standard_normal((3 if y.size <= _SMALL else 1, *y.shape)) * seen / root_weight)
+    wider = replace(data, sigma=data.sigma * _NOISIER, sigma_known=True)
+    training = [replace(wider, standardised=(y + part / 2) / _NOISIER) for part in z]
+    noise = 1 + 4 * np.mean((root_weight * z) ** 2, axis=0)[seen]
+    held_out = data.in_data_units((y - 2 * z)[:, seen])
+    return Folds(training, held_out, np.flatnonzero(seen), root_weight[seen] / data.sigma, noise)
+
+
+def _gaussian_folds(plugged: Plugged, rng: np.random.Generator) -> Folds:
+    """A value counts in full unless it is noisier than is typical."""
+    data, noise = plugged.data, plugged.data.structured
+    samples, seen = noise.samples, noise.observed
+    zeros, sd = (
+        np.zeros((3 if seen.size <= _SMALL else 1, samples.y.size)),
+        np.asarray(samples.scale),
+    )
+    z = _signed(law_of(noise, {}, zeros).simulate(zeros, rng))
+    wider = samples._replace(scale=sd * _NOISIER)
+    training = [with_samples(data, wider._replace(y=samples.y + part / 2)) for part in z]
+    weight = 1 / np.maximum(sd[seen], data.sigma)
+    variance = (sd**2 + 4 * np.mean(z**2, axis=0))[seen]
+    return Folds(
+        training, (samples.y - 2 * z)[:, seen], samples.cell[seen], weight, variance * weight**2
+    )
+
+
+def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generator) -> Folds:
+    """The parts of a negative binomial count are independent if their shares are Dirichlet."""
+    samples, known, seen = (
+        data.structured.samples,
+        plugged.data.structured.samples,
+        data.structured.observed,
+    )
+    shares = np.full((seen.size, _PARTS), 1 / _PARTS)
+    dispersion = float(plugged.fit.recorded.get("dispersion", [0.0])[0])
+    if dispersion:
+        shares = rng.dirichlet(np.full(_PARTS, 1 / dispersion / _PARTS), seen.size)
+    parts = rng.multinomial(samples.y[seen].astype(np.int64), shares).T
+    exposure, quasi = np.asarray(samples.scale)[seen], np.asarray(known.scale)
+    training = []
+    for part in parts:
+        y = known.y.copy()
+        y[seen] = (samples.y[seen] - part) * quasi[seen] / exposure
+        training.append(with_samples(data, known._replace(y=y, scale=quasi * (1 - 1 / _PARTS))))
+    held_out = parts * _PARTS / exposure
+    # Within a count the parts scatter as its noise does, which gives their variance without bias.
+    typical = data.structured.typical_sd
+    weight = np.minimum(np.sqrt(exposure / np.median(exposure)), 1) / typical
+    return Folds(
+        training, held_out, samples.cell[seen], weight, held_out.var(0, ddof=1) * weight**2
+    )
+
+
+def error_products(
+    models: Sequence[Model], data: Observations, run: Run, plugged: Plugged | None = None
+) -> Floats:
     """For each observed point, the mean over the folds of e_a e_b, indexed (point, a, b).
 
-    e_a is the held-out error of model a, in units of σ. The noise's own share is subtracted, so
-    the products estimate those of the errors about the true signal.
+    e_a is the held-out error of model a, in units of the typical sd. The noise's own share is
+    subtracted, so the products estimate those of the errors about the true signal. Noise that is
+    more than white must come `plugged` in.
     """
     for model in models:
         if model.noise_model != "white":
             raise ValueError(
-                f"held-out scores need white Gaussian noise, and {model.name} is set for "
-                f"{model.noise_model} noise"
+                f"held-out scores need white Gaussian noise or one named by `noise`, and "
+                f"{model.name} is set for {model.noise_model} noise"
             )
-    y, seen = data.standardised, data.seen
-    run.require(
-        8 * y.size * len(models) * (len(models) + 6),
-        "scoring these models",
-        "Score a part of the data",
-    )
-    root_weight = np.sqrt(np.where(seen, data.noise.weight, 1))
-    z = (
-        run.generators(1)[0].standard_normal((3 if y.size <= _SMALL else 1, *y.shape))
-        * seen
-        / root_weight
-    )
-    folds, tasks = np.concatenate([z, -z]), list(product(models, range(2 * len(z))))
+    size = 8 * data.standardised.size * len(models) * (len(models) + 6)
+    run.require(size, "scoring these models", "Score a part of the data")
+    (rng,) = run.generators(1)
+    if plugged is None or not data.noise.kinds:
+        folds = _white_folds(data, rng)
+    elif data.structured.samples.counted:
+        folds = _thinned_folds(data, plugged, rng)
+    else:
+        folds = _gaussian_folds(plugged, rng)
+    tasks = list(product(models, range(len(folds.training))))
     small = replace(
         run, cores=1, chains=1, draws=200, tune=20, pooled=True, progress=lambda share: None
     )
 
     def error(task: tuple[Model, int], seed: np.random.SeedSequence) -> Floats:
-        model, z = task[0], folds[task[1]]
-        noisier = replace(
-            data, standardised=(y + z / 2) / _NOISIER, sigma=data.sigma * _NOISIER, sigma_known=True
+        model, fold = task
+        found = model.infer(
+            folds.training[fold], replace(small, seed=seed, only=model.point_estimate)
         )
-        found = model.infer(noisier, replace(small, seed=seed, only=model.point_estimate))
         run.progress(1 / len(tasks))
-        return (
-            root_weight
-            * ((found.estimate[model.point_estimate] - data.centre) / data.sigma - (y - 2 * z))
-        )[seen]
+        estimate = found.estimate[model.point_estimate].ravel()[folds.cell]
+        return folds.weight * (estimate - folds.held_out[fold])
 
     with ThreadPoolExecutor(run.cores) as pool:
-        errors = np.reshape(
-            list(pool.map(error, tasks, run.seed.spawn(len(tasks)))), (len(models), len(folds), -1)
-        )
-    noise = 1 + 4 * np.mean((root_weight * z) ** 2, axis=0)[seen]
-    return np.einsum("afi,bfi->iab", errors, errors) / len(folds) - noise[:, None, None]
+        found = list(pool.map(error, tasks, run.seed.spawn(len(tasks))))
+    errors = np.reshape(found, (len(models), len(folds.training), -1))
+    products = np.einsum("afi,bfi->iab", errors, errors) / len(folds.training)
+    return products - folds.noise[:, None, None]
 
 
 def stacking_weights(products: Floats) -> Floats:

@@ -9,7 +9,8 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.slabs import CAUCHY, LAPLACE
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab, prunes
-from bayeslet.models.symbolic.frame import declare_data, declare_noise, frame_coords
+from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
+from bayeslet.models.symbolic.frame import declare_noise, declare_signal, frame_coords
 from bayeslet.models.symbolic.step import attach
 
 
@@ -42,7 +43,7 @@ class QuasiCauchy(pm.Continuous):
         return pt.log(pt.where(abs(value) < 25, direct, series) / np.sqrt(2 * np.pi))
 
 
-def declare(sampler: SpikeSlabSampler) -> pm.Model:
+def declare(sampler: SpikeSlabSampler | WeightedSpikeSlab) -> pm.Model:
     """Every node has its own decisions and slab value, whether or not the tree reaches it."""
     frame, prior, basis = sampler.frame, sampler.prior, sampler.frame.basis
     level, by_coefficient = basis.level_of(), {"shape": basis.size, "dims": "coefficient"}
@@ -67,5 +68,5 @@ def declare(sampler: SpikeSlabSampler) -> pm.Model:
         else:
             slab = (QuasiCauchy if prior.slab == CAUCHY else pm.Normal)("slab", **by_coefficient)
         beta = pm.Deterministic("beta", kept * slab * noise * pt.sqrt(tau), dims="coefficient")
-        declare_data(frame, beta, noise)
+        declare_signal(sampler, beta, noise)
     return attach(model, sampler)

@@ -14,6 +14,8 @@ from bayeslet.models.crp import Crp
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate
+from bayeslet.models.trend import Trend
+from bayeslet.models.trend.plugging import plug_in
 from bayeslet.models.warp import Warp
 
 _LEAST_WEIGHT = 0.01
@@ -23,7 +25,13 @@ _TUNE = 40
 def default_members(data: Observations) -> dict[str, Model]:
     """For signals, bases from rough to smooth, each averaged over shifts."""
     if (ndim := len(grid_shape(data))) > 1:
-        return {"warp": Warp(), "crp": Crp()} if ndim <= 3 else {"warp": Warp()}
+        return (
+            {"warp": Warp(), "crp": Crp()}
+            if ndim <= 3 and not data.noise.kinds
+            else {"warp": Warp()}
+        )
+    if data.noise.kinds:
+        return {"trend": Trend(), "warp": Warp(), "spike-slab la8": SpikeSlab(shifts=1, sweeps=6)}
     if not data.noise.complete:
         sweeps = int(np.clip(1.5 / data.noise.weight.mean(), 4, 16))
         return {
@@ -73,10 +81,14 @@ class Stack(Model):
                 raise ValueError(f"{points[0]} has no posterior, so it cannot be stacked")
             object.__setattr__(self, "members", members)
 
+    def takes(self, kind: str, signal: bool) -> bool:
+        return all(member.takes(kind, signal) for member in self.members or [Warp()])
+
     def infer(self, data: Observations, run: Run) -> Inference:
         members = labelled_models(self.members) if self.members else default_members(data)
         models = list(members.values())
-        weights = stacking_weights(error_products(models, data, run.share(0.5)))
+        plugged = plug_in(data, run.share(0.05))
+        weights = stacking_weights(error_products(models, data, run.share(0.45), plugged))
         weights *= weights >= min(_LEAST_WEIGHT, weights.max())
         parts, used = [], np.argsort(-weights)[: np.count_nonzero(weights)]
         for index in used:
@@ -102,7 +114,7 @@ class Stack(Model):
         signals, source = mixed_draws(
             parts, weights[used], run.chains, wanted, run.generators(1)[0]
         )
-        return Inference(
+        inference = Inference(
             "exact" if all(part.kind == "exact" for part in parts) else "mcmc",
             mixed_estimate(parts, weights[used], run.probability),
             signals,
@@ -112,3 +124,4 @@ class Stack(Model):
             problems=problems,
             interrupted=parts[-1].interrupted,
         )
+        return plugged.annotate(inference) if data.noise.kinds else inference

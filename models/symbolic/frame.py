@@ -9,14 +9,16 @@ import pytensor.tensor as pt
 from bayeslet.kernels.basis import Basis
 from bayeslet.models.core.frame import Frame, grid_shape
 from bayeslet.models.core.observations import axis_names
+from bayeslet.models.core.sampler import Sampler
+from bayeslet.models.core.weighted import WeightedSampler
+from bayeslet.models.symbolic.noise import data_coords, declare_observations
 
 
 def frame_coords(frame: Frame) -> dict[str, Any]:
     """The dimensions that `declare_data` and a frame's coefficients need."""
-    shape = frame.data.standardised.shape
-    sizes = dict(zip(axis_names(len(shape)), shape, strict=True))
-    sizes |= {"coefficient": frame.basis.size, "scaling": frame.basis.scaling_size}
-    return frame.coords() | {name: np.arange(size) for name, size in sizes.items()}
+    sizes = {"coefficient": frame.basis.size, "scaling": frame.basis.scaling_size}
+    counted = {name: np.arange(size) for name, size in sizes.items()}
+    return frame.coords() | data_coords(frame.data) | counted
 
 
 def _filter(parts: list[Any], taps: Any, source: Any, axis: int) -> list[Any]:
@@ -73,12 +75,26 @@ def _synthesise(basis: Basis, details: list[Any], scaling: Any) -> list[Any]:
 
 
 def declare_noise(frame: Frame, shape: float, scale: float) -> Any:
-    """The noise sd relative to its first estimate: 1 if σ is known, else with an IG prior on σ²."""
-    if frame.data.sigma_known:
+    """The noise sd relative to its first estimate: under white noise of unknown σ, with an
+    IG prior on σ², and otherwise 1."""
+    if frame.data.sigma_known or frame.data.noise.kinds:
         return 1.0
     noise = pt.sqrt(pm.InverseGamma("noise_variance", shape, scale))
     pm.Deterministic("sigma", frame.data.sigma * noise)
     return noise
+
+
+def declare_signal(sampler: Sampler | WeightedSampler, coefficients: Any, noise: Any = 1.0) -> None:
+    """`declare_data`, or its counterpart for noise that is more than white."""
+    frame = sampler.frame
+    if isinstance(sampler, Sampler):
+        declare_data(frame, coefficients, noise)
+        return
+    sd, basis = np.sqrt(sampler.scaling_variance), frame.basis
+    coarse = pm.Normal("coarse", 0, sd, shape=basis.scaling_size, dims="scaling")
+    parts = [coefficients] if coefficients.ndim == 1 else [coefficients[:, 0], coefficients[:, 1]]
+    signal = _synthesise(basis, parts, coarse)[0]
+    declare_observations(frame.data, signal[: frame.data.standardised.size])
 
 
 def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:

@@ -19,6 +19,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.random.type import RandomType
 
 from bayeslet.models.core.sampler import Point, Sampler
+from bayeslet.models.core.series import SeriesSampler, Walker
 
 _TRANSFORMS: dict[str | None, Any] = {
     None: (np.array, np.array),
@@ -59,7 +60,7 @@ def _fingerprints(model: pm.Model) -> dict[str, str]:
     return prints
 
 
-def attach(model: pm.Model, sampler: Sampler) -> pm.Model:
+def attach(model: pm.Model, sampler: Sampler | SeriesSampler) -> pm.Model:
     """Mark a finished model so that `pymc.sample` gives it to `sampler`."""
     declared = sampler, _fingerprints(model)
     for rv in model.free_RVs:
@@ -101,6 +102,7 @@ class KernelStep(BlockedStep):
             if self.model.rvs_to_initial_values[rv] is not None:
                 del self._default[self._names[rv.name][0]]
         self.rng, self.fresh = get_random_generator(rng), True
+        self._walker: Walker | None = None
 
     def _check(self) -> None:
         now, declared = _fingerprints(self.model), self._declared
@@ -122,20 +124,37 @@ class KernelStep(BlockedStep):
         self._check()
         self.fresh = True
 
+    def _start(self) -> Point:
+        if isinstance(self.sampler, Sampler):
+            return self.sampler.start(self.rng)
+        self._walker = self.sampler.start(self.rng)
+        return self.sampler.point_of(self._walker, self.rng)
+
+    def _advance(self, state: Point) -> float:
+        """Move `state` in place, and return a measure of fit."""
+        if isinstance(self.sampler, Sampler):
+            return self.sampler.advance(state, self.rng).log_density
+        # Between steps the walker keeps what is no variable of the model, such as its anchor.
+        walker = self._walker = self._walker or self.sampler.start(self.rng)
+        self.sampler.move_to(state, walker)
+        self.sampler.update(walker, self.sampler.sweeps, self.rng)
+        state.update(self.sampler.point_of(walker, self.rng))
+        return self.sampler.log_likelihood(walker)
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
         state = {
             name: np.array(_TRANSFORMS[transform][1](point[value]))
             for name, (value, transform) in self._names.items()
         }
         if self.fresh:
-            for name, start in self.sampler.start(self.rng).items():
-                value = self._names[name][0]
+            for name, start in self._start().items():
+                value = self._names[name][0] if name in self._names else None
                 if value in self._default and np.array_equal(point[value], self._default[value]):
-                    state[name] = start
+                    state[name] = np.array(start)
             self.fresh = False
-        lp = self.sampler.advance(state, self.rng).log_density
+        lp = self._advance(state)
         moved = {
-            value: np.asarray(_TRANSFORMS[transform][0](state[name]), point[value].dtype)
+            value: np.array(_TRANSFORMS[transform][0](state[name]), point[value].dtype)
             for name, (value, transform) in self._names.items()
         }
         return moved, [{"lp": lp}]

@@ -1,32 +1,16 @@
 """A short fit of the trend, for those who need the noise's unknown parts plugged in."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.model import Inference, NoiseFit, Run
+from bayeslet.models.core.model import NoiseFit, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.plugged import Plugged
 from bayeslet.models.core.samples import with_samples
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN
 from bayeslet.models.trend.model import Trend
-
-
-class Plugged(NamedTuple):
-    data: Observations  # with known sds and correlation, or as Poisson counts
-    fit: NoiseFit  # the posterior means
-    signal: Floats | None = None  # at the samples
-
-    def annotate(self, inference: Inference) -> Inference:
-        """Say in a result what was plugged in."""
-        found = {k: ((), v[0]) for k, v in self.fit.recorded.items() if not k.startswith("_")}
-        evidence = inference.log_marginal_likelihood if self.signal is None else None
-        constants = inference.constants | found
-        return replace(
-            inference, constants=constants, noise=self.fit, log_marginal_likelihood=evidence
-        )
 
 
 def plug_in(data: Observations, run: Run) -> Plugged:

@@ -85,13 +85,13 @@ class TrendSampler(SeriesSampler):
             "shock": (shocks / shock_sd)[self.orders],
             "start": (own.states[0] / start_sd)[:highest],
         }
-        return found | ({"h_start": own.log_start[: highest - 1]} if highest > 1 else {})
+        return found | ({"h_start": own.log_start[: highest - 1, None]} if highest > 1 else {})
 
     def load(self, variables: dict[str, Any], walker: Walker) -> None:
         own, highest = walker.own, self.prior.highest
         own.mean[self.orders], own.persistence[self.orders] = variables["mu"], variables["phi"]
         own.log_variance[self.orders] = variables["h"]
-        own.log_start[: highest - 1] = variables.get("h_start", [])
+        own.log_start[: highest - 1] = np.ravel(variables.get("h_start", []))
         (start_sd, shock_sd), shocks = self._sds(own), np.zeros(own.log_variance.shape)
         shocks[self.orders] = variables["shock"] * shock_sd[self.orders]
         drift: Any = 0.0

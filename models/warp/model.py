@@ -112,8 +112,8 @@ class Warp(Model):
             or not data.noise.complete
         ):
             raise ValueError(
-                "WARP's PyMC model is for complete data, Haar, pruning and one noise level: "
-                "use bayeslet.fit for the other variants"
+                "WARP's PyMC model is for complete data with white noise, Haar and pruning: use "
+                "bayeslet.fit for the other variants, or build trend"
             )
         return declare(data, variants.hyperparameters(self, data.standardised.shape))
 

@@ -1,0 +1,121 @@
+"""The noise's variables and the likelihood in PyMC, as `kernels.likelihood` defines them."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayeslet.kernels.likelihood import outliers, scalars, varying
+from bayeslet.kernels.likelihood import series as kernel
+from bayeslet.kernels.likelihood.series import RUNG_HEIGHT, RUNGS, Series
+from bayeslet.models.core.observations import Observations, axis_names
+
+
+def _ladder_logp(rung: Any, drift: Any, jump: Any) -> Any:
+    step = (rung[1:] - rung[:-1]) % RUNGS
+    near = pt.eq(step, 0) * (1 - drift) + (pt.eq(step, 1) | pt.eq(step, RUNGS - 1)) * drift / 2
+    total = pt.log((1 - jump) * near + jump / RUNGS).sum() - np.log(RUNGS)
+    return pt.switch(((rung >= 0) & (rung < RUNGS)).all(), total, -np.inf)
+
+
+def _ladder_draw(drift: Any, jump: Any, rng: np.random.Generator, size: Any, count: int) -> Any:
+    shape = (*(size or np.shape(drift)), count)
+    drift, jump = (np.reshape(chance, (*np.shape(chance), 1)) for chance in (drift, jump))
+    steps = (rng.random(shape) < drift) * rng.choice([-1, 1], shape)
+    anywhere = (rng.random(shape) < jump) | (np.arange(count) == 0)
+    return np.where(anywhere, rng.integers(RUNGS, size=shape), steps).cumsum(axis=-1) % RUNGS
+
+
+def _varying_level(count: int) -> Any:
+    steady = varying.STAY_PRIOR * count
+    drift = pm.Beta("noise_drift", varying.DRIFT_PRIOR, steady)
+    jump = pm.Beta("noise_jump", varying.JUMP_PRIOR, steady)
+    rung = pm.CustomDist(
+        "noise_rung",
+        drift,
+        jump,
+        np.zeros(count),
+        logp=lambda rung, drift, jump, _: _ladder_logp(rung, drift, jump),
+        random=lambda drift, jump, _, rng, size: _ladder_draw(drift, jump, rng, size, count),
+        support_point=lambda rv, *_: pt.full_like(rv, RUNGS // 2),
+        signature="(),(),(n)->(n)",
+        dtype="int64",
+    )
+    return pt.exp(RUNG_HEIGHT * (rung - RUNGS // 2 + pm.Beta("noise_phase", 1, 1)))
+
+
+def _level(series: Series, signal: Any) -> Any:
+    if series.family == kernel.VARYING:
+        return _varying_level(series.value.size)
+    if series.family == kernel.PROPORTIONAL:
+        floor = pm.InverseGamma("noise_floor", *scalars.FLOOR_PRIOR)
+        gain, power = pm.LogNormal("noise_gain", *scalars.GAIN_PRIOR), pm.Beta("noise_power", 1, 1)
+        return floor + gain * pt.abs(series.origin + series.unit * signal) ** (1 + power)
+    if series.family == kernel.LEVEL:
+        return pm.InverseGamma("noise_variance", *scalars.VARIANCE_PRIOR)
+    return 1.0
+
+
+def _offsets(count: int) -> Any:
+    share = pm.Beta("outlier_share", *outliers.SHARE_PRIOR)
+    size = pm.InverseGamma("outlier_size", *outliers.SIZE_PRIOR)
+    tail = pm.InverseGamma("outlier_tail", 1, 1, shape=count)
+    offset = pm.Normal("outlier_offset", 0, pt.sqrt(size * tail))
+    return pm.Bernoulli("outlying", share, shape=count) * offset
+
+
+def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> None:
+    """A Gaussian Markov chain, in the data's units."""
+    phi = pm.Deterministic(
+        "autocorrelation", 2 * pm.Beta("noise_persistence", *scalars.CORRELATION_PRIOR) - 1
+    )
+    distance = series.distance[1:]
+    rho = pt.abs(phi) ** distance * pt.switch(phi < 0, np.cos(np.pi * distance), 1)
+    rho = pt.concatenate([np.zeros(1), rho])
+    carry = rho * series.scale / np.roll(series.scale, 1)
+    step = 1 if series.family == kernel.FIXED else 1 - phi**2
+    sd = unit * series.scale * pt.sqrt((1 - rho**2) * level / step)
+
+    def logp(value: Any, mean: Any, carry: Any, sd: Any) -> Any:
+        return pm.logp(pm.Normal.dist(mean + carry * pt.roll(value - mean, 1, -1), sd), value).sum(
+            -1
+        )
+
+    def draw(mean: Any, carry: Any, sd: Any, rng: np.random.Generator, size: Any) -> Any:
+        error = sd * rng.standard_normal((*(size or np.shape(mean)[:-1]), y.size))
+        for i in range(1, y.size):
+            error[..., i] += carry[..., i] * error[..., i - 1]
+        return mean + error
+
+    signature = "(n),(n),(n)->(n)"
+    pm.CustomDist("y", mean, carry, sd, logp=logp, random=draw, signature=signature, observed=y)
+
+
+def data_coords(data: Observations) -> dict[str, Any]:
+    shape = data.standardised.shape
+    return {name: np.arange(size) for name, size in zip(axis_names(len(shape)), shape, strict=True)}
+
+
+def declare_observations(data: Observations, signal: Any) -> None:
+    """Add `f`, the noise, and the observed values `y`, given the standardised signal's cells."""
+    noise, shape = data.structured, data.standardised.shape
+    series, y = noise.series, noise.samples.y[noise.observed]
+    f = data.centre + data.sigma * signal
+    f = pt.exp(f) if noise.samples.counted else f
+    pm.Deterministic("f", f.reshape(shape), dims=axis_names(len(shape)))
+    if noise.samples.counted:
+        mean = series.scale * pt.exp(series.unit * signal[series.cell])
+        if series.family == kernel.POISSON:
+            pm.Poisson("y", mean, observed=y)
+        else:
+            dispersion = pm.LogNormal("dispersion", *scalars.DISPERSION_PRIOR)
+            pm.NegativeBinomial("y", mu=mean, alpha=1 / dispersion, observed=y)
+        return
+    level, mean = _level(series, signal[series.cell]), f[series.cell]
+    if series.outliers:
+        mean = mean + data.sigma * _offsets(y.size)
+    if series.correlated:
+        _correlated(series, mean, level, y, data.sigma)
+    else:
+        pm.Normal("y", mean, data.sigma * series.scale * pt.sqrt(level), observed=y)

@@ -1,0 +1,78 @@
+"""The trend model in PyMC."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.random.op import RandomVariable
+
+from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST
+from bayeslet.models.symbolic.noise import data_coords, declare_observations
+from bayeslet.models.symbolic.step import attach
+from bayeslet.models.trend.sampler import TrendSampler
+
+
+class LogVarianceRV(RandomVariable):
+    name = "log_variance_chain"
+    signature = "(n),()->(n)"
+    dtype = "floatX"
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, mu: Any, phi: Any, size: Any) -> Any:
+        shape = np.shape(mu) if size is None else (*size, np.shape(mu)[-1])
+        above = np.log(rng.standard_cauchy(shape) ** 2)
+        above[..., 0] /= np.sqrt(1 - phi**2)
+        for t in range(1, shape[-1]):
+            above[..., t] += phi * above[..., t - 1]
+        return mu + above
+
+
+class LogVariance(pm.Continuous):
+    """An AR(1) about `mu` whose steps have the density sech(η / 2) / 2π."""
+
+    rv_op = LogVarianceRV()
+
+    @classmethod
+    def dist(cls, mu: Any, phi: Any, **kwargs: Any) -> Any:
+        return super().dist([pt.as_tensor_variable(mu), pt.as_tensor_variable(phi)], **kwargs)
+
+    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
+        return pt.zeros_like(rv)
+
+    def logp(value: Any, mu: Any, phi: Any) -> Any:
+        above, root = value - mu, pt.sqrt(1 - phi**2)
+        later = above[..., 1:] - phi[..., None] * above[..., :-1]
+        steps = pt.concatenate([above[..., :1] * root[..., None], later], axis=-1)
+        return (steps / 2 - pt.softplus(steps) - np.log(np.pi)).sum(axis=-1) + pt.log(root)
+
+
+def _sd(unit: Any, log_variance: Any) -> Any:
+    return np.sqrt(unit) * pt.exp(pt.clip(log_variance, QUIETEST, LOUDEST) / 2)
+
+
+def declare(sampler: TrendSampler) -> pm.Model:
+    """`start` and `shock` are in units of their prior sds."""
+    prior, nodes, orders = sampler.prior, sampler.nodes, sampler.orders
+    coords = sampler.coords() | data_coords(sampler.data) | {"interval": np.arange(nodes.step.size)}
+    shape, dims = (coords["order"].size, nodes.step.size), ("order", "interval")
+
+    with pm.Model(coords=coords, model=None) as model:
+        mu = pm.Normal("mu", prior.centre[orders], prior.sd[orders], dims="order")
+        phi = pm.Beta("phi", *prior.persistence[orders].T, dims="order")
+        h = LogVariance("h", mu[:, None] * np.ones(shape), phi, shape=shape, dims=dims)
+        shocks = pm.Normal("shock", shape=shape, dims=dims) * _sd(prior.unit[orders], h)
+        start_sd = pt.as_tensor([prior.spread])
+        if (derivatives := prior.highest - 1) > 0:
+            lone = np.zeros((derivatives, 1)), np.zeros(derivatives)
+            h_start = LogVariance("h_start", *lone, shape=(derivatives, 1))[:, 0]
+            start_sd = pt.concatenate([start_sd, _sd(prior.start_unit[:derivatives], h_start)])
+        start = pm.Normal("start", shape=prior.highest) * start_sd
+
+        drift = 0.0
+        for k in reversed(range(prior.highest)):
+            steps = drift + (shocks[k - orders.start] if k >= orders.start else 0.0)
+            path = pt.concatenate([start[k : k + 1], steps]).cumsum()
+            drift = path[:-1] * (nodes.span if k == 2 else nodes.step)
+        declare_observations(sampler.data, path)
+    return attach(model, sampler)

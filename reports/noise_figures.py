@@ -1,0 +1,41 @@
+"""The figure of a noise that is more than white."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayeslet.reports import views
+from bayeslet.reports.estimate_figures import show_map
+from bayeslet.reports.style import COLOURS, DATA, panels
+
+
+def _along(fit: xr.DataTree) -> Figure:
+    (_, line), *_ = views.lines(fit)
+    (name, x), colour = views.abscissa(line), COLOURS[2]
+    ratios = [2, 1] if "outlier" in line else [1]
+    figure, axes = panels(
+        len(ratios), 1, 2.4 if len(ratios) == 1 else 1.8, sharex=True, height_ratios=ratios
+    )
+    ax = axes[0, 0]
+    ax.plot(x, abs(line["residual"]), ".", color=DATA, ms=3, mew=0, label="size of residual")
+    ax.fill_between(x, line["noise_lower"], line["noise_upper"], fc=colour, alpha=0.28, lw=0)
+    ax.plot(x, line["noise_sd"], color=colour, lw=1.2, label="noise sd")
+    ax.set(ylabel="noise sd", ylim=(0, 2.5 * float(line["noise_upper"].max())))
+    figure.legend(loc="outside upper right", ncols=2, frameon=False, markerscale=3)
+    if "outlier" in line:
+        axes[1, 0].vlines(x, 0, line["outlier"].fillna(0), color=COLOURS[1], lw=1)
+        axes[1, 0].set(ylabel="P(outlier)", ylim=(0, 1.03))
+    axes[-1, 0].set_xlabel(views.literal(name))
+    axes[-1, 0].margins(x=0.01)
+    return figure
+
+
+def plot_noise(fit: xr.DataTree) -> Figure:
+    """The noise sd along the data, with its band, and each value's chance of being an outlier."""
+    if not views.has_noise(fit):
+        raise ValueError("this figure needs a fit with `noise` or an array of sds")
+    if views.is_signal(fit):
+        return _along(fit)
+    sd = views.plane(fit)[0]["noise_sd"]
+    figure, ((ax,),) = panels(1, 1, 4)
+    show_map(ax, sd.mean(sd.dims[2:]), "noise sd", (0, float(sd.max())), "magma")
+    return figure
