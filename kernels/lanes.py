@@ -1,6 +1,6 @@
-"""Eight numbers side by side in vector registers, with the arithmetic of one.
+"""Four numbers side by side in vector registers, with the arithmetic of one.
 
-A recursion along a series cannot be vectorised, but eight versions of it can run as one. Code
+A recursion along a series cannot be vectorised, but four versions of it can run as one. Code
 written with + − × ÷ compiles for `Lanes` as it does for floats, and the two may be mixed.
 """
 
@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 4
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)

@@ -43,7 +43,7 @@ def remedy(fit: xr.DataTree, failed: dict[str, Check]) -> str:
     if not views.is_signal(fit):
         return "For photon counts, try noise='poisson'; for a known sd map, pass it as sigma."
     if (wanted := _wanted(fit, kinds, failed)) == kinds:
-        return "No other noise model suits this better: look for rounding or clipping, or transform the data."
+        return "No other noise model would mend this: look for rounding or clipping."
     names = [name for name in _ORDER if name in wanted] or sorted(wanted)
     drop = fit.attrs["sigma_source"] == "given" and not wanted.isdisjoint(_ORDER[:2])
     return f"Try noise={names[0] if len(names) == 1 else names!r}{', without sigma' * drop}."

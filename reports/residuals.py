@@ -123,7 +123,7 @@ def _variance_left(residuals: Any) -> Check:
     sd, z = np.sqrt(squares[np.abs(scores).argmax()]), scores[np.abs(scores).argmax()]
     complaint = f"In part of the data the noise has {sd:.2g} times the sd that its model gives it."
     return Check(
-        "furthest local sd over the model's", sd, z, abs(z) < 4 or 0.8 < sd < 1.25, complaint
+        "furthest local sd over the model's", sd, z, abs(z) < 4 or 0.75 < sd < 1.33, complaint
     )
 
 
@@ -144,6 +144,8 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
     }
     if white and "posterior" in fit.children and (residuals := of_draws(fit)).any():
         checks["normality"] = _normality(residuals)
+        if views.is_signal(fit) and not (local := _variance_left(residuals)).ok:
+            checks["changing variance"] = local
     return checks
 
 

@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, exp, kernel
-from bayeslet.kernels.likelihood import scalars
 from bayeslet.kernels.likelihood.outliers import update_outliers
+from bayeslet.kernels.likelihood.scalars import (
+    update_correlation,
+    update_dispersion,
+    update_growth,
+    update_variance,
+)
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
     LEVEL,
@@ -45,7 +50,7 @@ def update_noise(series: Series, state: State, signal: Floats, rng: np.random.Ge
     if family == NEGATIVE_BINOMIAL:
         for i in range(count):
             work[i] = series.scale[i] * exp(min(series.unit * signal[i], 600.0))
-        scalars.update_dispersion(series.value, work, state, rng)
+        update_dispersion(series.value, work, state, rng)
     if family >= POISSON:
         return
 
@@ -58,19 +63,19 @@ def update_noise(series: Series, state: State, signal: Floats, rng: np.random.Ge
             work[i] = factor[i] * level[i]
         update_outliers(error, carry, work, state, rng)
     if series.learns_correlation:
-        scalars.update_correlation(series, error, level, state, space, rng)
+        update_correlation(series, error, level, state, space, rng)
         fill_links(series, state.parameters[CORRELATION], carry, factor)
 
     for i in range(count):
         work[i] = (error[i] - carry[i] * error[i - 1]) ** 2 / factor[i]
     if family == LEVEL:
-        scalars.update_variance(work, state, rng)
+        update_variance(work, state, rng)
     elif family == VARYING:
         update_ladder(work, state, np.empty((count + 1, RUNGS + 2)), rng)
     elif family == PROPORTIONAL:
         for i in range(count):
             level[i] = log_size(series, signal[i])
-        scalars.update_growth(work, level, state, rng)
+        update_growth(work, level, state, rng)
 
 
 @kernel

@@ -98,8 +98,9 @@ def cross(
 ) -> None:
     """Carry the near message over the intervals first..stop − 1, and join it to the far one.
 
-    In a lane whose number has bit k, order k + 1 has the `proposed` variances. ``out[0]`` gets each
-    lane's log evidence, up to a constant, and `trail` its messages, WIDTH rows a node.
+    Bit 0 of a lane's number gives order 1 its `proposed` variances, and bit 1 the higher order.
+    ``out[0]`` gets each lane's log evidence, up to a constant, and `trail` its messages, WIDTH
+    rows a node.
     """
     message, zero = gaussian.in_lanes(near), spread(0.0)
     squares, product, twos = zero, spread(1.0), zero
@@ -109,7 +110,7 @@ def cross(
         variances = (
             by_bit(0, now[0, at], proposed[0, at]),
             by_bit(1, now[1, at], proposed[1, at]),
-            by_bit(2, now[2, at], proposed[2, at]),
+            by_bit(1, now[2, at], proposed[2, at]),
         )
         if ahead:
             rows, error = gaussian.step_ahead(

@@ -66,11 +66,22 @@ def _slide(new: Floats, old: Floats, tiling: Tiling, rng: Generator) -> None:
                 new[np.uint64(t)] = old[np.uint64(source)]
 
 
+@inlined
+def _toggle_jumps(new: Floats, mean: float, tiling: Tiling, rng: Generator) -> None:
+    """Lift one interval of each block to the height of a plain jump, or drop it from there."""
+    start, stop, origin, length = tiling
+    height = larger(math.log(new.size) - mean, 4.0) + 1.0 + 6.0 * rng.random()
+    for t in range(origin + 1 + int(rng.random() * (length - 1)), stop, length):
+        above = new[np.uint64(max(t, 0))] - mean
+        if t >= start and -0.5 * height < above < 1.5 * height:
+            new[np.uint64(t)] += height if above < 0.5 * height else -height
+
+
 @routine
 def edit_blocks(
     state: State, k: int, tiling: Tiling, new: Floats, gains: Floats, rng: Generator
 ) -> None:
-    """Redraw each block from the prior, raise or lower it, or slide it.
+    """Redraw each block from the prior, raise or lower it, slide it, or toggle a jump in it.
 
     The first interval of each block stays, so the blocks are independent under the prior. The sum
     of ``gains[t]`` over a block's intervals is its log Metropolis ratio, less the likelihood.
@@ -80,9 +91,11 @@ def edit_blocks(
     for t in range(np.uint64(max(start - 1, 0)), np.uint64(min(stop + 1, old.size))):
         new[t] = old[t]
     choice = rng.random()
-    redrawn = choice < 0.35
+    redrawn = choice < (0.2 if k == 0 and length < 4 else 0.35)
     if redrawn:
         _redraw(new, state, k, tiling, gains, rng)
+    elif k == 0 and choice < (0.9 if length < 4 else 0.55):
+        _toggle_jumps(new, mean, tiling, rng)
     elif choice < 0.7 or length == 2:
         _raise_tents(new, tiling, rng)
     else:
@@ -131,19 +144,3 @@ def edit_all(
         new[t + 1] = new_mean + above
     gain = log_hyperprior(prior, k, new_mean, new_phi) - log_hyperprior(prior, k, mean, phi)
     return new_mean, new_phi, gain
-
-
-@routine
-def exchange(prior: Prior, state: State, new: Floats, hyper: Floats, rng: Generator) -> float:
-    """Give the slope's variances to the curvature, and the reverse, at another height.
-
-    Either order can explain a smooth curve, and no small move leads from one to the other.
-    """
-    lift, gain = 14.0 * rng.random(), 0.0
-    for k, other, step in ((1, 2, -lift), (2, 1, lift)):
-        for t in range(new.shape[1]):
-            new[k, t] = state.log_variance[other, t] + step
-        hyper[0, k], hyper[1, k] = state.mean[other] + step, state.persistence[other]
-        gain += log_hyperprior(prior, k, hyper[0, k], hyper[1, k])
-        gain -= log_hyperprior(prior, k, state.mean[k], state.persistence[k])
-    return gain

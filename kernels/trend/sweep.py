@@ -1,5 +1,6 @@
 """Sweeps of the trend model's sampler, under any noise."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from bayeslet.kernels.trend.window import new_space, update_window
 type Generator = np.random.Generator
 
 _NARROWEST, _WIDEST = 8.0, 1024.0  # of the windows in which a move is corrected
+_MOST_DAMPING = 100.0
 _VISIBLE = 0.3  # a jump, in units of σ
 
 
@@ -49,6 +51,21 @@ def _copy_window(source: State, target: State, start: int, stop: int) -> None:
         for t in range(start, stop + 1):
             target.states[t, k] = source.states[t, k]
     target.log_start[0], target.log_start[1] = source.log_start[0], source.log_start[1]
+
+
+@routine
+def _damp(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
+    """Add auxiliary data about the current signal, so many times as precise as the real ones.
+
+    The signal then moves little, so that a move of the whole series can still be accepted.
+    """
+    noise = 0.0
+    for i in range(signal.size):
+        noise = (
+            chain.carry[i] * noise + math.sqrt(strength * chain.variance[i]) * rng.standard_normal()
+        )
+        chain.value[i] = signal[i] + (chain.value[i] - signal[i] + noise) / (1.0 + strength)
+        chain.variance[i] /= 1.0 + strength
 
 
 @routine
@@ -110,9 +127,10 @@ def update_signal(
     chain moving where the working likelihood is poor, and however long the series is.
     """
     size = nodes.step.size
+    value, variance = found.value.copy(), found.variance.copy()
     chain = Chain(
         nodes.step, nodes.span, np.zeros((3, size)), prior.lowest, prior.highest, nodes.first,
-        found.value, found.carry, found.variance, found.series.correlated,
+        value, found.carry, variance, found.series.correlated,
     )  # fmt: skip
     space = new_space(size)
     saved = State(
@@ -123,9 +141,11 @@ def update_signal(
 
     correct = correct and not is_gaussian(found.series)
     length, origin = size, 0
-    if correct:
+    if correct and rng.random() < 0.3:
+        _damp(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
+    elif correct:
         widest = min(size + _NARROWEST, _WIDEST)
-        length = int(_NARROWEST * (widest / _NARROWEST) ** min(2.0 * rng.random(), 1.0) + 0.5)
+        length = int(_NARROWEST * (widest / _NARROWEST) ** min(0.2 + 1.3 * rng.random(), 1.0))
         if length < size:
             origin = -int(rng.random() * length)
     for corner in range(origin, size, length):

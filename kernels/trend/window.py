@@ -1,7 +1,7 @@
 """Metropolis moves of the variances within a window, with the signal there integrated out.
 
 As in Gerlach, Carter and Kohn (2000), a scan meets stored messages from the far side, so a block's
-proposals cost only its own length. Each order has one, and all eight ways to take or leave them
+proposals cost only its own length. Each order has one, and all ways to take or leave them
 are weighed at once. A scan leaves the messages that the opposite scan needs.
 
 Moves are chosen independently, and each is reversible (a scan there and back is, as a whole). So
@@ -20,7 +20,7 @@ from bayeslet.kernels.trend import messages as gaussian
 from bayeslet.kernels.trend.filters import Chain
 from bayeslet.kernels.trend.messages import KNOWN, WIDTH, Message, Row
 from bayeslet.kernels.trend.prior import Prior, State, fill_shocks, log_step_ratio, variance_of
-from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks, exchange
+from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks
 
 type Generator = np.random.Generator
 
@@ -40,7 +40,6 @@ class Space(NamedTuple):
     table: Floats  # a message for each node
     trail: Floats
     weights: Floats
-    barred: Floats  # added to the log weight of each lane
 
 
 @kernel
@@ -48,7 +47,7 @@ def new_space(size: int) -> Space:
     edits, longest = np.zeros((3, 3, size)), min(size, _LONGEST_WHOLE)
     table, trail = np.zeros((size + 1, WIDTH)), np.empty((longest * WIDTH, LANES))
     hyper, weights = np.zeros((2, 3)), np.empty((2, LANES))
-    return Space(edits[0], edits[1], edits[2], hyper, table, trail, weights, np.zeros(LANES))
+    return Space(edits[0], edits[1], edits[2], hyper, table, trail, weights)
 
 
 @inlined
@@ -65,6 +64,12 @@ def _opening(chain: Chain, prior: Prior, log_start: Floats, table: Floats) -> tu
     left, deviance = filters.with_node(chain, _first_prior(prior, log_start), 0)
     _, squares, product = filters.join(chain, left, gaussian.load(table, 0), 0)
     return left, -0.5 * (deviance + squares + log(product))
+
+
+@inlined
+def takes(lane: int, k: int) -> bool:
+    """Whether a lane has the proposal of order k + 1."""
+    return lane >> min(k, 1) & 1 == 1
 
 
 @inlined
@@ -99,18 +104,16 @@ def scan(
         first, end = max(corner, start), min(corner + length, stop)
         far = gaussian.load(table, end if ahead else first)
         filters.cross(chain, space.shock, near, far, first, end, ahead, space.trail, weights)
-        for k in range(3):
+        for k in range(chain.lowest - 1, chain.highest):
             gain = 0.0
             for t in range(np.uint64(first), np.uint64(end)):
                 gain += space.gains[k, t]
             for lane in range(LANES):
-                weights[0, lane] += gain if lane >> k & 1 else 0.0
-        for lane in range(LANES):
-            weights[0, lane] += space.barred[lane]
+                weights[0, lane] += gain if takes(lane, k) else 0.0
         lane = _choose(weights[0], rng)
 
         for k in range(chain.lowest - 1, chain.highest):
-            for t in range(np.uint64(first), np.uint64(end if lane >> k & 1 else first)):
+            for t in range(np.uint64(first), np.uint64(end if takes(lane, k) else first)):
                 state.log_variance[k, t] = space.log_variance[k, t]
                 chain.shock[k, t] = space.shock[k, t]
         for done in range(end - first):
@@ -126,7 +129,7 @@ def _propose_blocks(
     prior: Prior, state: State, start: int, stop: int, space: Space, rng: Generator
 ) -> Tiling:
     longest = min(_LONGEST_BLOCK, stop - start + 2.0)
-    length = int(2.0 * (longest / 2.0) ** rng.random())
+    length = int(2.0 * (longest / 2.0) ** larger(1.1 * rng.random() - 0.1, 0.0))
     tiling = Tiling(start, stop, start - int(rng.random() * length), length)
     for k in range(prior.lowest - 1, prior.highest):
         new = space.log_variance[k]
@@ -146,16 +149,11 @@ def _move_whole(
         hyper[0, k], hyper[1, k], space.gains[k, 0] = edit_all(
             prior, state, k, space.log_variance[k], rng
         )
-    if prior.lowest < prior.highest == 3 and rng.random() < 0.3:
-        space.gains[1, 0] = exchange(prior, state, space.log_variance, hyper, rng)
-        space.gains[2, 0], space.barred[2:6] = 0.0, -np.inf  # both orders, or neither
-    for k in range(prior.lowest - 1, prior.highest):
         fill_shocks(prior.unit[k], space.log_variance[k], space.shock[k])
     gaussian.store(left, space.table, 0)
     lane = scan(chain, state, Tiling(0, size, 0, size), _BACK, space, rng)
-    space.barred.fill(0.0)
     for k in range(prior.lowest - 1, prior.highest):
-        if lane >> k & 1:
+        if takes(lane, k):
             state.mean[k], state.persistence[k] = hyper[0, k], hyper[1, k]
 
 

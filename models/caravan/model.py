@@ -44,7 +44,8 @@ class Caravan(Model):
     sampler
         ``"published"`` is the paper's Gibbs sampler, which mixes slowly; it is kept for teaching.
     sweeps
-        Sweeps of the sampler from one draw to the next.
+        Sweeps of the sampler from one draw to the next. Under noise that is more than white, each
+        costs more, and three fifths as many are made.
     a_prior, tau_gl_prior
         Shape and rate of the Gamma priors.
     lambda0_prior
@@ -97,7 +98,8 @@ class Caravan(Model):
 
     def _weighted(self, frame: Frame) -> WeightedCaravan:
         white = self._sampler(frame)
-        return WeightedCaravan(frame.data, white.sweeps, frame, white.prior)
+        efforts = (2,) if self.sweeps == Caravan.sweeps else ()
+        return WeightedCaravan(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.caravan.declaration import declare

@@ -39,7 +39,8 @@ class ComplexMixture(Model):
     degrees
         The degrees of freedom w of the inverse Wishart prior.
     sweeps
-        Sweeps of the sampler from one draw to the next.
+        Sweeps of the sampler from one draw to the next. Under noise that is more than white, each
+        costs more, and three fifths as many are made.
 
     Examples
     --------
@@ -79,7 +80,8 @@ class ComplexMixture(Model):
 
     def _weighted(self, frame: Frame) -> WeightedComplex:
         white = self._sampler(frame)
-        return WeightedComplex(frame.data, white.sweeps, frame, white.prior)
+        efforts = (2,) if self.sweeps == ComplexMixture.sweeps else ()
+        return WeightedComplex(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.complex_mixture.declaration import declare

@@ -45,6 +45,8 @@ class SeriesSampler(ABC):
 
     data: Observations
     sweeps: int
+    efforts: tuple[int, ...]
+    """Factors on `sweeps`, tried in turn while the chains have not mixed."""
 
     @abstractmethod
     def initial(self, rng: np.random.Generator) -> Any:

@@ -41,6 +41,10 @@ def _signed(z: Floats) -> Floats:
     return np.concatenate([z, -z])
 
 
+def _normalised(weight: Floats, data: Observations) -> Floats:
+    return weight / np.sqrt(np.mean(weight**2)) / data.typical_sd
+
+
 def _white_folds(data: Observations, rng: np.random.Generator) -> Folds:
     y, seen = data.standardised, data.seen
     root_weight = np.sqrt(np.where(seen, data.noise.weight, 1))
@@ -63,7 +67,7 @@ def _gaussian_folds(plugged: Plugged, rng: np.random.Generator) -> Folds:
     z = _signed(law_of(noise, {}, zeros).simulate(zeros, rng))
     wider = samples._replace(scale=sd * _NOISIER)
     training = [with_samples(data, wider._replace(y=samples.y + part / 2)) for part in z]
-    weight = 1 / np.maximum(sd[seen], data.sigma)
+    weight = _normalised(1 / np.maximum(sd[seen], np.median(sd[seen])), data)
     variance = (sd**2 + 4 * np.mean(z**2, axis=0))[seen]
     return Folds(
         training, (samples.y - 2 * z)[:, seen], samples.cell[seen], weight, variance * weight**2
@@ -90,8 +94,7 @@ def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generato
         training.append(with_samples(data, known._replace(y=y, scale=quasi * (1 - 1 / _PARTS))))
     held_out = parts * _PARTS / exposure
     # Within a count the parts scatter as its noise does, which gives their variance without bias.
-    typical = data.structured.typical_sd
-    weight = np.minimum(np.sqrt(exposure / np.median(exposure)), 1) / typical
+    weight = _normalised(np.minimum(np.sqrt(exposure / np.median(exposure)), 1), data)
     return Folds(
         training, held_out, samples.cell[seen], weight, held_out.var(0, ddof=1) * weight**2
     )

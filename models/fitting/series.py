@@ -1,6 +1,6 @@
 """Running samplers of a signal under any noise, and summarising their draws as they come."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,9 +13,11 @@ from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler
 from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.mixing import HYPERPARAMETER, SIGNAL, has_mixed
 from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**14
+_JUDGED = 2000  # draws, from which chains that have not mixed are run again with more sweeps
 _BYTES = 900  # for each cell of each chain at work
 
 
@@ -28,9 +30,10 @@ class _Batch(NamedTuple):
 class _Chain:
     def __init__(self, sampler: SeriesSampler, rng: np.random.Generator) -> None:
         self.sampler, self.rng, self.walker = sampler, rng, sampler.start(rng)
+        self.sweeps = sampler.sweeps
 
     def discard(self, count: int) -> None:
-        self.sampler.update(self.walker, count * self.sampler.sweeps, self.rng)
+        self.sampler.update(self.walker, count * self.sweeps, self.rng)
 
     def sample(self, count: int) -> _Batch:
         sampler, walker, data = self.sampler, self.walker, self.sampler.data
@@ -79,22 +82,51 @@ class _Estimate:
         return found
 
 
+def _draw(
+    chains: list[_Chain], first: int, store: Store, run: Run, drive: Driver
+) -> Iterator[list[_Batch]]:
+    sampler = chains[0].sampler
+    step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
+    for draws, batches in drive.run(chains, run, sampler.tune, step):
+        for chain, batch in enumerate(batches, first):
+            store.keep(chain, draws, batch.signals, batch.records)
+        yield batches
+
+
+def _have_mixed(store: Store, rows: slice) -> bool:
+    sampled = (v for k, (_, v) in store.parameters(rows).items() if k != "lp" and k[0] != "_")
+    return has_mixed(store.signals(rows), SIGNAL) and all(
+        has_mixed(v, HYPERPARAMETER) for v in sampled
+    )
+
+
 def _sample_one(
     sampler: SeriesSampler, first: int, store: Store, estimate: _Estimate, run: Run, drive: Driver
 ) -> dict[str, Floats]:
-    """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws."""
-    streams = run.generators(run.chains)
-    chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), streams))
-    step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
+    """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws.
+
+    If they have not mixed, their draws count as tuning, and they go on with more sweeps a draw.
+    """
+    chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), run.generators(run.chains)))
+    rows, judged = slice(first, first + run.chains), store.holds(run.draws)
+    judged &= run.chains > 1 and run.chains * run.draws >= _JUDGED
+    efforts = sampler.efforts if judged else ()
+    held: Iterable[list[_Batch]] = _draw(chains, first, store, run, drive)
+    for effort in efforts:
+        held = list(held)
+        if drive.stop.is_set() or _have_mixed(store, rows):
+            break
+        for chain in chains:
+            chain.sweeps = effort * sampler.sweeps
+        held = _draw(chains, first, store, replace(run.share(0), tune=0), drive)
     sums: dict[str, Any] = {}
     done = 0
-    for draws, batches in drive.run(chains, run, sampler.tune, step):
-        estimate.add(np.concatenate([batch.signals for batch in batches]))
-        for chain, batch in enumerate(batches, first):
-            store.keep(chain, draws, batch.signals, batch.records)
+    for batches in held:
+        estimate.add(signals := np.concatenate([batch.signals for batch in batches]))
+        done += len(signals)
+        for batch in batches:
             add_to(sums, batch.sums)
-        done = draws.stop
-    return {name: total / (run.chains * done) for name, total in sums.items()}
+    return {name: total / done for name, total in sums.items()}
 
 
 def sample(
@@ -128,13 +160,13 @@ def sample(
     if run.estimate_only:
         return Inference("mcmc", estimate.result())
 
-    parameters = store.parameters(count * run.chains)
+    parameters = store.parameters(rows := slice(count * run.chains))
     of_noise = noise.record(noise.start(np.random.default_rng(0)))
     recorded = {name: np.concatenate(parameters[name][1]) for name in of_noise}
     return Inference(
         "mcmc",
         estimate.result(),
-        store.signals(count * run.chains),
+        store.signals(rows),
         {k: v for k, v in parameters.items() if k != "lp" and not k.startswith("_")},
         sampler.constants() | {"sigma": ((), noise.typical_sd)},
         {"lp": parameters["lp"]},

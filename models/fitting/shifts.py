@@ -95,12 +95,12 @@ class _Harvest:
         estimate["sd"] = data.sigma * self.summary.sd().reshape(shape)
         for name, probability in (("lower", tail), ("upper", 1 - tail)):
             estimate[name] = data.in_data_units(self.summary.quantile(probability)).reshape(shape)
-        parameters = self.store.parameters(count * self.run.chains)
+        parameters = self.store.parameters(rows := slice(count * self.run.chains))
         log_density = parameters.pop("lp")
         return Inference(
             "mcmc",
             estimate,
-            self.store.signals(count * self.run.chains),
+            self.store.signals(rows),
             parameters,
             {k: v for k, v in mean_constants(self.constants).items() if k not in parameters},
             {"lp": log_density},

@@ -22,17 +22,21 @@ class Store:
     def keep(
         self, chain: int, draws: range, signals: Floats, records: list[dict[str, Labelled]]
     ) -> None:
+        """Earlier draws with these numbers, and all after them, are forgotten."""
         slots = slice(*np.searchsorted(self._stored, [draws.start, draws.stop]))
         chosen = self._stored[slots] - draws.start
         self._signals[chain, slots] = self._data.in_data_units(signals[chosen])
-        self._records[chain] += [records[index] for index in chosen]
+        self._records[chain][slots.start :] = [records[index] for index in chosen]
 
-    def signals(self, chains: int) -> Floats:
-        """Of the first so many chains."""
-        return self._signals[:chains, : len(self._records[0])]
+    def holds(self, draws: int) -> bool:
+        """Whether a chain's draws are all stored."""
+        return self._stored.size == draws
 
-    def parameters(self, chains: int) -> dict[str, Labelled]:
-        records = self._records[:chains]
+    def signals(self, chains: slice) -> Floats:
+        return self._signals[chains, : len(self._records[chains][0])]
+
+    def parameters(self, chains: slice) -> dict[str, Labelled]:
+        records = self._records[chains]
         return {
             name: (dims, np.array([[draw[name][1] for draw in chain] for chain in records]))
             for name, (dims, _) in records[0][0].items()

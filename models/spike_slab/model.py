@@ -124,7 +124,8 @@ class SpikeSlab(Model):
 
     def _weighted(self, frame: Frame) -> WeightedSpikeSlab:
         white = self._sampler(frame)
-        return WeightedSpikeSlab(frame.data, white.sweeps, frame, white.prior, white.fixed)
+        efforts = (3,) if self.sweeps is None else ()
+        return WeightedSpikeSlab(frame.data, white.sweeps, efforts, frame, white.prior, white.fixed)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.spike_slab.declaration import declare

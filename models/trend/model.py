@@ -20,8 +20,8 @@ _FEWEST = 3
 class Trend(Model):
     """A curve that bends and jumps only where the data ask for it.
 
-    Its level, slope and curvature each take a shock between one position and the next. The shocks
-    of order k = 1, 2, 3 have a dynamic horseshoe prior; in units of σ, for n positions::
+    Its level, slope or curvature takes a shock between one position and the next. The shocks
+    of order k = 1, 2 or 3 have a dynamic horseshoe prior; in units of σ, for n positions::
 
         shock_t ~ N(0, exp(h_t) / n^(2k − 1))       h_t − μ = φ (h_(t−1) − μ) + η_t
         η_t ~ logit Beta(1/2, 1/2)                  μ ~ Normal          φ ~ Beta
@@ -30,9 +30,11 @@ class Trend(Model):
     ----------
     order
         Keep only the shocks to the level (1, for steps), the slope (2) or the curvature (3, for
-        smooth curves). They are then the differences of that order. Default: all three.
+        smooth curves). They are then the differences of that order. Default: the shocks
+        to both level and slope, so that a curve may also jump.
     sweeps
-        Sweeps of the sampler from one draw to the next.
+        Sweeps of the sampler from one draw to the next. Default: 5, and more if the chains have
+        not mixed.
 
     Examples
     --------
@@ -49,13 +51,13 @@ class Trend(Model):
 
     order: int | None = None
     _: KW_ONLY
-    sweeps: int = 4
+    sweeps: int | None = None
 
     def __post_init__(self) -> None:
         check_integer("order", self.order, 1, None)
         if self.order is not None and self.order > 3:
             raise ValueError(f"order must be 1, 2, 3 or None, not {self.order}")
-        check_integer("sweeps", self.sweeps, 1)
+        check_integer("sweeps", self.sweeps, 1, None)
 
     def takes(self, kind: str, signal: bool) -> bool:
         return signal
@@ -64,8 +66,8 @@ class Trend(Model):
         require_signal(self.name, data)
         if data.standardised.size < _FEWEST:
             raise ValueError(f"a trend needs at least {_FEWEST} positions")
-        orders = (1, 3) if self.order is None else (int(self.order),) * 2
-        return TrendSampler.of(data, int(self.sweeps), *orders)
+        orders = (1, 2) if self.order is None else (int(self.order),) * 2
+        return TrendSampler.of(data, self.sweeps and int(self.sweeps), *orders)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.trend.declaration import declare

@@ -12,11 +12,13 @@ from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
 
-_MOVES = 6  # of the variances, between draws of the signal and the noise
+_SWEEPS, _LONG = 5, 4096
+_MOVES = 7  # of the variances, between draws of the signal and the noise
 # By order: the mean and sd of μ, and the Beta parameters of φ. Jumps come singly, bends in runs.
-_CENTRE = np.array([-10.0, -10.0, -2.0])
-_SD = np.array([4.0, 5.0, 6.0])
-_PERSISTENCE = np.array([[2.0, 4.0], [6.0, 2.0], [6.0, 2.0]])
+_CENTRE = np.array([-8.0, -10.0, -2.0])
+_SD = np.array([1.5, 5.0, 6.0])
+_PERSISTENCE = np.array([[1.0, 10.0], [6.0, 2.0], [6.0, 2.0]])
+_ALONE = -4.0, 4.0, (2.0, 4.0)  # for order 1, if it must follow slopes as well
 _START_RISE = 3.0  # how far the first slope, or curvature, typically carries the signal, in σ
 
 
@@ -30,29 +32,40 @@ class TrendSampler(SeriesSampler):
     prior: Prior
 
     @classmethod
-    def of(cls, data: Observations, sweeps: int, lowest: int, highest: int) -> Self:
-        """Positions are in mean steps. At h = 0, an order's shocks carry the signal about σ."""
+    def of(cls, data: Observations, sweeps: int | None, lowest: int, highest: int) -> Self:
+        """Positions are in typical steps. At h = 0, an order's shocks carry the signal about σ."""
         size = data.standardised.size
         step = np.ones(size - 1) if data.positions is None else np.diff(data.positions)
-        step = step / step.mean()
+        step = step / np.minimum(step, np.quantile(step, 0.9)).mean()
         span = (step + np.append(step[1:], step[-1])) / 2
         first = np.searchsorted(data.structured.series.cell, np.arange(size + 1))
         lengths = np.array([step, span, (span + np.append(span[1:], span[-1])) / 2])
         unit = lengths / float(size) ** np.array([[1], [3], [5]])
         start_unit = (_START_RISE / float(size) ** np.array([1, 2])) ** 2
         spread = vague_sd(data)
-        prior = Prior(lowest, highest, unit, start_unit, _CENTRE, _SD, _PERSISTENCE, spread)
-        return cls(data, sweeps, sweep.Nodes(step, span, first), prior)
+        centre, sd, persistence = _CENTRE.copy(), _SD.copy(), _PERSISTENCE.copy()
+        if highest == 1:
+            centre[0], sd[0], persistence[0] = _ALONE
+        prior = Prior(lowest, highest, unit, start_unit, centre, sd, persistence, spread)
+        # Short series are cheap enough for more.
+        efforts = () if sweeps else (4, 16)[: 1 + (size <= 256)] if size <= _LONG else ()
+        return cls(data, sweeps or _SWEEPS, efforts, sweep.Nodes(step, span, first), prior)
 
     @property
     def orders(self) -> slice:
         return slice(self.prior.lowest - 1, self.prior.highest)
 
     def initial(self, rng: np.random.Generator) -> State:
-        """Every order starts loud enough to follow the data's features, and quietens from there."""
+        """The highest order starts loud enough to follow any feature. Beside it, the level's starts
+        quiet but at plain jumps: a staircase along a slope would be slow to dissolve."""
         size = self.nodes.step.size
         mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(0, 2, 3)
+        if self.prior.highest > 1:
+            mean[0] = rng.normal(self.prior.centre[0], 2)
         log_variance = mean[:, None] + rng.normal(0, 2, (3, size))
+        steps = np.abs(np.diff(self.data.standardised.ravel()))
+        jumps = steps > np.maximum(5, 2 * np.roll(steps, 1) + 2 * np.roll(steps, -1))
+        log_variance[0, jumps] = np.log(steps[jumps] ** 2 / self.prior.unit[0, jumps])
         persistence = rng.beta(*self.prior.persistence.T)
         return State(log_variance, mean, persistence, rng.normal(2, 2, 2), np.zeros((size + 1, 3)))
 
