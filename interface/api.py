@@ -10,7 +10,7 @@ import numpy as np
 from bayeslet import inputs, tiles
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
-from bayeslet.models.noise.request import label, parse_kinds
+from bayeslet.models.noise.request import is_auto, label, parse_kinds
 from bayeslet.problem import Problem, Said, choose
 from bayeslet.progress import progress_bar
 
@@ -38,6 +38,8 @@ def fit_problem(
     attrs = {"seed": run.seed.entropy, "boundary": problem.boundary, "sigma_source": source}
     if problem.request.kinds:
         attrs["noise"] = label(problem.request.kinds)
+    if problem.choice is not None:
+        attrs |= problem.choice.attributes()
     inference = problem.infer(model, run, progressbar)
     return build_result(problem.y, labels, model, inference, run, attrs)
 
@@ -73,10 +75,12 @@ def fit(
         NaN and masked values are missing.
     model
         A name such as ``"caravan"``, or a model with options. Default: the stack for
-        signals of 32 to 4,096 values, and WARP for everything else.
+        signals of 32 values or more, and WARP for everything else.
     noise
         ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
         ``"poisson"`` or ``"negative-binomial"``; or a list, such as ``["varying", "outliers"]``.
+        ``"auto"`` chooses from the data. It is the default if neither `model` nor `sigma` is
+        given; otherwise white is.
     sigma
         The noise sd in the data's units: one number, or one for each value. Default: estimated.
     exposure
@@ -117,7 +121,8 @@ def fit(
     run = inputs.checked_run(
         inputs.checked_seed(seed), cores, memory, interruptible=True, extras=extras, **sampling
     )
-    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
+    said = Said(noise, sigma, exposure).for_model(model)
+    problem = Problem.of(y, said, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
     model = choose(model, problem.y.shape, problem.axis)
     result = fit_problem(problem, labels, model, run, progressbar)
@@ -166,7 +171,7 @@ def denoise(
             raise ValueError(
                 "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
             )
-        if parse_kinds(noise) or np.ndim(sigma) or exposure is not None:
+        if (not is_auto(noise) and parse_kinds(noise)) or np.ndim(sigma) or exposure is not None:
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis, model = (
             inputs.checked_channel_axis(channel_axis, lazy.shape),
@@ -179,7 +184,8 @@ def denoise(
             ),
         )
 
-    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
+    said = Said(noise, sigma, exposure).for_model(model)
+    problem = Problem.of(y, said, boundary, channel_axis, x, run)
     model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis))
     run, grid = (
         replace(run, only=model.point_estimate),

@@ -11,7 +11,7 @@ from bayeslet.api import fit_problem
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
-from bayeslet.models.trend.plugging import plug_in
+from bayeslet.models.plugging import plug_in
 from bayeslet.problem import Problem, Said
 from bayeslet.progress import progress_bar
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.kernels.compiled import Floats
+from bayeslet.models.choice.record import Choice
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
 from bayeslet.models.fitting.by_sample import describe_noise
 from bayeslet.models.fitting.channels import infer_channels
 from bayeslet.models.fitting.irregular import Placement, place
-from bayeslet.models.noise.request import Request, checked_request
+from bayeslet.models.noise.request import AUTO, Request, checked_request, is_auto
 from bayeslet.models.registry import default_name
 from bayeslet.progress import progress_bar
 
@@ -32,6 +33,11 @@ class Said(NamedTuple):
     sigma: Any = None
     exposure: Any = None
 
+    def for_model(self, model: Any) -> "Said":
+        """The noise is chosen if nothing is said of it and no model is named."""
+        silent = model is None and self.noise is None and self.sigma is None
+        return self._replace(noise=AUTO) if silent else self
+
 
 class Problem(NamedTuple):
     y: Floats
@@ -39,6 +45,7 @@ class Problem(NamedTuple):
     boundary: str
     axis: int | None
     x: Any
+    choice: Choice | None = None  # how the kinds of noise were chosen, if they were
 
     @classmethod
     def of(
@@ -52,9 +59,18 @@ class Problem(NamedTuple):
         values = as_numbers(inputs.unlabelled(y))
         axis = inputs.checked_channel_axis(channel_axis, values.shape)
         sigma, exposure = (inputs.aligned(given, y) for given in (said.sigma, said.exposure))
-        request = checked_request(values, said.noise, sigma, exposure)
         positions = None if x is None else inputs.checked_positions(x, values, axis)
-        return cls(values, request, boundary, axis, positions)
+        noise, choice = said.noise, None
+        if is_auto(noise):
+            from bayeslet.automatic import choose_noise
+
+            known = checked_request(
+                values, None if exposure is None else "poisson", sigma, exposure
+            )
+            choice = choose_noise(values, axis, positions, known.sigma, known.exposure)
+            noise = choice.kinds
+        request = checked_request(values, noise, sigma, exposure)
+        return cls(values, request, boundary, axis, positions, choice)
 
     def for_model(self, model: Model) -> tuple[Model, "Problem"]:
         """Hand a kind of noise over to a model that has its own option for it."""

@@ -29,9 +29,9 @@ MODELS: list[type[Model]] = [
 ]
 offer(lambda: MODELS)
 
-_ORDINARY_LENGTHS = range(32, 4097)
+_SHORTEST = 32
 
 
 def default_name(shape: tuple[int, ...]) -> str:
-    """The stack for signals of ordinary length, and WARP for everything else."""
-    return "stack" if math.prod(shape) == max(shape) and max(shape) in _ORDINARY_LENGTHS else "warp"
+    """The stack for all but the shortest signals, and WARP for everything else."""
+    return "stack" if math.prod(shape) == max(shape) and max(shape) >= _SHORTEST else "warp"

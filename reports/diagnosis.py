@@ -194,7 +194,8 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     if failed:
         complaints.append(remedy(fit, failed))
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
-    verdict = " ".join((faults or [finding.praise]) + complaints)
+    choice = fit.attrs.get("noise_choice", "").splitlines()
+    verdict = " ".join((faults or [finding.praise]) + complaints + choice)
     return Diagnosis(
         not faults and not complaints,
         not faults,

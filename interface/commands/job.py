@@ -64,7 +64,10 @@ class Job:
             "memory": self.hints.memory,
         }
 
-    def model(self, name: str | None, options: dict[str, Any], source: Source) -> Model:
+    def model(self, name: str | None, options: dict[str, Any], source: Source) -> Model | None:
+        """None leaves the choice of the model, and so of the noise, to the library."""
+        if name is None and not options:
+            return None
         shape = np.shape(source.values)
         axis = inputs.checked_channel_axis(source.channel_axis, shape)
         name = name or ("warp" if inputs.lazy_array(source.values) is not None else None)

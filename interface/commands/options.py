@@ -10,7 +10,7 @@ from bayeslet.commands.job import Job
 from bayeslet.files.dates import DATE_ORDERS
 from bayeslet.files.source import Hints
 from bayeslet.models.core.checks import check_choice, check_number
-from bayeslet.models.noise.request import NAMES, parse_kinds
+from bayeslet.models.noise.request import NAMES, is_auto, parse_kinds
 
 FAILED, NOT_OK, INTERRUPTED = 1, 3, 130
 
@@ -32,7 +32,7 @@ Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Sigma = Annotated[float | None, typer.Option(help="The noise sd. Default: estimated.")]
 Noise = Annotated[
     str | None,
-    typer.Option(metavar="KIND[,KIND]", help=f"One or more of: {', '.join(NAMES)}."),
+    typer.Option(metavar="KIND[,KIND]", help=f"auto, or one or more of: {', '.join(NAMES)}."),
 ]
 SigmaColumn = Annotated[str | None, typer.Option(help="The column of each value's noise sd.")]
 ExposureColumn = Annotated[str | None, typer.Option(help="The column of each count's exposure.")]
@@ -70,7 +70,8 @@ def job_of(context: typer.Context) -> Job:
     check_choice("--decimal", hints.decimal or ".", ".", ",")
     check_choice("--date-order", hints.date_order or DATE_ORDERS[0], *DATE_ORDERS)
     check_number("--memory", hints.memory)
-    parse_kinds(given["noise"])
+    if not is_auto(given["noise"]):
+        parse_kinds(given["noise"])
     if given["sigma"] is not None and hints.sigma_column is not None:
         raise ValueError("give either --sigma or --sigma-column")
     return Job(hints, given["noise"], given["sigma"], given["boundary"], given["channel_axis"])

@@ -67,6 +67,8 @@ class Caravan(Model):
         "Bayesian wavelet de-noising with the caravan prior"
     )
 
+    samples_noise = True
+
     wavelet: str = "la8"
     levels: int | None = None
     transform: Literal["dwt", "modwt"] = "dwt"

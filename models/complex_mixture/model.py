@@ -54,6 +54,8 @@ class ComplexMixture(Model):
     summary = "Signals. A point mass and a heavy-tailed slab for complex coefficients. MCMC."
     citation = "Reményi and Vidakovic, Bayesian nonparametric regression using complex wavelets"
 
+    samples_noise = True
+
     wavelet: str = COMPLEX
     levels: int | None = None
     _: KW_ONLY

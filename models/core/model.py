@@ -99,7 +99,7 @@ class Inference:
 class NoiseFit(NamedTuple):
     """What was found of noise that is more than white."""
 
-    recorded: dict[str, Any]  # by the kinds; a row for each stored draw, or one row for all
+    recorded: dict[str, Any]  # by the kinds; a row for each stored draw, or fewer that repeat
     outlier: Floats | None = None  # a probability for each observation
 
 
@@ -134,6 +134,12 @@ class Model(ABC):
     """Whether three channels are rotated to opponent colours. It needs a `normal_band`."""
 
     has_posterior: ClassVar[bool] = True
+
+    samples_noise: ClassVar[bool] = False
+    """Whether the unknown parts of the noise are sampled. A stack plugs them in for the others."""
+
+    brief_draws: ClassVar[int] = 200
+    """The draws that give a usable mean, for held-out scores."""
 
     gridless: ClassVar[bool] = False
     """Whether irregular samples keep their positions, in place of going to the cells of a grid."""

@@ -18,6 +18,13 @@ _ROUGH_ROUNDS, _ROUGH_DRAWS = 12, 8
 _FINE_DRAWS = 40, 80, 160
 
 
+def running_median(values: Floats, width: int) -> Floats:
+    """A robust first guess at the signal."""
+    from scipy.ndimage import median_filter, uniform_filter1d
+
+    return uniform_filter1d(median_filter(values, width, mode="mirror"), 3, mode="nearest")
+
+
 def vague_sd(data: Observations) -> float:
     """The sd of a vague prior on the standardised signal."""
     if data.structured.samples.counted:
@@ -92,11 +99,9 @@ class SeriesSampler(ABC):
 
     def start(self, rng: np.random.Generator) -> Walker:
         """The noise starts from the residuals of a running median, whose width differs by chain."""
-        from scipy.ndimage import median_filter, uniform_filter1d
-
         series, state = self.data.structured.series, self.data.structured.start(rng)
-        rough, width = self.data.standardised.ravel()[series.cell], 2 * rng.integers(2, 5) + 1
-        smooth = uniform_filter1d(median_filter(rough, width, mode="nearest"), 3, mode="nearest")
+        rough = self.data.standardised.ravel()[series.cell]
+        smooth = running_median(rough, int(2 * rng.integers(2, 5) + 1))
         for _ in range(_NOISE_SWEEPS):
             update_noise(series, state, smooth, rng)
         noise = Noise(series, state, Anchor(smooth, np.zeros(smooth.size), False), smooth.copy())

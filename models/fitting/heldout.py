@@ -24,7 +24,7 @@ from bayeslet.models.noise.laws import law_of
 _NOISIER = np.sqrt(1 + 0.5**2)
 _SMALL = 2**14  # values; larger data are precise enough with one z
 _PARTS = 5  # into which counts are thinned
-_RIDGE = 6.0  # in units of σ², against sums of squared errors
+_RIDGE = 2.0  # in units of σ², against sums of squared errors
 
 
 class Folds(NamedTuple):
@@ -82,7 +82,7 @@ def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generato
         data.structured.observed,
     )
     shares = np.full((seen.size, _PARTS), 1 / _PARTS)
-    dispersion = float(plugged.fit.recorded.get("dispersion", [0.0])[0])
+    dispersion = float(np.mean(plugged.fit.recorded.get("dispersion", 0.0)))
     if dispersion:
         shares = rng.dirichlet(np.full(_PARTS, 1 / dispersion / _PARTS), seen.size)
     parts = rng.multinomial(samples.y[seen].astype(np.int64), shares).T
@@ -125,15 +125,12 @@ def error_products(
     else:
         folds = _gaussian_folds(plugged, rng)
     tasks = list(product(models, range(len(folds.training))))
-    small = replace(
-        run, cores=1, chains=1, draws=200, tune=20, pooled=True, progress=lambda share: None
-    )
+    small = replace(run, cores=1, chains=1, tune=20, pooled=True, progress=lambda share: None)
 
     def error(task: tuple[Model, int], seed: np.random.SeedSequence) -> Floats:
         model, fold = task
-        found = model.infer(
-            folds.training[fold], replace(small, seed=seed, only=model.point_estimate)
-        )
+        brief = replace(small, draws=model.brief_draws, seed=seed, only=model.point_estimate)
+        found = model.infer(folds.training[fold], brief)
         run.progress(1 / len(tasks))
         estimate = found.estimate[model.point_estimate].ravel()[folds.cell]
         return folds.weight * (estimate - folds.held_out[fold])

@@ -17,7 +17,7 @@ from bayeslet.models.fitting.mixing import HYPERPARAMETER, SIGNAL, has_mixed
 from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**14
-_JUDGED = 2000  # draws, from which chains that have not mixed are run again with more sweeps
+_FULL = 4000  # draws; a run of far fewer is taken to be meant as short, and is never prolonged
 _BYTES = 900  # for each cell of each chain at work
 
 
@@ -93,7 +93,11 @@ def _draw(
         yield batches
 
 
-def _have_mixed(store: Store, rows: slice) -> bool:
+def _have_mixed(store: Store, rows: slice, run: Run) -> bool:
+    """A member of a mixture gives only its share of the draws, and keeps no hyperparameters."""
+    if run.pooled:
+        share = min(run.draws * run.chains / _FULL, 1)
+        return has_mixed(store.signals(rows), (1 + (SIGNAL[0] - 1) / share, SIGNAL[1] * share))
     sampled = (v for k, (_, v) in store.parameters(rows).items() if k != "lp" and k[0] != "_")
     return has_mixed(store.signals(rows), SIGNAL) and all(
         has_mixed(v, HYPERPARAMETER) for v in sampled
@@ -109,12 +113,12 @@ def _sample_one(
     """
     chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), run.generators(run.chains)))
     rows, judged = slice(first, first + run.chains), store.holds(run.draws)
-    judged &= run.chains > 1 and run.chains * run.draws >= _JUDGED
+    judged &= run.chains > 1 and run.chains * run.draws >= _FULL / (3 if run.pooled else 2)
     efforts = sampler.efforts if judged else ()
     held: Iterable[list[_Batch]] = _draw(chains, first, store, run, drive)
     for effort in efforts:
         held = list(held)
-        if drive.stop.is_set() or _have_mixed(store, rows):
+        if drive.stop.is_set() or _have_mixed(store, rows, run):
             break
         for chain in chains:
             chain.sweeps = effort * sampler.sweeps

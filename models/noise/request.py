@@ -17,6 +17,7 @@ NAMES = (
     "poisson",
     "negative-binomial",
 )
+AUTO = "auto"
 COUNTS = frozenset({"poisson", "negative-binomial"})
 ERROR_BARS = "error bars"
 """The kind that an array of sds stands for."""
@@ -44,6 +45,10 @@ def label(kinds: tuple[str, ...]) -> str:
     return ", ".join(kinds) or "white"
 
 
+def is_auto(noise: Any) -> bool:
+    return isinstance(noise, str) and noise.strip().lower() == AUTO
+
+
 def parse_kinds(noise: Any) -> tuple[str, ...]:
     """The kinds in a fixed order, from a name, names with commas, or a list. White is none."""
     names = noise.replace("+", ",").split(",") if isinstance(noise, str) else noise
@@ -52,6 +57,8 @@ def parse_kinds(noise: Any) -> tuple[str, ...]:
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise ValueError(f"noise must be a name or a list of names, not {noise!r}")
     found = {name.strip().lower().replace("_", "-").replace(" ", "-") for name in names}
+    if AUTO in found:
+        raise ValueError("noise='auto' stands alone, and is for fit, denoise and compare")
     for name in sorted(found - set(NAMES)):
         guess = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, NAMES, 1))
         raise ValueError(f"unknown noise {name!r}.{guess} Choose from: {', '.join(NAMES)}")

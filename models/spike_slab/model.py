@@ -76,6 +76,8 @@ class SpikeSlab(Model):
         "data, sections 2.2.2 and 2.2.3"
     )
 
+    samples_noise = True
+
     wavelet: str = "la8"
     levels: int | None = None
     _: KW_ONLY

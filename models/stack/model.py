@@ -12,38 +12,41 @@ from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp import Crp
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
-from bayeslet.models.spike_slab import SpikeSlab
-from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate
+from bayeslet.models.plugging import LONG, plug_in, with_better_sigma
+from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate, narrow
 from bayeslet.models.trend import Trend
-from bayeslet.models.trend.plugging import plug_in
 from bayeslet.models.warp import Warp
+from bayeslet.models.wiener import Spun
 
 _LEAST_WEIGHT = 0.01
 _TUNE = 40
+_SHORTEST = 8
 
 
 def default_members(data: Observations) -> dict[str, Model]:
-    """For signals, bases from rough to smooth, each averaged over shifts."""
+    """For signals, models from rough to smooth. Long ones get only those with no chain."""
     if (ndim := len(grid_shape(data))) > 1:
-        return (
-            {"warp": Warp(), "crp": Crp()}
-            if ndim <= 3 and not data.noise.kinds
-            else {"warp": Warp()}
-        )
-    if data.noise.kinds:
-        return {"trend": Trend(), "warp": Warp(), "spike-slab la8": SpikeSlab(shifts=1, sweeps=6)}
-    if not data.noise.complete:
-        sweeps = int(np.clip(1.5 / data.noise.weight.mean(), 4, 16))
-        return {
-            f"spike-slab {name}": SpikeSlab(name, shifts=1, sweeps=sweeps)
-            for name in ("haar", "d4", "la8")
-        }
-    return {
-        "warp": Warp(),
-        "spike-slab d4": SpikeSlab("d4", shifts=8, sweeps=2),
-        "complex-mixture": ComplexMixture(shifts=8, sweeps=3),
-        "spike-slab la16": SpikeSlab("la16", shifts=8, sweeps=2),
-    }
+        return {"warp": Warp()} | ({"crp": Crp()} if ndim <= 3 and not data.noise.kinds else {})
+    members: dict[str, Model] = {"warp": Warp(), "wiener sym10": Spun("sym10")}
+    if data.standardised.size > LONG:
+        return members | {"wiener la8": Spun("la8")}
+    if data.standardised.size < _SHORTEST:
+        return {"warp": Warp()}
+    members |= {"trend": Trend(), "trend 3": Trend(3)}
+    if data.noise.complete:
+        members["complex-mixture"] = ComplexMixture(shifts=8, sweeps=3)
+    return members
+
+
+def _part_of(run: Run, model: Model, weight: float, size: int) -> Run:
+    """A member's run. One that has a chain draws enough for a steady mean, whatever its weight."""
+    draws = (
+        run.stored_draws(size).size * weight + 1 if size > LONG else run.draws * max(weight, 0.4)
+    )
+    if run.estimate_only:
+        draws = min(run.draws, 2 * model.brief_draws)
+    tune = _TUNE if run.tune is None else run.tune
+    return replace(run, draws=int(np.ceil(draws)), tune=tune, pooled=True, only=run.only and "mean")
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,10 @@ class Stack(Model):
     Parameters
     ----------
     members
-        Models or their names, each with a posterior. Default for a signal: WARP, the complex
-        mixture, and spike-and-slab trees on a short and a long wavelet; with gaps, trees on three
-        wavelets. For an image: WARP and CRP.
+        Models or their names, each with a posterior. Default for a signal: the trend at two orders,
+        WARP, Wiener shrinkage on a long wavelet and, for complete data with white noise, the
+        complex mixture. Beyond 4,096 values: WARP, and Wiener shrinkage on two wavelets. For an
+        image: WARP and CRP.
 
     Examples
     --------
@@ -86,21 +90,18 @@ class Stack(Model):
 
     def infer(self, data: Observations, run: Run) -> Inference:
         members = labelled_models(self.members) if self.members else default_members(data)
-        models = list(members.values())
-        plugged = plug_in(data, run.share(0.05))
-        weights = stacking_weights(error_products(models, data, run.share(0.45), plugged))
+        models, size = list(members.values()), data.standardised.size
+        first = run.share(0.05)
+        if not self.members and "trend" in members and not (data.noise.kinds or data.sigma_known):
+            data, first = with_better_sigma(data, first), run.share(0)
+        plugged = plug_in(data, first)
+        weights = stacking_weights(error_products(models, data, run.share(0.35), plugged))
         weights *= weights >= min(_LEAST_WEIGHT, weights.max())
         parts, used = [], np.argsort(-weights)[: np.count_nonzero(weights)]
         for index in used:
-            draws = int(np.ceil(run.draws * max(weights[index] / weights.sum(), 0.5)))
-            part = replace(
-                run.share(0.5 / used.size), draws=draws, pooled=True, only=run.only and "mean"
-            )
-            parts.append(
-                models[index].infer(
-                    data, replace(part, tune=_TUNE if run.tune is None else run.tune)
-                )
-            )
+            model, weight = models[index], weights[index] / weights.sum()
+            part = _part_of(run.share(0.6 / used.size), model, weight, size)
+            parts.append(model.infer(data if model.samples_noise else plugged.data, part))
             if parts[-1].interrupted:
                 weights[used[len(parts) :]] = 0
                 break
@@ -110,18 +111,40 @@ class Stack(Model):
         if run.estimate_only:
             mean = np.tensordot(weights[used], [part.estimate["mean"] for part in parts], 1)
             return Inference("mcmc", {"mean": mean}, problems=problems)
-        wanted = run.stored_draws(data.standardised.size).size
-        signals, source = mixed_draws(
-            parts, weights[used], run.chains, wanted, run.generators(1)[0]
-        )
+        wanted, (rng,) = run.stored_draws(size).size, run.generators(1)
+        draws, source = mixed_draws(parts, weights[used], run.chains, wanted, rng)
+        estimate = mixed_estimate(parts, weights[used], run.probability)
+        scale = narrow(estimate, draws, parts, weights[used])
+        constants = {
+            "sigma": ((), data.sigma),
+            "weight": (("member",), weights),
+            "band_scale": ((), scale),
+        }
         inference = Inference(
             "exact" if all(part.kind == "exact" for part in parts) else "mcmc",
-            mixed_estimate(parts, weights[used], run.probability),
-            signals,
-            constants={"sigma": ((), data.sigma), "weight": (("member",), weights)},
+            estimate,
+            draws,
+            constants=constants,
             sample_stats={"source": ((), used[source])},
             coords={"member": list(members)},
             problems=problems,
             interrupted=parts[-1].interrupted,
         )
+        if size > LONG and not self.members:
+            _add_warps_findings(
+                inference, plugged.data, dict(zip(used, parts, strict=True)).get(0), run
+            )
         return plugged.annotate(inference) if data.noise.kinds else inference
+
+
+def _add_warps_findings(
+    inference: Inference, data: Observations, fitted: Inference | None, run: Run
+) -> None:
+    """Results for long signals are promised WARP's constants, even where it has no weight."""
+    fitted = fitted or Warp(shifts=0).infer(data, replace(run.share(0), chains=1, draws=1))
+    inference.constants = fitted.constants | inference.constants
+    inference.log_marginal_likelihood = fitted.log_marginal_likelihood
+    if "lp" in fitted.sample_stats:
+        errors = (np.asarray(inference.draws) - data.centre) / data.sigma - data.standardised
+        misfit = errors.reshape(*errors.shape[:2], -1) ** 2 @ data.noise.weight.ravel()
+        inference.sample_stats["lp"] = (), -0.5 * misfit

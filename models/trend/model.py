@@ -47,7 +47,8 @@ class Trend(Model):
     name = "trend"
     summary = "Signals with any noise, at any positions. Shrinks jumps, kinks and bends. MCMC."
     citation = "Kowal, Matteson and Ruppert, Dynamic shrinkage processes"
-    gridless = True
+    gridless = samples_noise = True
+    brief_draws = 50
 
     order: int | None = None
     _: KW_ONLY

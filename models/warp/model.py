@@ -10,7 +10,7 @@ from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting import exact
 from bayeslet.models.noise.request import KNOWN
-from bayeslet.models.trend.plugging import plug_in
+from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import islands, variants, weighted
 from bayeslet.models.warp.engine import WarpEngine, labelled
 

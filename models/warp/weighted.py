@@ -118,11 +118,14 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
     if posterior.variance is None:
         return Inference("exact", {"mean": mean})
     band, constant = _gamma_band if pixels.count else normal_band, _log_constant(data, pixels)
+    draws = posterior.draws.reshape(run.chains, kept, pixels.mass.size)
+    misfit = (draws - pixels.values.ravel()) ** 2 @ pixels.mass.ravel()
     return Inference(
         "exact",
         band(mean, pixels.unit * np.sqrt(posterior.variance), run.probability),
         (pixels.origin + pixels.unit * posterior.draws).reshape(run.chains, kept, *shape),
         constants=labelled(found.values | {"sigma": data.sigma}),
+        sample_stats={} if data.noise.kinds else {"lp": ((), -0.5 * misfit)},
         log_marginal_likelihood=None if constant is None else log_ratio + constant,
         problems=[] if settled else [UNSETTLED],
     )

@@ -1,0 +1,50 @@
+"""``noise="auto"``: the choice for all channels of the user's data."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.choice.record import Choice
+from bayeslet.models.choice.rule import choose
+
+_MOST_CHANNELS = 9
+
+
+def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
+    position = np.arange(float(y.size))
+    if x is not None:
+        position = (x - x.min()) / (np.ptp(x) or np.ones_like(x.min() - x.min()))
+    order = np.argsort(position, kind="stable")
+    order = order[~np.isnan(y[order])]
+    if np.ndim(sigma):
+        return Choice((), ["each value has its sd"], {})
+    exposure = None if exposure is None else exposure[order]
+    return choose(y[order], position[order], exposure, level_known=sigma is not None)
+
+
+def choose_noise(y: Floats, axis: int | None, x: Any, sigma: Any, exposure: Any) -> Choice:
+    """Channels share their kinds of noise, so the commonest choice among them stands."""
+    channels, exposures = (
+        v if v is None else v[None] if axis is None else np.moveaxis(v, axis, 0)
+        for v in (y, exposure)
+    )
+    if channels[0].size > max(channels.shape[1:]):
+        kinds = () if exposure is None else ("poisson",)
+        return Choice(kinds, ["no other kind is looked for in an image"], {})
+    picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
+    choices = [
+        _of_signal(
+            channels[k].ravel(), x, sigma, None if exposure is None else exposures[k].ravel()
+        )
+        for k in picks
+    ]
+    ranked = [kinds for kinds, _ in Counter(choice.kinds for choice in choices).most_common()]
+    if (
+        any(part.startswith(("poisson", "negative")) for part in ranked[0])
+        and ((y < 0) | (y % 1 > 0)).any()
+    ):
+        return Choice((), ["only some of the channels are counts"], {})
+    best = next(choice for choice in choices if choice.kinds == ranked[0])
+    return best._replace(alternative=ranked[1]) if len(ranked) > 1 else best

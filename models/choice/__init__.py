@@ -1,0 +1,1 @@
+"""Choosing the kind of noise from the data: ``noise="auto"``."""

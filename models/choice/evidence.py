@@ -1,0 +1,100 @@
+"""Local statistics of a series in order, which need no fit and time linear in its length."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.noise import mad
+
+_WILD = 4.5  # local sds
+
+
+class Finding(NamedTuple):
+    strength: float  # 1 is where the evidence becomes clear
+    words: str
+
+
+NOTHING = Finding(0.0, "")
+
+
+def bends(y: Floats, x: Floats, lag: int = 1) -> Floats:
+    """Each value less the line through its neighbours, scaled to keep the sd of white noise."""
+    index = np.arange(y.size).clip(lag, y.size - 1 - lag)
+    before, after = x[index] - x[index - lag], x[index + lag] - x[index]
+    share = np.divide(after, before + after, out=np.full(y.size, 0.5), where=before + after > 0)
+    bend = y[index] - share * y[index - lag] - (1 - share) * y[index + lag]
+    return bend / np.sqrt(1 + share**2 + (1 - share) ** 2)
+
+
+def local_sd(bent: Floats, width: int = 41) -> Floats:
+    """Robust, and on the high side where the level changes."""
+    size = np.abs(bent)
+    floor = max(0.2 * float(np.mean(np.minimum(size, np.quantile(size, 0.9)))), 1e-12)
+    sd = ndimage.percentile_filter(size, 60, width, mode="reflect") / 0.8416
+    return np.maximum(ndimage.maximum_filter1d(sd, width // 2), floor)
+
+
+def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
+    """Wild values whose neighbours show nothing of them; and the series without those.
+
+    A real peak, however narrow, lifts its neighbours too.
+    """
+    middle = ndimage.median_filter(y, 7, mode="mirror")
+    sd = np.maximum(local_sd(bent := bends(y, x)), 0.8 * mad(bent))
+    away = (y - middle) / sd
+    away[[0, -1]] = 0  # an end has no neighbour to vouch for it
+    wild = np.flatnonzero(
+        (np.abs(away) > _WILD) & (np.abs(away) == ndimage.maximum_filter1d(np.abs(away), 3))
+    )
+    if not wild.size:
+        return NOTHING, y
+    near = np.clip(wild[:, None] + [-1, 1, -3, 3, -4, 4], 0, y.size - 1)
+    beside, base = (y[near[:, :2]].mean(axis=1), np.median(y[near[:, 2:]], axis=1))
+    height = y[wild] - base
+    lifted = np.sign(height) * (beside - base) / sd[wild]
+    size = np.abs(height) / sd[wild]
+    alone = (lifted < 0.1 * size + 1.5) & (size > _WILD)
+    # Together, weak peaks show their shoulders even if none does by itself.
+    shoulders = np.median(lifted / np.maximum(size, 1)) > 0.16 or alone.mean() < 0.6
+    cleaned = y.copy()
+    if shoulders or not alone.any():
+        return NOTHING, cleaned
+    cleaned[wild[alone]] = middle[wild[alone]]
+    strength = np.sum(np.minimum(size[alone] / _WILD, 2) ** 2) / (3 + y.size / 1000)
+    count = int(alone.sum())
+    words = f"{count} values lie" if count > 1 else "one value lies"
+    return Finding(
+        strength, f"{words} over {_WILD:g} sds from the neighbours on both sides"
+    ), cleaned
+
+
+def growth(y: Floats, x: Floats) -> Floats:
+    """The noise sd, up to a factor, that grows with the signal and best fits the bends."""
+    bent = bends(y, x)
+    squares = np.minimum(bent**2, (3 * local_sd(bent)) ** 2) + 1e-300
+    size = np.abs(ndimage.uniform_filter1d(ndimage.median_filter(y, 5), 3))
+    size = np.minimum(size, np.quantile(size, 0.75))  # or peaks would pass for their own noise
+    size /= size.mean() or 1
+    shapes = (floor + size**power for floor in (1e-3, 0.03, 0.2, 1) for power in (1, 1.5, 2))
+    return np.sqrt(min(shapes, key=lambda v: np.log(np.mean(squares / v)) + np.log(v).mean()))
+
+
+def evened(y: Floats, x: Floats) -> Floats:
+    """The series as it would be at even steps: a slope makes uneven ones look like noise."""
+    steps = np.diff(x)
+    if np.ptp(steps) <= 0.2 * steps.mean():
+        return y
+    along, height = (ndimage.uniform_filter1d(v, 9, mode="nearest") for v in (x - x[0], y))
+    return y - np.interp(x - x[0], along, height) + height
+
+
+def dispersion(counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """For triples of neighbours with any count: a square whose mean is 1 under Poisson noise with
+    a steady or evenly changing rate, and their mean count."""
+    (a, b, c), (p, q, r) = ((v[:-2], v[1:-1], v[2:]) for v in (counts, exposure))
+    total = a + b + c
+    variance = total / (p + q + r) * (1 / p + 4 / q + 1 / r)
+    some = total > 0
+    return ((a / p - 2 * b / q + c / r) ** 2)[some] / variance[some], total[some] / 3

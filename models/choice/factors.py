@@ -1,0 +1,127 @@
+"""Bayes factors between kinds of noise, on the finest levels of a wavelet transform.
+
+Under every kind, a coefficient is noise or, with a chance that differs by level and stretch, signal
+several times as large. So a chirp, a cluster of peaks or a jump is cheap to explain as signal.
+Correlated or changing noise wins only by raising all coefficients of a level or a stretch a little.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pywt
+from scipy.special import logsumexp
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.noise import mad
+from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.wiener import level_variances
+
+CORRELATIONS = np.array([0, -0.7, -0.45, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.97])
+_WAVELETS = "sym10", "sym4", "haar"
+_SHIFTS = 0, 3, 6
+_STEP = 0.12
+_LOG_SDS = _STEP * np.arange(-48, 49)  # of the noise, about a first guess
+_SHARES = np.array([0, 0.05, 0.2, 0.5, 1])
+_DENSE = np.array([2.2, 4, 8, 16, 32])  # sds of a stretch that is full of signal
+_CHANCES = np.array([0.4, 0.15, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
+_MOST_STRETCHES, _SHORTEST, _LONGEST = 16, 16, 256
+
+
+class Factors(NamedTuple):
+    """Log marginal likelihoods, for each of `CORRELATIONS`."""
+
+    white: Floats
+    varying: Floats
+    proportional: Floats
+    spread: float  # the largest sd over the smallest, if it varies
+
+
+def _log_signal(z: Floats) -> Floats:
+    """The density of a coefficient with signal, in noise sds: Student's t(1) of scale 4."""
+    return -np.log(4 * np.pi) - np.log1p((z / 4) ** 2)
+
+
+def _table(levels: list[Floats], sds: list[Floats], stretches: int) -> Floats:
+    """The log likelihood by level, stretch and noise sd."""
+    out = np.empty((len(levels), stretches, _LOG_SDS.size))
+    for level, (details, sd) in enumerate(zip(levels, sds, strict=True)):
+        edges = np.arange(stretches) * details.size // stretches
+        z = (details / sd)[:, None] * np.exp(-_LOG_SDS)
+        signal = _log_signal(z)
+        ratio = np.exp(np.maximum(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - signal, -200))
+        mixed = [np.add.reduceat(np.log(share + (1 - share) * ratio), edges) for share in _SHARES]
+        sparse = np.array(mixed) + np.add.reduceat(signal, edges)
+        squares, counts = np.add.reduceat(z**2, edges), np.diff(edges, append=details.size)[:, None]
+        dense = [-0.5 * (squares / k**2 + counts * np.log(2 * np.pi * k**2)) for k in _DENSE]
+        units = counts * _LOG_SDS + np.add.reduceat(np.log(sd), edges)[:, None]
+        out[level] = logsumexp([*sparse, *dense], axis=0, b=_CHANCES[:, None, None]) - units
+    return out
+
+
+@cache
+def _variances(name: str, levels: int, correlation: float) -> Floats:
+    return level_variances(get_wavelet(name), levels, correlation)[:-1]
+
+
+def _by_correlation(table: Floats, name: str) -> Floats:
+    """Indexed (correlation, stretch, the finest level's sd)."""
+    found, grid = np.zeros((CORRELATIONS.size, *table.shape[1:])), np.arange(_LOG_SDS.size)
+    for row, correlation in zip(found, CORRELATIONS, strict=True):
+        variances = _variances(name, len(table), float(correlation))
+        for level, rise in zip(table, np.log(variances / variances[0]) / 2 / _STEP, strict=True):
+            row += [np.interp(grid + rise, grid, stretch) for stretch in level]
+    return found
+
+
+def _walking(table: Floats) -> Floats:
+    """The marginal likelihood if each stretch the log sd takes a step, at times a large one."""
+    apart = _LOG_SDS[:, None] - _LOG_SDS
+    moves = sum(
+        share * np.exp(-0.5 * (apart / sd) ** 2) / sd for share, sd in ((0.8, 0.25), (0.2, 1.5))
+    )
+    moves = moves / np.sum(moves, axis=1, keepdims=True) + 1e-12
+    total, chances = np.zeros(len(table)), np.full(table[:, 0].shape, 1 / _LOG_SDS.size)
+    for stretch in table.swapaxes(0, 1):
+        top = stretch.max(axis=1)
+        chances = chances * np.exp(stretch - top[:, None])
+        total += top + np.log(chances.sum(axis=1))
+        chances = chances / chances.sum(axis=1, keepdims=True) @ moves
+    return total
+
+
+def _excerpts(values: Floats, stretches: int, span: int, shift: int) -> Floats:
+    """A long series is cut to one piece a stretch."""
+    if values.size <= stretches * _LONGEST:
+        return np.pad(values, (0, span + shift), "reflect")[shift:][: values.size // span * span][
+            None
+        ]
+    starts = np.linspace(shift, values.size - _LONGEST, stretches).astype(int)
+    return values[starts[:, None] + np.arange(_LONGEST)]
+
+
+def factors(y: Floats, growth: Floats) -> Factors:
+    """`growth` is the sd's shape under proportional noise. Each kind takes its best wavelet."""
+    depth = int(np.clip(np.log2(y.size / 11), 2, 4))
+    stretches = int(np.clip(y.size // max(_SHORTEST, int(1.4 * y.size**0.5)), 1, _MOST_STRETCHES))
+    y = y / (mad(np.diff(y)) or np.std(y))
+    growth = growth / np.exp(np.log(growth).mean())
+    found, profiles = np.zeros((len(_WAVELETS), 3, CORRELATIONS.size)), []
+    for row, name in zip(found, _WAVELETS, strict=True):
+        for shift in _SHIFTS:
+            pieces, shape = (_excerpts(v, stretches, 2**depth, shift) for v in (y, growth))
+            # The line from end to end is taken out, since the transform joins the ends.
+            first, last = np.median(pieces[:, :3], axis=1), np.median(pieces[:, -3:], axis=1)
+            smooth, levels, sds = pieces - np.linspace(first, last, pieces.shape[1], axis=1), [], []
+            for level in range(1, depth + 1):
+                smooth, details = pywt.dwt(smooth, name, "periodization")
+                levels.append(details.ravel())
+                sds.append(np.sqrt((shape**2).reshape(-1, 2**level).mean(axis=1)))
+            plain = _by_correlation(_table(levels, [np.ones(v.size) for v in sds], stretches), name)
+            grown = _by_correlation(_table(levels, sds, stretches), name)
+            white, proportional = (
+                logsumexp(t.sum(axis=1), axis=1) - np.log(_LOG_SDS.size) for t in (plain, grown)
+            )
+            row += np.array([white, _walking(plain), proportional]) / len(_SHIFTS)
+            profiles.append(_LOG_SDS[plain[0].argmax(axis=1)])
+    return Factors(*found.max(axis=0), float(np.exp(np.ptp(np.median(profiles, axis=0)))))

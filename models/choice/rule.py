@@ -1,0 +1,106 @@
+"""From the evidence to a kind of noise. White noise is left only on clear evidence."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.choice import evidence
+from bayeslet.models.choice.evidence import NOTHING, Finding
+from bayeslet.models.choice.factors import CORRELATIONS, factors
+from bayeslet.models.choice.record import Choice
+from bayeslet.models.noise.request import NAMES
+
+_FEWEST = 24
+_CLOSE = 0.75, 1.25  # strengths that leave a choice in doubt
+_LEVELS = "varying", "proportional"
+_CLEAR = {"varying": 5.0, "proportional": 5.0, "autocorrelated": 2.5}  # log Bayes factors
+
+
+def _ordered(kinds: set[str]) -> tuple[str, ...]:
+    return tuple(name for name in NAMES if name in kinds)
+
+
+def _as_counts(y: Floats, exposure: Floats | None, grows: Finding) -> Choice | None:
+    """Whole numbers are counts only if their variance follows their mean."""
+    if exposure is None and (y.min() < 0 or (y % 1).any()):
+        return None
+    squares, means = evidence.dispersion(y, np.ones(y.size) if exposure is None else exposure)
+    if squares.size < 3:
+        return Choice(("poisson",), ["nearly all values are zero"], {})
+    squares = np.minimum(squares, max(14 * np.median(squares), 14))  # jumps
+    halves = [part.mean() for part in np.array_split(squares[np.argsort(means, kind="stable")], 2)]
+    ratio, error = float(squares.mean()), 2 / np.sqrt(squares.size)
+    excess = np.log(ratio + 1e-9) / max(3 * error, 0.15)
+    steady = abs(np.log((halves[1] + 1e-9) / (halves[0] + 1e-9))) < max(7 * error, 0.4)
+    small = y.mean() < 5 or (y.mean() < 20 and np.mean(y == 0) > 0.03)
+    strengths = {"negative-binomial": max(excess, 0.0)}
+    words = f"the values are whole numbers whose variance is {ratio:.2g} times their mean"
+    fits = abs(excess) < 1 and steady and (small or grows.strength > 0.5)
+    if fits or (exposure is not None and excess < 1):
+        other = ("negative-binomial",) if excess > _CLOSE[0] else None
+        return Choice(("poisson",), [words], strengths, other)
+    if excess > 0 and (small or exposure is not None):
+        return Choice(
+            ("negative-binomial",), [words], strengths, ("poisson",) if excess < _CLOSE[1] else None
+        )
+    return None
+
+
+def _findings(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Finding], float]:
+    """The evidence for each kind, and the log Bayes factor of proportional over varying noise."""
+    outliers, cleaned = evidence.outliers(y, x)
+    if not np.ptp(cleaned):
+        return dict.fromkeys((*_LEVELS, "autocorrelated"), NOTHING) | {"outliers": outliers}, 0.0
+    growth = evidence.growth(cleaned, x)
+    found = factors(evidence.evened(cleaned, x), growth)
+    rows = np.array(found[:3])
+    # Detail in tall peaks passes for proportional noise, and more so in a longer series.
+    clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(y.size, 4096) / 40}
+    correlated = logsumexp(rows[:, 1:], axis=1) - np.log(CORRELATIONS.size - 1)
+    either = np.logaddexp(rows[:, 0], correlated - _CLEAR["autocorrelated"])
+    gains = {
+        name: 0.0 if level_known else either[k] - either[0] for k, name in enumerate(_LEVELS, 1)
+    }
+    level = int(np.argmax([0, *(gains[name] - clear[name] for name in _LEVELS)]))
+    gains["autocorrelated"] = correlated[level] - rows[level, 0]
+    likeliest = CORRELATIONS[1 + rows[level, 1:].argmax()]
+    low, high = np.quantile(growth, [0.05, 0.95])
+    words = {
+        "varying": f"its sd differs {found.spread:.2g}-fold between stretches",
+        "proportional": f"its sd grows {high / low:.2g}-fold with the signal",
+        "autocorrelated": f"neighbouring errors have a correlation near {likeliest:g}",
+    }
+    findings = {
+        name: Finding(gain / clear[name], f"{words[name]} (log Bayes factor {gain:.0f})")
+        for name, gain in gains.items()
+    }
+    return findings | {"outliers": outliers}, float(either[2] - either[1])
+
+
+def choose(
+    y: Floats, x: Floats, exposure: Floats | None = None, level_known: bool = False
+) -> Choice:
+    """For the observed values of a signal, in order of their positions `x`."""
+    if y.size < _FEWEST or not np.ptp(y):
+        kinds = () if exposure is None else ("poisson",)
+        return Choice(kinds, ["the data are too few or too alike to tell"], {})
+    found, lead = _findings(y / np.abs(y).max(), x, level_known)
+    strengths = {name: max(finding.strength, 0.0) for name, finding in found.items()}
+    if not level_known and (counts := _as_counts(y, exposure, found["proportional"])):
+        return counts._replace(strengths=strengths | counts.strengths)
+
+    kinds = {name for name in found if strengths[name] >= 1}
+    alternative = None
+    if not kinds.isdisjoint(_LEVELS):
+        best, other = _LEVELS[::-1] if lead > 0 and strengths["proportional"] > 0.5 else _LEVELS
+        kinds = kinds - {other} | {best}
+        if abs(lead) < 3 and strengths[other] > _CLOSE[0]:
+            alternative = kinds - {best} | {other}
+    for name in sorted(found, key=lambda name: -abs(strengths[name] - 1)):
+        rival = name in _LEVELS and name not in kinds and not kinds.isdisjoint(_LEVELS)
+        if _CLOSE[0] < strengths[name] < _CLOSE[1] and not rival:
+            alternative = kinds ^ {name}
+    reasons = [found[name].words for name in _ordered(kinds)]
+    return Choice(
+        _ordered(kinds), reasons, strengths, None if alternative is None else _ordered(alternative)
+    )

@@ -1,0 +1,108 @@
+"""The stack's cheap member, which has no chain and so serves signals of any length."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.wiener import Wiener, local_mean
+from bayeslet.models.core.model import Inference, Model, Run, normal_band
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.samples import Sites, observe_samples
+from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request
+
+_ROUNDS = 3
+_COUNTS_NEARBY = 40
+_NEARBY = 33  # cells, among which one is judged imprecise
+
+
+def _gap_variance(signal: Floats, seen: Floats) -> Floats:
+    """How much the signal elsewhere changes over each cell's distance from an observation."""
+    from scipy.ndimage import distance_transform_cdt
+
+    lags = 2 ** np.arange(max(signal.size.bit_length() - 1, 1))
+    changes = [np.mean((signal[lag:] - signal[:-lag]) ** 2) / 2 for lag in lags]
+    return np.interp(
+        distance_transform_cdt(~seen), [0, *lags], [0, *np.maximum.accumulate(changes)]
+    )
+
+
+def _as_gaussian(data: Observations) -> Observations:
+    """Counts as rates, with the sd that the counts nearby give them."""
+    from scipy.ndimage import uniform_filter1d
+
+    samples, seen = data.structured.samples, data.structured.observed
+    counts, exposure = samples.y[seen], np.asarray(samples.scale)
+    width = int(np.clip(_COUNTS_NEARBY / (counts.mean() + 1e-9), 5, counts.size))
+    around = uniform_filter1d([counts + 1 / width, exposure[seen]], width, mode="reflect")
+    sd = np.sqrt(data.structured.on_samples(around[0] / around[1]) / exposure)
+    sites = Sites(samples.cell, samples.position, data.standardised.size)
+    boundary = "periodic" if data.periodic else "reflect"
+    return observe_samples(samples.y / exposure, Request((ERROR_BARS,), sd), boundary, sites)
+
+
+@dataclass(frozen=True)
+class Spun(Model):
+    """Empirical Wiener shrinkage over all shifts, for noise that is known, or is Poisson.
+
+    A value that is missing, or far less precise than its neighbours, is moved towards the estimate,
+    which is then made again.
+    """
+
+    name = "wiener"
+    summary = "Signals of any length. Empirical Wiener shrinkage over all shifts."
+    citation = (
+        "Ghael, Sayeed and Baraniuk, Improved wavelet denoising via empirical Wiener filtering"
+    )
+
+    wavelet: str
+
+    def takes(self, kind: str, signal: bool) -> bool:
+        return signal and kind in KNOWN
+
+    def posterior(self, data: Observations) -> Wiener:
+        from scipy.ndimage import median_filter
+
+        y, wavelet = data.standardised.ravel(), get_wavelet(self.wavelet)
+        if data.noise.complete:
+            return Wiener(y, 1.0, wavelet, data.periodic)
+        weight, correlation = data.noise.weight.ravel(), data.structured.samples.correlation
+        seen = np.flatnonzero(weight)
+        usual = np.interp(
+            np.arange(y.size), seen, median_filter(weight[seen], _NEARBY, mode="reflect")
+        )
+        share = np.minimum(np.maximum(2 * weight, 0) / usual, 1)
+        density = local_mean(share, _NEARBY).clip(0.3)
+        variance = 1 / np.maximum(weight, usual / np.where(weight > 0, 2, 1)) / density
+        signal = np.interp(np.arange(y.size), np.flatnonzero(share == 1), y[share == 1])
+        for _ in range(_ROUNDS if share.min() < 1 else 1):
+            found = Wiener(
+                signal + share * (y - signal), variance, wavelet, data.periodic, correlation
+            )
+            signal = found.mean
+        return found
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        shape, size = data.standardised.shape, data.standardised.size
+        run.require(20 * size * (size.bit_length() + 4) * run.cores, f"shape {shape}", "Use warp")
+        least = -np.inf
+        if "poisson" in data.noise.kinds:
+            least, data = 1e-3 * np.exp(data.centre), _as_gaussian(data)
+        found = self.posterior(data)
+        mean = data.in_data_units(found.mean).reshape(shape).clip(least)
+        if run.estimate_only:
+            run.progress(1)
+            return Inference("exact", {"mean": mean})
+        variance = found.variance()
+        total = variance + (0 if data.seen.all() else _gap_variance(found.mean, data.seen.ravel()))
+        streams = run.generators(run.chains * run.stored_draws(size).size)
+        with ThreadPoolExecutor(run.cores) as pool:
+            draws = np.array(list(pool.map(found.error, streams)))
+        draws *= data.sigma * np.sqrt(total / variance)
+        draws += mean.ravel()
+        run.progress(1)
+        estimate = normal_band(mean, data.sigma * np.sqrt(total).reshape(shape), run.probability)
+        estimate["lower"] = estimate["lower"].clip(least)
+        return Inference("exact", estimate, draws.reshape(run.chains, -1, *shape).clip(least))
