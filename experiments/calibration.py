@@ -61,36 +61,8 @@ def coverage(rng: np.random.Generator, index: int, model: str, missing: float) -
     return {"coverage": 100 * inside[hidden if missing else ...].mean()}
 
 
-def stack_error(rng: np.random.Generator, index: int, snr: int, name: str) -> dict:
-    f = bl.datasets.donoho_johnstone(name)
-    y = f + np.random.default_rng(snr).standard_normal((30, 512))[index] / snr
-    fit = bl.fit(y, "stack", boundary="periodic", chains=1, seed=rng, check=False, **QUIET)
-    return {
-        "error": np.square(fit.estimate["mean"].values - f).sum(),
-        "coverage": 100 * covered(fit, f).mean(),
-    }
-
-
 if __name__ == "__main__":
     experiment = Experiment("calibration")
-    found = experiment.run(stack_error, product((7, 3), SIGNALS), STACK_REPLICATES)
-    ratios = [e["error"].mean() / peer for e, peer in zip(found.values(), BEST_PEER, strict=False)]
-    rows = [
-        {
-            "Signal": name,
-            "SNR": snr,
-            "Stack (best peer)": beside(e["error"], peer),
-            "Ratio": round(ratio, 2),
-        }
-        for ((snr, name), e), peer, ratio in zip(found.items(), BEST_PEER, ratios, strict=False)
-    ]
-    text = f"**The stack**: sum of squared errors at n = 512, {STACK_REPLICATES} replicates."
-    experiment.table(f"{text} The geometric mean of the ratios is {stats.gmean(ratios):.3f}.", rows)
-
-    stack = {
-        "Model": "stack",
-        "Complete": f"{np.mean([e['coverage'] for e in found.values()]):.1f}",
-    }
     complete, gaps = (
         experiment.run(coverage, product(BANDED, [missing]), 24) for missing in (0, 0.3)
     )
@@ -107,7 +79,7 @@ if __name__ == "__main__":
         "and 3: 24 complete data sets, and 24 with 30% missing. The models have their defaults, "
         "and one chain of 400 draws."
     )
-    experiment.table(text, [*rows, stack])
+    experiment.table(text, rows)
 
     figure, rows = Figure(figsize=(9, 4.5), layout="constrained"), []
     found = experiment.run(ranks, product(range(3), [3 if experiment.quick else 200]), 2)

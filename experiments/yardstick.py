@@ -25,22 +25,32 @@ def told(kind: str, sd: np.ndarray) -> dict:
     return {"noise": {"white": "white", "counts": "poisson"}.get(kind.split("-")[0], kind)}
 
 
-def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int) -> dict:
-    with np.load(path) as series:
-        f, y, sd = (series[f"{kind}/{shape}/{name}"] for name in ("f", "y", "sd"))
-    keywords = told(kind, sd if sd.ndim < 2 else sd[index])
+def _scored(f: np.ndarray, y: np.ndarray, **keywords: object) -> dict:
     with warnings.catch_warnings(action="ignore"):
-        fit = bl.fit(
-            y[index], model, draws=draws, chains=2, seed=index, check=False, **keywords, **QUIET
-        )
+        fit = bl.fit(y, chains=2, check=False, **keywords, **QUIET)
     mean, lower, upper = (fit.estimate[name].values for name in ("mean", "lower", "upper"))
     covered = (lower <= f) & (f <= upper)
-    return {"kind": kind, "shape": shape, "mse": np.mean((mean - f) ** 2), "cover": covered.mean()}
+    return {"mse": np.mean((mean - f) ** 2), "cover": covered.mean(), "noise": fit.attrs["noise"]}
+
+
+def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int) -> list[dict]:
+    """When told the noise and, for the default, when not. The same choice gives the same fit."""
+    with np.load(path) as series:
+        f, y, sd = (series[f"{kind}/{shape}/{name}"] for name in ("f", "y", "sd"))
+    run = {"model": None if model == "default" else model, "draws": draws, "seed": index}
+    found = [_scored(f, y[index], **told(kind, sd), **run)]
+    if model == "default":
+        chosen = bl.fit(
+            y[index], draws=1, tune=0, chains=1, model=bl.Warp(), noise="auto", check=False, **QUIET
+        )
+        same = chosen.attrs["noise"] == found[0]["noise"]
+        found.append(found[0] if same else _scored(f, y[index], **run))
+    return [row | {"kind": kind, "shape": shape} for row in found]
 
 
 def table(rows: list[dict], peers: pd.DataFrame) -> pd.DataFrame:
     """A cell's ratio is its error over the best peer's. Ratios are averaged geometrically."""
-    cells = pd.DataFrame(rows).groupby(["kind", "shape"]).mean()
+    cells = pd.DataFrame(rows).groupby(["kind", "shape"])[["mse", "cover"]].mean()
     best = peers.groupby(["kind", "shape"])["mse"].min()
     logs = np.log(cells["mse"] / best[cells.index]).unstack()
     logs["all shapes"] = logs.mean(axis=1)
@@ -54,7 +64,7 @@ def table(rows: list[dict], peers: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.yardstick")
     parser.add_argument("--data", type=Path, required=True, help="the yardstick's folder")
-    parser.add_argument("--model", default="trend")
+    parser.add_argument("--model", default="trend", help="a model, or default")
     parser.add_argument("--draws", type=int, default=200, help="for each of two chains")
     parser.add_argument("--replicates", type=int, default=6)
     parser.add_argument("--output", type=Path, default=RESULTS, help="the folder for the table")
@@ -75,7 +85,18 @@ def main() -> None:
         f"Mean squared error over the best peer's, and coverage of 95% bands: {options.replicates} "
         f"replicates a cell, each fitted with two chains of {options.draws} draws."
     )
-    publish(options.output, f"yardstick_{options.model}", command, [note, table(rows, peers)])
+    parts = [note, "**Told the kind of noise**", table([row[0] for row in rows], peers)]
+    if options.model == "default":
+        untold = pd.DataFrame([row[1] for row in rows])
+        chosen = untold.groupby("kind")["noise"].agg(
+            lambda kinds: "; ".join(f"{k} {n}" for k, n in kinds.value_counts().head(3).items())
+        )
+        found = table(untold.to_dict("records"), peers)
+        parts += [
+            "**Not told**, also of the error bars",
+            found.assign(chosen=found["kind"].map(chosen).fillna("")),
+        ]
+    publish(options.output, f"yardstick_{options.model}", command, parts)
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ def fit(
     said = Said(noise, sigma, exposure).for_model(model)
     problem = Problem.of(y, said, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
-    model = choose(model, problem.y.shape, problem.axis)
+    model = choose(model, problem.y.shape, problem.axis, run.memory)
     result = fit_problem(problem, labels, model, run, progressbar)
     if check and not (diagnosis := diagnose(result, _SCREENED)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
@@ -175,7 +175,7 @@ def denoise(
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis, model = (
             inputs.checked_channel_axis(channel_axis, lazy.shape),
-            choose(model or "warp", lazy.shape, None),
+            choose(model or "warp", lazy.shape, None, run.memory),
         )
         return inputs.like(
             y,
@@ -186,7 +186,7 @@ def denoise(
 
     said = Said(noise, sigma, exposure).for_model(model)
     problem = Problem.of(y, said, boundary, channel_axis, x, run)
-    model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis))
+    model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis, run.memory))
     run, grid = (
         replace(run, only=model.point_estimate),
         np.delete(problem.y.shape, [] if problem.axis is None else problem.axis),

@@ -8,6 +8,8 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.choice.rule import choose
+from bayeslet.models.noise.request import Request
+from bayeslet.models.registry import is_affordable
 
 _MOST_CHANNELS = 9
 
@@ -24,15 +26,18 @@ def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
     return choose(y[order], position[order], exposure, level_known=sigma is not None)
 
 
-def choose_noise(y: Floats, axis: int | None, x: Any, sigma: Any, exposure: Any) -> Choice:
+def choose_noise(y: Floats, axis: int | None, x: Any, known: Request, memory: float) -> Choice:
     """Channels share their kinds of noise, so the commonest choice among them stands."""
+    _, sigma, exposure = known
     channels, exposures = (
         v if v is None else v[None] if axis is None else np.moveaxis(v, axis, 0)
         for v in (y, exposure)
     )
+    plain = () if exposure is None else ("poisson",)
     if channels[0].size > max(channels.shape[1:]):
-        kinds = () if exposure is None else ("poisson",)
-        return Choice(kinds, ["no other kind is looked for in an image"], {})
+        return Choice(plain, ["no other kind is looked for in an image"], {})
+    if not is_affordable(channels[0].size, memory):
+        return Choice(plain, ["no other kind would fit in `memory`"], {})
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
     choices = [
         _of_signal(

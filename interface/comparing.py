@@ -1,22 +1,96 @@
 """`compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayeslet import inputs
 from bayeslet.api import fit_problem
+from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.catalogue import labelled_models
-from bayeslet.models.core.model import DEFAULT_MEMORY
+from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
+from bayeslet.models.fitting.irregular import place
+from bayeslet.models.fitting.predictive import FOLDS, log_scores, mixture_weights, stretches_of
+from bayeslet.models.noise.request import COUNTS, is_auto, parse_kinds
 from bayeslet.models.plugging import plug_in
 from bayeslet.problem import Problem, Said
 from bayeslet.progress import progress_bar
 
 if TYPE_CHECKING:
     from bayeslet.reports.comparison import Comparison
+
+
+def _with_noise(entry: Any) -> tuple[Any, Any]:
+    if isinstance(entry, str) and ":" in entry:
+        entry = tuple(part.strip() for part in entry.split(":", 1))
+    return entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, None)
+
+
+def labelled_entries(models: Any) -> dict[str, tuple[Model, Any]]:
+    """Each model by label, with its own noise or None."""
+    if isinstance(models, str):
+        models = [name.strip() for name in models.split(",")]
+    if isinstance(models, Mapping):
+        pairs = {str(label): _with_noise(entry) for label, entry in models.items()}
+        named = labelled_models({label: model for label, (model, _) in pairs.items()})
+        return {label: (model, pairs[label][1]) for label, model in named.items()}
+    entries = [_with_noise(entry) for entry in models] if isinstance(models, list | tuple) else []
+    named = labelled_models([model for model, _ in entries] or models)
+    found: dict[str, tuple[Model, Any]] = {}
+    for (name, model), (_, noise) in zip(named.items(), entries, strict=True):
+        kinds = noise if is_auto(noise) else "+".join(parse_kinds(noise)) or "white"
+        full = name if noise is None else f"{model.name}:{kinds}"
+        found[f"{name}:{kinds}" if full in found else full] = model, noise
+    return found
+
+
+def _said_for(noise: Any, shared: Said) -> Said:
+    """An entry's own noise stands in for the shared one. An exposure is only for counts."""
+    if noise is None:
+        return shared
+    counted = is_auto(noise) or not COUNTS.isdisjoint(parse_kinds(noise))
+    return Said(noise, shared.sigma, shared.exposure if counted else None)
+
+
+def _squared_errors(models: list[Model], problem: Problem, run: Run) -> tuple[Floats, Floats]:
+    channels, products, errors = list(problem.observations(models)), [], []
+    for data in channels:
+        plugged = plug_in(data, run.share(0.1 / len(channels)))
+        products.append(error_products(models, data, run.share(0.9 / len(channels)), plugged))
+        errors.append(products[-1].diagonal(0, 1, 2) * data.typical_sd**2)
+    return np.concatenate(errors), stacking_weights(np.concatenate(products))
+
+
+def _density_losses(entries: list[tuple[Model, Problem]], run: Run) -> tuple[Floats, Floats]:
+    """Minus the log predictive density of each value, from a fit that did not see it."""
+    first = entries[0][1]
+    if first.y.ndim != 1:
+        raise ValueError(f"kinds of noise are compared on one signal, not on shape {first.y.shape}")
+    for model, problem in entries:
+        if not model.has_posterior:
+            raise ValueError(f"{model.name} has no posterior, so it cannot rank kinds of noise")
+        model.require_kinds(problem.request.kinds, problem.y.shape)
+    position = (
+        np.arange(float(first.y.size))
+        if first.x is None
+        else place(first.x, first.y).sites.position
+    )
+    correlated = any("autocorrelated" in problem.request.kinds for _, problem in entries)
+    stretch = stretches_of(first.y, position, correlated)
+    scores = np.zeros((first.y.size, len(entries)))
+    brief = replace(run.share(1 / FOLDS / len(entries)), chains=2, draws=150, tune=50, pooled=True)
+    for (index, (model, problem)), fold in product(enumerate(entries), range(FOLDS)):
+        held = (stretch >= 0) & (stretch % FOLDS == fold)
+        if held.any():
+            found = problem._replace(y=np.where(held, np.nan, problem.y)).at_samples(model, brief)
+            scored = np.where(held, stretch, -1)
+            scores[held, index] = log_scores(*found, problem.y, problem.request, position, scored)
+    scores = scores[np.argsort(stretch, kind="stable")[np.count_nonzero(stretch < 0) :]]
+    return -scores, mixture_weights(scores)
 
 
 def compare(
@@ -39,7 +113,8 @@ def compare(
 ) -> "Comparison":
     """Fit several models to the same data, and rank them by their error on held-out data.
 
-    `models` is a list of models or names, or a dict of them by label. The keywords are those of
+    `models` is a list of models or names, or a dict of them by label. An entry may bring its own
+    noise, as ``("trend", "outliers")`` or ``"trend:varying+outliers"``. The keywords are those of
     `fit`. The result has a ``table``, ``weights``, ``fits``, a pointwise ``distance`` and a
     ``verdict``.
 
@@ -50,26 +125,31 @@ def compare(
     """
     from bayeslet.reports.comparison import assemble, wants_loo
 
-    labelled, seed = labelled_models(models), inputs.checked_seed(seed)
+    seed = inputs.checked_seed(seed)
     run = inputs.checked_run(seed, cores, memory, draws=draws, tune=tune, chains=chains)
-    problem = Problem.of(y, Said(noise, sigma, exposure), boundary, channel_axis, x, run)
-    members = list(labelled.values())
-    products, errors = [], []
+    said = Said(noise, sigma, exposure)
+    entries = {
+        label: (model, Problem.of(y, _said_for(own, said), boundary, channel_axis, x, run))
+        for label, (model, own) in labelled_entries(models).items()
+    }
+    first = next(iter(entries.values()))[1]
+    by_density = len({problem.request.kinds for _, problem in entries.values()}) > 1
     with progress_bar("held-out scores", progressbar) as progress:
-        channels = list(problem.observations(members))
-        scoring = replace(run, progress=progress).share(1 / len(channels))
-        for data in channels:
-            plugged = plug_in(data, scoring.share(0.1))
-            products.append(error_products(members, data, scoring.share(0.9), plugged))
-            errors.append(products[-1].diagonal(0, 1, 2) * data.typical_sd**2)
-    labels, fits = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x), {}
-    for label, model in labelled.items():
+        scoring = replace(run, progress=progress)
+        if by_density:
+            losses, weights = _density_losses(list(entries.values()), scoring)
+        else:
+            losses, weights = _squared_errors(
+                [model for model, _ in entries.values()], first, scoring
+            )
+    labels, fits = inputs.labels_of(y, first.y.ndim, first.axis, first.x), {}
+    for label, (model, problem) in entries.items():
         loo = model.has_posterior and wants_loo(problem.y.size) and draws * chains >= 100
         fresh = replace(
             run,
             seed=np.random.SeedSequence(seed),
-            stored_share=run.stored_share * min(3 / len(members), 1),
+            stored_share=run.stored_share * min(3 / len(entries), 1),
             extras=("log_likelihood",) if loo else (),
         )
         fits[label] = fit_problem(problem, labels, model, fresh, progressbar)
-    return assemble(fits, np.concatenate(errors), stacking_weights(np.concatenate(products)))
+    return assemble(fits, losses, weights, by_density)

@@ -20,10 +20,10 @@ from bayeslet.models.registry import default_name
 from bayeslet.progress import progress_bar
 
 
-def choose(model: Any, shape: tuple[int, ...], channel_axis: int | None) -> Model:
+def choose(model: Any, shape: tuple[int, ...], channel_axis: int | None, memory: float) -> Model:
     """The model asked for, or the default for data of this shape."""
     grid = tuple(np.delete(shape, [] if channel_axis is None else channel_axis).tolist())
-    return resolve(default_name(grid) if model is None else model)
+    return resolve(default_name(grid, memory) if model is None else model)
 
 
 class Said(NamedTuple):
@@ -67,7 +67,7 @@ class Problem(NamedTuple):
             known = checked_request(
                 values, None if exposure is None else "poisson", sigma, exposure
             )
-            choice = choose_noise(values, axis, positions, known.sigma, known.exposure)
+            choice = choose_noise(values, axis, positions, known, run.memory)
             noise = choice.kinds
         request = checked_request(values, noise, sigma, exposure)
         return cls(values, request, boundary, axis, positions, choice)
@@ -100,12 +100,17 @@ class Problem(NamedTuple):
                     channel, self.request.of_channel(index, self.axis), self.boundary
                 )
 
-    def _infer_one(self, model: Model, run: Run) -> Inference:
+    def at_samples(self, model: Model, run: Run) -> tuple[Inference, Observations]:
+        """The fit of one channel, and the data as the model saw them."""
         if self.x is None:
             inference = model.infer(data := model.prepare(self.y, self.request, self.boundary), run)
         else:
             data, grid = self._placed(model)
             grid.restore(inference := model.infer(data, run), pooled=data.samples is None)
+        return inference, data
+
+    def _infer_one(self, model: Model, run: Run) -> Inference:
+        inference, data = self.at_samples(model, run)
         describe_noise(inference, data, run)
         return inference
 

@@ -91,4 +91,5 @@ def with_better_sigma(data: Observations, run: Run) -> Observations:
     """White noise at the level that a short fit finds, which is steadier than the MAD of a short
     signal. Detail that the trend misses could only raise it, so it may not rise far."""
     factor = min(float(_by_trend(data, run)[0].recorded["sigma"].mean()) / data.sigma, 1.1)
-    return replace(data, standardised=data.standardised / factor, sigma=data.sigma * factor)
+    scaled, sigma = data.standardised / factor, data.sigma * factor
+    return replace(data, standardised=scaled, sigma=sigma, sigma_known=True)

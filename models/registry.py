@@ -8,6 +8,7 @@ from bayeslet.models.core.catalogue import offer
 from bayeslet.models.core.model import Model
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
+from bayeslet.models.plugging import LONG
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
@@ -30,8 +31,16 @@ MODELS: list[type[Model]] = [
 offer(lambda: MODELS)
 
 _SHORTEST = 32
+_BYTES_A_VALUE = 1900
 
 
-def default_name(shape: tuple[int, ...]) -> str:
-    """The stack for all but the shortest signals, and WARP for everything else."""
-    return "stack" if math.prod(shape) == max(shape) and max(shape) >= _SHORTEST else "warp"
+def is_affordable(length: int, memory: float) -> bool:
+    """Whether a signal's stack fits the budget. WARP alone can work on tiles."""
+    return length <= LONG or _BYTES_A_VALUE * length <= memory
+
+
+def default_name(shape: tuple[int, ...], memory: float) -> str:
+    """The stack for all but the shortest and longest signals, and WARP for everything else."""
+    length = max(shape)
+    signal = math.prod(shape) == length and length >= _SHORTEST
+    return "stack" if signal and is_affordable(length, memory) else "warp"

@@ -46,8 +46,11 @@ def wants_loo(size: int) -> bool:
     return size <= _MOST_FOR_LOO
 
 
-def assemble(fits: dict[str, xr.DataTree], errors: Any, weights: Any) -> "Comparison":
-    """`errors` holds each model's held-out squared error, indexed (point, model)."""
+def assemble(
+    fits: dict[str, xr.DataTree], errors: Any, weights: Any, by_density: bool = False
+) -> "Comparison":
+    """`errors` holds each model's held-out squared error, indexed (point, model), or with
+    `by_density` minus its log predictive density."""
     order = np.argsort(errors.mean(axis=0), kind="stable")
     excess = errors - errors[:, order[:1]]
     # Neighbouring errors are correlated, so the standard error comes from sums over stretches.
@@ -76,7 +79,8 @@ def assemble(fits: dict[str, xr.DataTree], errors: Any, weights: Any) -> "Compar
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
     first = next(iter(fits.values())).attrs
     attrs = {name: first[name] for name in ("format_version", "bayeslet_version")} | {
-        "comparison": 1
+        "comparison": 1,
+        "score": "log density" if by_density else "squared error",
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), "scores": table.to_xarray()})
     for rank, label in enumerate(rows, 1):
@@ -95,7 +99,8 @@ class Comparison:
         """A row a model, best first.
 
         `error` estimates the mean squared error about the true signal, with slightly more noise
-        than the data have. `difference` and `se` are against the best model.
+        than the data have. If the models differ in their noise, it is instead minus the mean log
+        predictive density. `difference` and `se` are against the best model.
         """
         return self.tree["scores"].to_dataset().to_dataframe()
 
@@ -132,6 +137,8 @@ class Comparison:
         best, rest = table.index[0], table.iloc[1:]
         close = list(rest.index[rest["difference"] <= 2 * rest["se"]])
         words = [f"{best} has the least held-out error."]
+        if by_density(self):
+            words = [f"{best} predicts held-out values best; error is minus their log density."]
         if close:
             words.append(
                 f"It cannot be told apart from {' or '.join(close)}, within two standard errors."
@@ -148,6 +155,10 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"{rounded(self).to_string()}\n\n{self.verdict}"
+
+
+def by_density(comparison: Comparison) -> bool:
+    return comparison.tree.attrs.get("score") == "log density"
 
 
 def rounded(comparison: Comparison) -> pd.DataFrame:

@@ -18,7 +18,7 @@ def plot_ranking(comparison: Comparison) -> Figure:
     ax, labels = axes[0, 0], list(map(views.literal, table.index))
     ax.errorbar(table["difference"], labels, xerr=2 * table["se"], fmt="o", color=COLOURS[0])
     ax.axvline(0, color=DATA, lw=1, ls="--")
-    ax.set(xlabel="held-out mean squared error above the best", ylim=(len(table) - 0.5, -0.5))
+    ax.set(xlabel="held-out error above the best", ylim=(len(table) - 0.5, -0.5))
     return figure
 
 

@@ -216,6 +216,8 @@ def comparison_page(found: comparison.Comparison) -> str:
         "Error estimates the mean squared error about the true signal, from data held out by "
         "fission. Log evidence is comparable only between models with the same noise level."
     )
+    if comparison.by_density(found):
+        explanation = "Error is minus the mean log predictive density of held-out values."
     sections: dict[str, list[Any]] = {
         "": [
             _picture(

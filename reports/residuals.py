@@ -66,6 +66,9 @@ def _autocorrelation(y: Any) -> Check | None:
             return None
     log_ratio = np.log(np.mean(far[quiet] ** 2) / np.mean(near[quiet] ** 2)) / 2
     z = log_ratio * np.sqrt(quiet.sum()) / 1.15  # the factor is from simulation
+    # A wave also raises the differences at lag 3, but hardly the fourth differences at lag 2.
+    fine, wide = np.diff(y, 4)[2:-2], np.convolve(y, [1, 0, -4, 0, 6, 0, -4, 0, 1], "valid")
+    sharper = np.log(np.mean(wide[quiet[1:-1]] ** 2) / np.mean(fine[quiet[1:-1]] ** 2)) / 2
     complaint = (
         "The noise looks autocorrelated, or the signal is rough everywhere: in the first case the "
         "estimate keeps noise and the band is too narrow."
@@ -74,7 +77,7 @@ def _autocorrelation(y: Any) -> Check | None:
         "size of differences, lag 3 over lag 1",
         np.exp(log_ratio),
         z,
-        abs(z) < 4 or abs(log_ratio) < 0.2,
+        abs(z) < 4 or abs(log_ratio) < 0.2 or sharper / log_ratio < 0.4,
         complaint,
     )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-NAMES = ["calibration", "caravan", "complex_mixture", "crp", "warp", "self_consistency"]
+NAMES = ["calibration", "caravan", "complex_mixture", "crp", "default", "warp", "self_consistency"]
 
 
 def quick(name):

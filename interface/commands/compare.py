@@ -28,14 +28,16 @@ from bayeslet.commands.options import (
     Tune,
     job_of,
 )
-from bayeslet.models.core.catalogue import labelled_models
+from bayeslet.comparing import labelled_entries
 from bayeslet.models.core.model import DEFAULT_MEMORY
 
 
 def compare(
     context: typer.Context,
     path: Input,
-    models: Annotated[str, typer.Option(metavar="A,B,C", help="The models, with commas.")],
+    models: Annotated[
+        str, typer.Option(metavar="A,B,C", help="The models, with commas; each may end in :NOISE.")
+    ],
     report: Report = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save the comparison.")
@@ -58,7 +60,7 @@ def compare(
     chains: Chains = 4,
 ) -> None:
     """Rank models by their error on held-out data."""
-    job, chosen = job_of(context), labelled_models(models)
+    job, chosen = job_of(context), labelled_entries(models)
     check_paths([path], output, report)
     source = job.read(path)
     found = bayeslet.compare(

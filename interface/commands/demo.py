@@ -1,8 +1,8 @@
-"""The demonstration: a signal and a picture, from data to report."""
+"""The demonstration: two series and a picture, from data to report."""
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -11,29 +11,33 @@ from bayeslet import datasets
 from bayeslet.api import fit
 from bayeslet.inspection import diagnose, write_report
 
-_ECG_NOISE, _PICTURE_NOISE = 10, 0.2
+_PICTURE_NOISE = 0.2
+
+
+def _show(name: str, story: str, y: Any, folder: Path) -> Any:
+    print(f"\n{name}: {story}", flush=True)
+    start = time.perf_counter()
+    result = fit(y, seed=1)
+    print(f"Fitted by {result.attrs['model']} in {time.perf_counter() - start:.1f} s.")
+    result.attrs["data_name"] = name
+    print(diagnosis := diagnose(result))
+    write_report(result, folder / f"{name}.html", diagnosis)
+    print(f"Report: {folder / name}.html")
+    return result
 
 
 def demo(
     folder: Annotated[Path, typer.Option("--output", "-o", help="The folder.")] = Path("demo"),
 ) -> None:
-    """Fit an electrocardiogram and a noisy photograph, and write their reports."""
+    """Fit the Nile's flow, coal-mining disasters and a noisy photograph, and write the reports."""
     folder.mkdir(parents=True, exist_ok=True)
-    print("The first run compiles the kernels, which takes about half a minute more.")
-    for name, clean, sd, model in (
-        ("ecg", datasets.ecg(), _ECG_NOISE, "caravan"),
-        ("camera", datasets.camera() / 255, _PICTURE_NOISE, "warp"),
-    ):
-        y = clean + sd * np.random.default_rng(0).standard_normal(clean.shape)
-        size = " x ".join(map(str, y.shape))
-        print(f"\n{name}, {size} values with added noise of sd {sd}, by {model}", flush=True)
-        start = time.perf_counter()
-        result = fit(y, model, seed=1)
-        print(f"Fitted in {time.perf_counter() - start:.1f} s.")
-        result.attrs["data_name"] = name
-        errors = y - clean, np.asarray(result["estimate/mean"]) - clean
-        before, after = (np.sqrt(np.mean(error**2)) for error in errors)
-        print(f"The root mean square error fell from {before:.3g} to {after:.3g}.")
-        print(diagnosis := diagnose(result))
-        write_report(result, folder / f"{name}.html", diagnosis)
-        print(f"Report: {folder / name}.html")
+    print("The first run compiles the kernels, which takes about a minute more.")
+    _show("nile", "the annual flow at Aswan, as measured", datasets.nile(), folder)
+    _show("coal", "mining disasters a year, as counted", datasets.coal(), folder)
+    clean = datasets.camera() / 255
+    y = clean + _PICTURE_NOISE * np.random.default_rng(0).standard_normal(clean.shape)
+    result = _show("camera", f"a photograph with added noise of sd {_PICTURE_NOISE}", y, folder)
+    before, after = (
+        np.sqrt(np.mean((v - clean) ** 2)) for v in (y, result["estimate/mean"].values)
+    )
+    print(f"The root mean square error fell from {before:.3g} to {after:.3g}.")

@@ -71,7 +71,7 @@ class Job:
         shape = np.shape(source.values)
         axis = inputs.checked_channel_axis(source.channel_axis, shape)
         name = name or ("warp" if inputs.lazy_array(source.values) is not None else None)
-        return make_model(name or choose(None, shape, axis).name, options)
+        return make_model(name or choose(None, shape, axis, 1e9 * self.hints.memory).name, options)
 
     def denoise(
         self, paths: tuple[Path, Path], name: str | None, options: dict[str, Any], **more: Any

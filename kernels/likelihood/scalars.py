@@ -1,9 +1,10 @@
 """Updates of the noise's scalar parameters. Variances are in units of the typical one.
 
-    variance ~ IG(1, 1/4)          (φ + 1) / 2 ~ Beta(2, 2)       log dispersion ~ N(−2, 2²)
+    variance ~ IG(1, 1/4)          (φ + 1) / 2 ~ Beta(4, 4)       log dispersion ~ N(−2, 2²)
     floor ~ IG(1/2, 1/500)         log gain ~ N(0, 2.5²)          power ~ U(1, 2)
 
-The floor's prior vanishes at 0, so that exact zeros in the data cannot pull it there.
+The floor's prior vanishes at 0, so that exact zeros in the data cannot pull it there. φ's
+keeps it from 1, where the noise could stand in for any signal.
 """
 
 import math
@@ -29,7 +30,7 @@ type Generator = np.random.Generator
 VARIANCE_PRIOR = 1.0, 0.25
 FLOOR_PRIOR = 0.5, 0.002
 GAIN_PRIOR = 0.0, 2.5
-CORRELATION_PRIOR = 2.0, 2.0
+CORRELATION_PRIOR = 4.0, 4.0
 DISPERSION_PRIOR = -2.0, 2.0
 
 

@@ -1,6 +1,6 @@
 """Local statistics of a series in order, which need no fit and time linear in its length."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -81,6 +81,12 @@ def growth(y: Floats, x: Floats) -> Floats:
     return np.sqrt(min(shapes, key=lambda v: np.log(np.mean(squares / v)) + np.log(v).mean()))
 
 
+def away_from_peaks(y: Floats, shape: Floats) -> Any:
+    """Where no narrow peak stands out, even if the noise sd has this shape."""
+    above = (y - ndimage.median_filter(y, 15, mode="mirror")) / shape
+    return ~ndimage.binary_dilation(np.abs(above) > _WILD * (mad(above) or np.inf), iterations=8)
+
+
 def evened(y: Floats, x: Floats) -> Floats:
     """The series as it would be at even steps: a slope makes uneven ones look like noise."""
     steps = np.diff(x)
@@ -88,6 +94,12 @@ def evened(y: Floats, x: Floats) -> Floats:
         return y
     along, height = (ndimage.uniform_filter1d(v, 9, mode="nearest") for v in (x - x[0], y))
     return y - np.interp(x - x[0], along, height) + height
+
+
+def second_lag(y: Floats) -> float:
+    """The partial autocorrelation at lag 2, about a straight line. AR(1) noise has none."""
+    design = np.column_stack([y[:-2], y[1:-1], np.ones(y.size - 2), np.linspace(-1, 1, y.size - 2)])
+    return float(np.linalg.lstsq(design, y[2:])[0][0])
 
 
 def dispersion(counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:

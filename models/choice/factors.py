@@ -5,8 +5,8 @@ several times as large. So a chirp, a cluster of peaks or a jump is cheap to exp
 Correlated or changing noise wins only by raising all coefficients of a level or a stretch a little.
 """
 
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pywt
@@ -42,19 +42,24 @@ def _log_signal(z: Floats) -> Floats:
     return -np.log(4 * np.pi) - np.log1p((z / 4) ** 2)
 
 
+def _sums(edges: Any, used: Any, values: Floats) -> Floats:
+    return np.add.reduceat(values * used[:, None], edges)
+
+
 def _table(levels: list[Floats], sds: list[Floats], stretches: int) -> Floats:
     """The log likelihood by level, stretch and noise sd."""
     out = np.empty((len(levels), stretches, _LOG_SDS.size))
     for level, (details, sd) in enumerate(zip(levels, sds, strict=True)):
         edges = np.arange(stretches) * details.size // stretches
-        z = (details / sd)[:, None] * np.exp(-_LOG_SDS)
+        total = partial(_sums, edges, ~np.isnan(details))
+        z = (np.nan_to_num(details) / sd)[:, None] * np.exp(-_LOG_SDS)
         signal = _log_signal(z)
         ratio = np.exp(np.maximum(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - signal, -200))
-        mixed = [np.add.reduceat(np.log(share + (1 - share) * ratio), edges) for share in _SHARES]
-        sparse = np.array(mixed) + np.add.reduceat(signal, edges)
-        squares, counts = np.add.reduceat(z**2, edges), np.diff(edges, append=details.size)[:, None]
+        mixed = [total(np.log(share + (1 - share) * ratio)) for share in _SHARES]
+        sparse = np.array(mixed) + total(signal)
+        squares, counts = total(z**2), total(np.ones((sd.size, 1)))
         dense = [-0.5 * (squares / k**2 + counts * np.log(2 * np.pi * k**2)) for k in _DENSE]
-        units = counts * _LOG_SDS + np.add.reduceat(np.log(sd), edges)[:, None]
+        units = counts * _LOG_SDS + total(np.log(sd)[:, None])
         out[level] = logsumexp([*sparse, *dense], axis=0, b=_CHANCES[:, None, None]) - units
     return out
 
@@ -100,8 +105,11 @@ def _excerpts(values: Floats, stretches: int, span: int, shift: int) -> Floats:
     return values[starts[:, None] + np.arange(_LONGEST)]
 
 
-def factors(y: Floats, growth: Floats) -> Factors:
-    """`growth` is the sd's shape under proportional noise. Each kind takes its best wavelet."""
+def factors(y: Floats, growth: Floats, usable: Any) -> Factors:
+    """`growth` is the sd's shape under proportional noise. Each kind takes its best wavelet.
+
+    Coefficients that do not lie wholly where the data are `usable` are left out.
+    """
     depth = int(np.clip(np.log2(y.size / 11), 2, 4))
     stretches = int(np.clip(y.size // max(_SHORTEST, int(1.4 * y.size**0.5)), 1, _MOST_STRETCHES))
     y = y / (mad(np.diff(y)) or np.std(y))
@@ -109,13 +117,17 @@ def factors(y: Floats, growth: Floats) -> Factors:
     found, profiles = np.zeros((len(_WAVELETS), 3, CORRELATIONS.size)), []
     for row, name in zip(found, _WAVELETS, strict=True):
         for shift in _SHIFTS:
-            pieces, shape = (_excerpts(v, stretches, 2**depth, shift) for v in (y, growth))
+            pieces, shape, clear = (
+                _excerpts(v, stretches, 2**depth, shift) for v in (y, growth, usable)
+            )
             # The line from end to end is taken out, since the transform joins the ends.
             first, last = np.median(pieces[:, :3], axis=1), np.median(pieces[:, -3:], axis=1)
             smooth, levels, sds = pieces - np.linspace(first, last, pieces.shape[1], axis=1), [], []
             for level in range(1, depth + 1):
                 smooth, details = pywt.dwt(smooth, name, "periodization")
-                levels.append(details.ravel())
+                levels.append(
+                    np.where(clear.reshape(-1, 2**level).all(axis=1), details.ravel(), np.nan)
+                )
                 sds.append(np.sqrt((shape**2).reshape(-1, 2**level).mean(axis=1)))
             plain = _by_correlation(_table(levels, [np.ones(v.size) for v in sds], stretches), name)
             grown = _by_correlation(_table(levels, sds, stretches), name)
@@ -123,5 +135,7 @@ def factors(y: Floats, growth: Floats) -> Factors:
                 logsumexp(t.sum(axis=1), axis=1) - np.log(_LOG_SDS.size) for t in (plain, grown)
             )
             row += np.array([white, _walking(plain), proportional]) / len(_SHIFTS)
-            profiles.append(_LOG_SDS[plain[0].argmax(axis=1)])
-    return Factors(*found.max(axis=0), float(np.exp(np.ptp(np.median(profiles, axis=0)))))
+            profiles.append(_LOG_SDS[plain[0, np.ptp(plain[0], axis=1) > 0].argmax(axis=1)])
+    return Factors(
+        *found.max(axis=0), float(np.exp(np.median([np.ptp(p) if p.size else 0 for p in profiles])))
+    )

@@ -11,6 +11,7 @@ from bayeslet.models.choice.record import Choice
 from bayeslet.models.noise.request import NAMES
 
 _FEWEST = 24
+_CYCLING = -0.42  # below it a series is smoother than AR(1) noise can be: its swings are signal
 _CLOSE = 0.75, 1.25  # strengths that leave a choice in doubt
 _LEVELS = "varying", "proportional"
 _CLEAR = {"varying": 5.0, "proportional": 5.0, "autocorrelated": 2.5}  # log Bayes factors
@@ -52,10 +53,10 @@ def _findings(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Findin
     if not np.ptp(cleaned):
         return dict.fromkeys((*_LEVELS, "autocorrelated"), NOTHING) | {"outliers": outliers}, 0.0
     growth = evidence.growth(cleaned, x)
-    found = factors(evidence.evened(cleaned, x), growth)
+    found = factors(evidence.evened(cleaned, x), growth, evidence.away_from_peaks(cleaned, growth))
     rows = np.array(found[:3])
     # Detail in tall peaks passes for proportional noise, and more so in a longer series.
-    clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(y.size, 4096) / 40}
+    clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(y.size, 4096) / 64}
     correlated = logsumexp(rows[:, 1:], axis=1) - np.log(CORRELATIONS.size - 1)
     either = np.logaddexp(rows[:, 0], correlated - _CLEAR["autocorrelated"])
     gains = {
@@ -64,6 +65,8 @@ def _findings(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Findin
     level = int(np.argmax([0, *(gains[name] - clear[name] for name in _LEVELS)]))
     gains["autocorrelated"] = correlated[level] - rows[level, 0]
     likeliest = CORRELATIONS[1 + rows[level, 1:].argmax()]
+    if evidence.second_lag(cleaned) < _CYCLING:
+        gains["autocorrelated"] = min(gains["autocorrelated"], 0.9 * _CLEAR["autocorrelated"])
     low, high = np.quantile(growth, [0.05, 0.95])
     words = {
         "varying": f"its sd differs {found.spread:.2g}-fold between stretches",

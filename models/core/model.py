@@ -136,7 +136,8 @@ class Model(ABC):
     has_posterior: ClassVar[bool] = True
 
     samples_noise: ClassVar[bool] = False
-    """Whether the unknown parts of the noise are sampled. A stack plugs them in for the others."""
+    """Whether the unknown parts of the noise are sampled. A stack plugs them in for the others, and
+    for its default members."""
 
     brief_draws: ClassVar[int] = 200
     """The draws that give a usable mean, for held-out scores."""

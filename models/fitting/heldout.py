@@ -23,6 +23,7 @@ from bayeslet.models.noise.laws import law_of
 
 _NOISIER = np.sqrt(1 + 0.5**2)
 _SMALL = 2**14  # values; larger data are precise enough with one z
+_HUGE = 2**18  # values; larger data get one fit at a time, for the sake of memory
 _PARTS = 5  # into which counts are thinned
 _RIDGE = 2.0  # in units of σ², against sums of squared errors
 
@@ -125,7 +126,15 @@ def error_products(
     else:
         folds = _gaussian_folds(plugged, rng)
     tasks = list(product(models, range(len(folds.training))))
-    small = replace(run, cores=1, chains=1, tune=20, pooled=True, progress=lambda share: None)
+    side_by_side = data.standardised.size <= _HUGE
+    small = replace(
+        run,
+        cores=1 if side_by_side else run.cores,
+        chains=1,
+        tune=20,
+        pooled=True,
+        progress=lambda share: None,
+    )
 
     def error(task: tuple[Model, int], seed: np.random.SeedSequence) -> Floats:
         model, fold = task
@@ -135,22 +144,24 @@ def error_products(
         estimate = found.estimate[model.point_estimate].ravel()[folds.cell]
         return folds.weight * (estimate - folds.held_out[fold])
 
-    with ThreadPoolExecutor(run.cores) as pool:
+    with ThreadPoolExecutor(run.cores if side_by_side else 1) as pool:
         found = list(pool.map(error, tasks, run.seed.spawn(len(tasks))))
     errors = np.reshape(found, (len(models), len(folds.training), -1))
     products = np.einsum("afi,bfi->iab", errors, errors) / len(folds.training)
     return products - folds.noise[:, None, None]
 
 
-def stacking_weights(products: Floats) -> Floats:
+def stacking_weights(products: Floats, handicap: Any = 0.0) -> Floats:
     """The weights, adding to 1, whose mixture has the least held-out error.
 
-    A slight pull towards equal weights steadies them when members are much alike.
+    A slight pull towards equal weights steadies them when members are much alike. A member
+    pays its `handicap`, in units of σ², in proportion to its weight.
     """
     from scipy.optimize import nnls
 
     # On the simplex a constant changes nothing, and a large one makes the matrix positive definite.
     count, matrix = products.shape[1], products.sum(axis=0)
+    matrix = matrix + np.add.outer(*[np.broadcast_to(handicap, count)] * 2) / 2
     matrix = matrix + 10 * len(products) + _RIDGE * np.eye(count)
     values, vectors = np.linalg.eigh(matrix)
     root = np.sqrt(np.maximum(values, 1e-12 * values[-1]))[:, None] * vectors.T

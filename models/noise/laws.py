@@ -4,8 +4,8 @@ Arrays are in the data's units and the user's order, with the samples on the las
 broadcast against the draws of f.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,10 +23,18 @@ def _log_normal(error: Any, variance: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class _Law:
+    samples: Samples
+
+    def knowing(self, y: Floats) -> Self:
+        """The same law, for data with values that the fit did not see."""
+        return replace(self, samples=self.samples._replace(y=y))
+
+
+@dataclass(frozen=True)
+class Gaussian(_Law):
     """Normal errors, perhaps correlated and with outliers."""
 
-    samples: Samples
     marginal_sd: Any
     correlation: Any
     scaled: bool  # whether errors are correlated in units of their own sds
@@ -63,9 +71,9 @@ class Gaussian:
         variance[..., seen] = 1 / precision
         return raw, variance
 
-    def log_density(self, f: Floats) -> Floats:
-        """Of each value given all others, which is what leave-one-out needs."""
-        error, variance = self._given(f, later=True)
+    def log_density(self, f: Floats, later: bool = True) -> Floats:
+        """Of each value given all others, as leave-one-out needs, or given the earlier ones."""
+        error, variance = self._given(f, later)
         total = _log_normal(error, variance) + np.log1p(-self.share)
         for tail, weight in zip(_TAILS, _TAIL_WEIGHTS, strict=True) if np.any(self.share) else ():
             term = _log_normal(error, variance + tail * self.scale**2) + np.log(self.share * weight)
@@ -102,10 +110,9 @@ class Gaussian:
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(_Law):
     """Poisson counts with the mean exposure × f, or with a dispersion negative binomial ones."""
 
-    samples: Samples
     dispersion: Any
 
     def _frozen(self, f: Floats) -> Any:
@@ -120,7 +127,7 @@ class Counts:
         """Of count / exposure."""
         return np.sqrt(f / self.samples.scale + self.dispersion * f**2)
 
-    def log_density(self, f: Floats) -> Floats:
+    def log_density(self, f: Floats, later: bool = True) -> Floats:
         return self._frozen(f).logpmf(self.samples.y)
 
     def scores(self, f: Floats, rng: np.random.Generator) -> Floats:

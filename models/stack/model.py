@@ -19,19 +19,24 @@ from bayeslet.models.warp import Warp
 from bayeslet.models.wiener import Spun
 
 _LEAST_WEIGHT = 0.01
+_HANDICAP = 4.0  # for default members but the trend: their lucky fits to noise are the rougher
 _TUNE = 40
-_SHORTEST = 8
+_SHORTEST, _HUGE = 8, 2**18
+_FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
 
 
 def default_members(data: Observations) -> dict[str, Model]:
     """For signals, models from rough to smooth. Long ones get only those with no chain."""
     if (ndim := len(grid_shape(data))) > 1:
         return {"warp": Warp()} | ({"crp": Crp()} if ndim <= 3 and not data.noise.kinds else {})
-    members: dict[str, Model] = {"warp": Warp(), "wiener sym10": Spun("sym10")}
+    warp = Warp() if data.standardised.size <= _HUGE else Warp(shifts=32)
+    members: dict[str, Model] = {"warp": warp, "wiener sym10": Spun("sym10")}
     if data.standardised.size > LONG:
         return members | {"wiener la8": Spun("la8")}
     if data.standardised.size < _SHORTEST:
         return {"warp": Warp()}
+    if data.structured.samples.counted and data.sigma > _FEW_COUNTS:
+        del members["wiener sym10"]
     members |= {"trend": Trend(), "trend 3": Trend(3)}
     if data.noise.complete:
         members["complex-mixture"] = ComplexMixture(shifts=8, sweeps=3)
@@ -95,13 +100,16 @@ class Stack(Model):
         if not self.members and "trend" in members and not (data.noise.kinds or data.sigma_known):
             data, first = with_better_sigma(data, first), run.share(0)
         plugged = plug_in(data, first)
-        weights = stacking_weights(error_products(models, data, run.share(0.35), plugged))
+        handicap = [_HANDICAP * (model.name != "trend" and not self.members) for model in models]
+        weights = stacking_weights(error_products(models, data, run.share(0.35), plugged), handicap)
         weights *= weights >= min(_LEAST_WEIGHT, weights.max())
         parts, used = [], np.argsort(-weights)[: np.count_nonzero(weights)]
         for index in used:
             model, weight = models[index], weights[index] / weights.sum()
             part = _part_of(run.share(0.6 / used.size), model, weight, size)
-            parts.append(model.infer(data if model.samples_noise else plugged.data, part))
+            parts.append(
+                model.infer(data if self.members and model.samples_noise else plugged.data, part)
+            )
             if parts[-1].interrupted:
                 weights[used[len(parts) :]] = 0
                 break

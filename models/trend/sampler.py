@@ -12,7 +12,8 @@ from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
 
-_SWEEPS, _LONG = 5, 4096
+_SWEEPS = 5
+_EFFORTS = (256, (4, 16)), (1024, (4,)), (2048, (2,))  # by length: what is cheap enough
 _MOVES = 7  # of the variances, between draws of the signal and the noise
 # By order: the mean and sd of μ, and the Beta parameters of φ. Jumps come singly, bends in runs.
 _CENTRE = np.array([-8.0, -10.0, -2.0])
@@ -47,8 +48,7 @@ class TrendSampler(SeriesSampler):
         if highest == 1:
             centre[0], sd[0], persistence[0] = _ALONE
         prior = Prior(lowest, highest, unit, start_unit, centre, sd, persistence, spread)
-        # Short series are cheap enough for more.
-        efforts = () if sweeps else (4, 16)[: 1 + (size <= 256)] if size <= _LONG else ()
+        efforts = next((more for longest, more in _EFFORTS if size <= longest and not sweeps), ())
         return cls(data, sweeps or _SWEEPS, efforts, sweep.Nodes(step, span, first), prior)
 
     @property
