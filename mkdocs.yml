@@ -29,6 +29,7 @@ plugins:
 nav:
   - Which model: index.md
   - Models:
+      - models/trend.md
       - models/caravan.md
       - models/complex-mixture.md
       - models/spike-slab.md
@@ -38,12 +39,14 @@ nav:
       - models/baselines.md
       - models/stack.md
   - data.md
+  - noise.md
   - report.md
   - result.md
   - pymc.md
   - files.md
   - large-data.md
   - course.md
+  - yardstick.md
   - reproduction.md
   - benchmarks.md
   - architecture.md

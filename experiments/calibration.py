@@ -1,4 +1,4 @@
-"""Calibration of the samplers, the coverage of all bands, and the stack's error."""
+"""Calibration of the samplers, and the coverage of the models' bands."""
 
 from itertools import product
 
@@ -21,10 +21,6 @@ SAMPLERS = [
 ]
 UNPRUNED = "spike-slab, no pruning"
 BANDED = ["caravan", "complex-mixture", "spike-slab", UNPRUNED, "warp", "crp", "ebayes"]
-# Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the 30
-# replicates of `stack_error`.
-BEST_PEER = (2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67)
-STACK_REPLICATES = 30
 
 
 def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:

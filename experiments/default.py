@@ -11,14 +11,16 @@ from scipy import signal, stats
 import bayeslet as bl
 from experiments.harness import QUIET, SIGNALS, Experiment, beside
 
+# Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the same
+# 30 replicates.
 BEST_PEER = 2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67
-REPLICATES = 12
+REPLICATES = 30
 
 
 def on_test_signal(rng: np.random.Generator, index: int, snr: int, name: str) -> dict:
     f = bl.datasets.donoho_johnstone(name)
     y = f + np.random.default_rng(snr).standard_normal((30, 512))[index] / snr
-    fit = bl.fit(y, boundary="periodic", chains=2, draws=300, seed=rng, check=False, **QUIET)
+    fit = bl.fit(y, boundary="periodic", chains=1, draws=300, seed=rng, check=False, **QUIET)
     band = fit.estimate
     return {
         "error": np.square(band["mean"].values - f).sum(),

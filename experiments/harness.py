@@ -39,7 +39,7 @@ class Experiment:
         parser = argparse.ArgumentParser(prog=f"python -m experiments.{name}")
         parser.add_argument("--quick", action="store_true", help="a smoke test; writes no results")
         parser.add_argument("--scheduler", help="a Dask scheduler that shares this file system")
-        parser.add_argument("--data", type=Path, help="a folder that holds plethysmography.csv")
+        parser.add_argument("--data", type=Path, help="a folder of real series, as CSV files")
         self.name, self.options, self.parts = name, parser.parse_args(), []
         self.quick = self.options.quick
         self._scratch = tempfile.TemporaryDirectory()

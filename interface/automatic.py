@@ -7,14 +7,15 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.choice.record import Choice
-from bayeslet.models.choice.rule import choose
-from bayeslet.models.noise.request import Request
+from bayeslet.models.noise.request import COUNTS, Request
 from bayeslet.models.registry import is_affordable
 
 _MOST_CHANNELS = 9
 
 
 def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
+    from bayeslet.models.choice.rule import choose  # it loads SciPy, which a picture is spared
+
     position = np.arange(float(y.size))
     if x is not None:
         position = (x - x.min()) / (np.ptp(x) or np.ones_like(x.min() - x.min()))
@@ -22,34 +23,25 @@ def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
     order = order[~np.isnan(y[order])]
     if np.ndim(sigma):
         return Choice((), ["each value has its sd"], {})
-    exposure = None if exposure is None else exposure[order]
+    exposure = None if exposure is None else exposure.ravel()[order]
     return choose(y[order], position[order], exposure, level_known=sigma is not None)
 
 
 def choose_noise(y: Floats, axis: int | None, x: Any, known: Request, memory: float) -> Choice:
     """Channels share their kinds of noise, so the commonest choice among them stands."""
-    _, sigma, exposure = known
-    channels, exposures = (
-        v if v is None else v[None] if axis is None else np.moveaxis(v, axis, 0)
-        for v in (y, exposure)
-    )
-    plain = () if exposure is None else ("poisson",)
+    channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
+    plain = () if known.exposure is None else ("poisson",)
     if channels[0].size > max(channels.shape[1:]):
         return Choice(plain, ["no other kind is looked for in an image"], {})
     if not is_affordable(channels[0].size, memory):
         return Choice(plain, ["no other kind would fit in `memory`"], {})
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
-    choices = [
-        _of_signal(
-            channels[k].ravel(), x, sigma, None if exposure is None else exposures[k].ravel()
-        )
-        for k in picks
-    ]
+    choices = []
+    for index in picks:
+        own = known if axis is None else known.of_channel(index, axis)
+        choices.append(_of_signal(channels[index].ravel(), x, own.sigma, own.exposure))
     ranked = [kinds for kinds, _ in Counter(choice.kinds for choice in choices).most_common()]
-    if (
-        any(part.startswith(("poisson", "negative")) for part in ranked[0])
-        and ((y < 0) | (y % 1 > 0)).any()
-    ):
+    if COUNTS.intersection(ranked[0]) and ((y < 0) | (y % 1 > 0)).any():
         return Choice((), ["only some of the channels are counts"], {})
     best = next(choice for choice in choices if choice.kinds == ranked[0])
     return best._replace(alternative=ranked[1]) if len(ranked) > 1 else best

@@ -86,9 +86,12 @@ def _density_losses(entries: list[tuple[Model, Problem]], run: Run) -> tuple[Flo
     for (index, (model, problem)), fold in product(enumerate(entries), range(FOLDS)):
         held = (stretch >= 0) & (stretch % FOLDS == fold)
         if held.any():
-            found = problem._replace(y=np.where(held, np.nan, problem.y)).at_samples(model, brief)
+            training = problem._replace(y=np.where(held, np.nan, problem.y))
+            found, data = training.at_samples(model, brief)
             scored = np.where(held, stretch, -1)
-            scores[held, index] = log_scores(*found, problem.y, problem.request, position, scored)
+            scores[held, index] = log_scores(
+                found, data, problem.y, problem.request, position, scored
+            )
     scores = scores[np.argsort(stretch, kind="stable")[np.count_nonzero(stretch < 0) :]]
     return -scores, mixture_weights(scores)
 

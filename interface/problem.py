@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
+from bayeslet.automatic import choose_noise
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.core.catalogue import resolve
@@ -62,8 +63,6 @@ class Problem(NamedTuple):
         positions = None if x is None else inputs.checked_positions(x, values, axis)
         noise, choice = said.noise, None
         if is_auto(noise):
-            from bayeslet.automatic import choose_noise
-
             known = checked_request(
                 values, None if exposure is None else "poisson", sigma, exposure
             )

@@ -72,7 +72,7 @@ def prior_draws(model: Any, like: Any, draws: int = 1, seed: int | None = None) 
     model, data = resolve(model), observe(like, 1, "periodic")
     require_signal("prior_draws", data)
     if "beta" not in (declared := model.declare(data)).named_vars_to_dims:
-        raise ValueError(f"{model.name} integrates its coefficients out; use a hierarchical model")
+        raise ValueError(f"{model.name} declares no coefficients; use a hierarchical wavelet model")
     f, beta = pm.draw(
         [declared["f"], declared["beta"]], draws + 1, random_seed=seed, mode="FAST_COMPILE"
     )

@@ -7,7 +7,16 @@ from pathlib import Path
 
 import pytest
 
-NAMES = ["calibration", "caravan", "complex_mixture", "crp", "default", "warp", "self_consistency"]
+NAMES = [
+    "calibration",
+    "caravan",
+    "complex_mixture",
+    "crp",
+    "default",
+    "real_series",
+    "warp",
+    "self_consistency",
+]
 
 
 def quick(name):
@@ -26,4 +35,4 @@ def runs():
 def test_quick_mode_prints_its_tables(runs, name):
     done = runs[name].result()
     assert done.returncode == 0, done.stderr
-    assert " ± " in done.stdout
+    assert " ± " in done.stdout or "| nile | 100 | white | yes |" in done.stdout

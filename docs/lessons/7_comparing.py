@@ -62,7 +62,7 @@ def _(mo):
     mo.md(r"""
     ## Stacking
 
-    There is no need to pick one. The stack is the mixture $\sum_k w_k\,p_k(f \mid y)$ whose
+    There is no need to pick one. The stack builds on the mixture $\sum_k w_k\,p_k(f \mid y)$ whose
     mean has the least held-out error.
     """)
     return

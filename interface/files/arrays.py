@@ -99,7 +99,7 @@ def read_netcdf(path: Path, hints: Hints) -> Source:
         if v.size > 1 and v.dtype.kind in "biuf" and k not in bounds
     ]
     name, more = _variables(arrays, "variable", hints)
-    noise = {field: dataset[key] for field, key in more.items()}
+    noise: dict[str, Any] = {field: dataset[key] for field, key in more.items()}
     x = (
         hints.x
         and dataset[pick(list(map(str, dataset.variables)), hints.x, "variable", "--x")].values

@@ -8,7 +8,7 @@ Moves are chosen independently, and each is reversible (a scan there and back is
 their sequence is reversible too, and may serve as a proposal for a likelihood that is not Gaussian.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,9 @@ from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks
 type Generator = np.random.Generator
 
 _FLAT = 1e10  # times the first level's variance: the prior that the last state is given
-_AHEAD, _BACK = np.True_, np.False_  # Numba would compile `scan` once for each literal
+# Not literals, for each of which Numba would compile `scan` again.
+_AHEAD: Any = np.True_
+_BACK: Any = np.False_
 _LONGEST_BLOCK = 128.0
 _LONGEST_WHOLE = 2**14  # intervals; beyond it, moves of all h at once would be tiny
 

@@ -11,7 +11,7 @@ terms are the posterior probabilities of what happens to A once a tree reaches i
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def new_choices(graph: Graph) -> Choices:
 
 
 @inlined
-def level_of(graph: Graph, prior: Prior, row: int, column: int) -> int:
+def level_of(graph: Graph, prior: Any, row: int, column: int) -> int:
     """Levels count up from the pixels; the few blocks above level 0 share its prior."""
     height = graph.rows.height[row] + graph.columns.height[column]
     return max(prior.slab_variance.size - height, 0)

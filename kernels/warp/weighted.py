@@ -33,7 +33,7 @@ class WeightedPrior(NamedTuple):
     prune_probability: Floats
     axis_weights: Floats
     mass: Floats  # of each pixel
-    count: float  # the mean count of a pixel; 0 for Gaussian noise
+    mean_count: float  # the mean count of a pixel; 0 for Gaussian noise
     inflation: Floats  # by level: what correlation does to the variance of a difference
 
 
@@ -73,8 +73,8 @@ def cut_of(
     on_left, on_right, tau = tables.mass[left], tables.mass[right], prior.slab_variance[level]
     share = on_left / (on_left + on_right) if on_left + on_right > 0 else pixel_share
     spread = tau / (norm * norm)
-    if prior.count > 0:
-        spread = prior.count / (spread * pixel_share * (1.0 - pixel_share))
+    if prior.mean_count > 0:
+        spread = prior.mean_count / (spread * pixel_share * (1.0 - pixel_share))
     precision = share * on_right / prior.inflation[level]
     difference = tables.mean[left] - tables.mean[right]
     return Cut(left, right, share, pixel_share, precision, difference, spread)
@@ -90,7 +90,7 @@ def counts_of(tables: Tables, cut: Cut) -> tuple[float, float]:
 def log_bayes(prior: WeightedPrior, tables: Tables, cut: Cut) -> float:
     if cut.precision == 0:
         return 0.0
-    if prior.count == 0:
+    if prior.mean_count == 0:
         tau = cut.prior * cut.precision
         return 0.5 * (cut.difference**2 * cut.precision * tau / (1.0 + tau) - log(1.0 + tau))
     left, right = counts_of(tables, cut)
@@ -101,7 +101,7 @@ def log_bayes(prior: WeightedPrior, tables: Tables, cut: Cut) -> float:
 @inlined
 def score(prior: WeightedPrior, tables: Tables, cut: Cut) -> float:
     """The derivative of the log Bayes factor in log τ."""
-    if prior.count == 0:
+    if prior.mean_count == 0:
         lost = 1.0 / (1.0 + cut.prior * cut.precision)
         return 0.5 * (1.0 - lost) * (lost * cut.difference**2 * cut.precision - 1.0)
     (left, right), kappa = counts_of(tables, cut), cut.prior

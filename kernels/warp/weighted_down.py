@@ -74,7 +74,7 @@ def _root_moments(
     prior: WeightedPrior, tables: Tables, row: int, column: int
 ) -> tuple[float, float]:
     mass = tables.mass[row, column]
-    if prior.count == 0:
+    if prior.mean_count == 0:
         return 0.0, prior.inflation[0] / mass
     shape = tables.mean[row, column] * mass + _ROOT_COUNT
     return shape / mass, shape * (shape + 1.0) / mass**2
@@ -134,7 +134,7 @@ def _pass_rows(
                 for left in (True, False):
                     half = cut.left if left else cut.right
                     still = moved = (1.0, 1.0, 0.0, 0.0)
-                    if prior.count == 0:
+                    if prior.mean_count == 0:
                         shift = tables.mean[row, column] - tables.mean[half]
                         lever, (mean, variance) = left - cut.share, _difference(cut)
                         still, mean = (1.0, 1.0, shift, shift**2), shift + lever * mean
@@ -177,7 +177,7 @@ def error_moments(
 ) -> None:
     """As `downward.error_moments`, but with the uncertainty of the grand mean."""
     _pass(graph, prior, tables, schedule, out)
-    if prior.count > 0:
+    if prior.mean_count > 0:
         out[1:] += pixels * (pixels - 2 * out[0])
         out[0] -= pixels
 
@@ -193,7 +193,7 @@ def draw_signal(
 ) -> None:
     """Write one posterior draw under the block `root` = (row, column) to `out`."""
     chances, mass = np.empty((axis_count(graph), 2)), tables.mass[root]
-    if prior.count > 0:
+    if prior.mean_count > 0:
         value = rng.standard_gamma(tables.mean[root] * mass + _ROOT_COUNT) / mass
     else:
         value = tables.mean[root] + math.sqrt(prior.inflation[0] / mass) * rng.standard_normal()
@@ -216,7 +216,7 @@ def draw_signal(
             axis += 1
         cut = cut_of(graph, prior, tables, row, column, axis, level_of(graph, prior, row, column))
         on_left = on_right = value
-        if not flat and choice % 2 == 0 and prior.count == 0:
+        if not flat and choice % 2 == 0 and prior.mean_count == 0:
             mean, variance = _difference(cut)
             difference = mean + math.sqrt(variance) * rng.standard_normal()
             on_left, on_right = value + (1 - cut.share) * difference, value - cut.share * difference

@@ -17,6 +17,7 @@ type Generator = np.random.Generator
 RUN = 8
 MOST_PARTNERS = 40
 _NEAREST_FIRST = 0, 1, -1, 2, -2, 3  # how many levels away a partner may be
+_ROUNDING = 1e-11  # added to the diagonal, so that rounding cannot make the system singular
 _LOUD = 25.0  # a prior variance this many times that of the likelihood
 
 
@@ -93,6 +94,7 @@ def _fill_system(regression: Regression, members: Integers, system: Floats, now:
                     row, column = m * parts + part, n * parts + other
                     system[row, column] = overlap(columns, whitened, k, part, members[n], other)
     for row in range(size):
+        system[row, row] *= 1.0 + _ROUNDING
         system[row, size] += system[row, row] * now[row]
         for column in range(row + 1, size):
             system[row, size] += system[row, column] * now[column]

@@ -28,7 +28,7 @@ class WeightedCaravan(WeightedSampler):
     @cached_property
     def layout(self) -> caravan.Layout:
         """The ridge keeps a coefficient's function within about the range of the data."""
-        levels = np.arange(1, self.frame.basis.levels + 1)
+        levels: Any = np.arange(1, self.frame.basis.levels + 1)
         return caravan.layout_of(self.columns, (5 / vague_sd(self.data)) ** 2 / 2.0**levels)
 
     def initial(self, rng: np.random.Generator) -> _Own:

@@ -8,7 +8,7 @@ from scipy import ndimage
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.noise import mad
 
-_WILD = 4.5  # local sds
+_WILD, _PEAK = 4.0, 4.5  # local sds
 
 
 class Finding(NamedTuple):
@@ -57,7 +57,9 @@ def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
     size = np.abs(height) / sd[wild]
     alone = (lifted < 0.1 * size + 1.5) & (size > _WILD)
     # Together, weak peaks show their shoulders even if none does by itself.
-    shoulders = np.median(lifted / np.maximum(size, 1)) > 0.16 or alone.mean() < 0.6
+    # Neighbours that are wild themselves lie as often below as above.
+    one_sided = np.mean(lifted > 0.1 * size + 1.5) - np.mean(lifted < -0.1 * size - 1.5)
+    shoulders = np.median(lifted / np.maximum(size, 1)) > 0.16 or one_sided > 0.4
     cleaned = y.copy()
     if shoulders or not alone.any():
         return NOTHING, cleaned
@@ -81,10 +83,11 @@ def growth(y: Floats, x: Floats) -> Floats:
     return np.sqrt(min(shapes, key=lambda v: np.log(np.mean(squares / v)) + np.log(v).mean()))
 
 
-def away_from_peaks(y: Floats, shape: Floats) -> Any:
-    """Where no narrow peak stands out, even if the noise sd has this shape."""
-    above = (y - ndimage.median_filter(y, 15, mode="mirror")) / shape
-    return ~ndimage.binary_dilation(np.abs(above) > _WILD * (mad(above) or np.inf), iterations=8)
+def away_from_peaks(y: Floats, x: Floats, shape: Floats) -> Any:
+    """Where no narrow peak stands out, whether the noise sd has this shape or is what it seems."""
+    above = y - ndimage.median_filter(y, 15, mode="mirror")
+    sd = np.maximum(shape * (mad(above / shape) or np.inf), local_sd(bends(y, x)))
+    return ~ndimage.binary_dilation(np.abs(above) > _PEAK * sd, iterations=8)
 
 
 def evened(y: Floats, x: Floats) -> Floats:

@@ -25,6 +25,7 @@ _LOG_SDS = _STEP * np.arange(-48, 49)  # of the noise, about a first guess
 _SHARES = np.array([0, 0.05, 0.2, 0.5, 1])
 _DENSE = np.array([2.2, 4, 8, 16, 32])  # sds of a stretch that is full of signal
 _CHANCES = np.array([0.4, 0.15, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
+_WALK = (0.55, 0.05), (0.3, 0.3), (0.15, 1.5)  # the chance and sd of each kind of step
 _MOST_STRETCHES, _SHORTEST, _LONGEST = 16, 16, 256
 
 
@@ -82,9 +83,7 @@ def _by_correlation(table: Floats, name: str) -> Floats:
 def _walking(table: Floats) -> Floats:
     """The marginal likelihood if each stretch the log sd takes a step, at times a large one."""
     apart = _LOG_SDS[:, None] - _LOG_SDS
-    moves = sum(
-        share * np.exp(-0.5 * (apart / sd) ** 2) / sd for share, sd in ((0.8, 0.25), (0.2, 1.5))
-    )
+    moves = sum(share * np.exp(-0.5 * (apart / sd) ** 2) / sd for share, sd in _WALK)
     moves = moves / np.sum(moves, axis=1, keepdims=True) + 1e-12
     total, chances = np.zeros(len(table)), np.full(table[:, 0].shape, 1 / _LOG_SDS.size)
     for stretch in table.swapaxes(0, 1):
@@ -136,6 +135,6 @@ def factors(y: Floats, growth: Floats, usable: Any) -> Factors:
             )
             row += np.array([white, _walking(plain), proportional]) / len(_SHIFTS)
             profiles.append(_LOG_SDS[plain[0, np.ptp(plain[0], axis=1) > 0].argmax(axis=1)])
-    return Factors(
-        *found.max(axis=0), float(np.exp(np.median([np.ptp(p) if p.size else 0 for p in profiles])))
-    )
+    white, varying, proportional = found.max(axis=0)
+    spread = np.exp(np.median([np.ptp(p) if p.size else 0 for p in profiles]))
+    return Factors(white, varying, proportional, float(spread))

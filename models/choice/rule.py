@@ -53,7 +53,9 @@ def _findings(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Findin
     if not np.ptp(cleaned):
         return dict.fromkeys((*_LEVELS, "autocorrelated"), NOTHING) | {"outliers": outliers}, 0.0
     growth = evidence.growth(cleaned, x)
-    found = factors(evidence.evened(cleaned, x), growth, evidence.away_from_peaks(cleaned, growth))
+    found = factors(
+        evidence.evened(cleaned, x), growth, evidence.away_from_peaks(cleaned, x, growth)
+    )
     rows = np.array(found[:3])
     # Detail in tall peaks passes for proportional noise, and more so in a longer series.
     clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(y.size, 4096) / 64}
@@ -85,8 +87,8 @@ def choose(
 ) -> Choice:
     """For the observed values of a signal, in order of their positions `x`."""
     if y.size < _FEWEST or not np.ptp(y):
-        kinds = () if exposure is None else ("poisson",)
-        return Choice(kinds, ["the data are too few or too alike to tell"], {})
+        plain = () if exposure is None else ("poisson",)
+        return Choice(plain, ["the data are too few or too alike to tell"], {})
     found, lead = _findings(y / np.abs(y).max(), x, level_known)
     strengths = {name: max(finding.strength, 0.0) for name, finding in found.items()}
     if not level_known and (counts := _as_counts(y, exposure, found["proportional"])):

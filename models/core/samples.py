@@ -1,7 +1,7 @@
 """From values with noise that is more than white to checked observations."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def _cell_means(samples: Samples, mass: Floats, shape: tuple[int, ...]) -> tuple
     if not weight.all():
         require_enough(weight > 0)
     means = total / np.where(weight > 0, weight, 1)
-    return (means if weight.all() else interpolate(means, weight > 0)), weight
+    return (means if weight.all() else interpolate(means, np.sign(weight))), weight
 
 
 def _of_counts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Observations:
@@ -90,7 +90,7 @@ def with_samples(data: Observations, samples: Samples) -> Observations:
         return replace(_of_counts(samples, shape, data.periodic), positions=data.positions)
     centred = samples._replace(y=samples.y - data.centre)
     means, weight = _cell_means(centred, (data.sigma / np.asarray(samples.scale)) ** 2, shape)
-    changed = {"weight": weight, "samples": samples, "sigma_known": True}
+    changed: dict[str, Any] = {"weight": weight, "samples": samples, "sigma_known": True}
     return replace(data, standardised=means / data.sigma, **changed)
 
 

@@ -1,7 +1,7 @@
 """The empirical Bayes baseline."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -88,7 +88,9 @@ class EBayes(Model):
         )
         short = replace(run.share(0.1), only=None, chains=2, draws=50, tune=20, interruptible=False)
         first = free.infer(data, short).parameters
-        medians = {k: np.median(first[k][1], (0, 1)) for k in ("tau", "rho") if k in first}
+        medians: dict[str, Any] = {
+            k: np.median(first[k][1], (0, 1)) for k in ("tau", "rho") if k in first
+        }
         inference = replace(free, shifts=self.shifts, **medians).infer(data, run.share(0.9))
         if not run.estimate_only:
             found = inference.constants

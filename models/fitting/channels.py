@@ -77,7 +77,10 @@ def infer_channels(
         return np.moveaxis(from_components(np.stack(arrays), colour), 0, lead + axis)
 
     first = parts[0]
-    if len({(part.kind, np.shape(part.draws)) for part in parts}) > 1 and not run.estimate_only:
+    if (
+        len({(part.kind, np.asarray(part.draws).shape) for part in parts}) > 1
+        and not run.estimate_only
+    ):
         raise ValueError("some channels are complete and others are not: fit them one at a time")
     estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
     if colour and "sd" in estimate:

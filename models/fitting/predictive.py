@@ -37,7 +37,7 @@ def log_scores(
     """
     from scipy.special import logsumexp
 
-    f = np.reshape(inference.draws, (-1, y.size))
+    f = np.asarray(inference.draws).reshape(-1, y.size)
     if request.kinds:
         recorded = {} if inference.noise is None else inference.noise.recorded
         noise = data.structured

@@ -18,6 +18,7 @@ from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**14
 _FULL = 4000  # draws; a run of far fewer is taken to be meant as short, and is never prolonged
+_FAR = 10  # noise sds
 _BYTES = 900  # for each cell of each chain at work
 
 
@@ -57,8 +58,19 @@ class _Estimate:
         size = data.standardised.size
         self._summary = None if run.only == "mean" else Summary(size, capacity)
 
+    def _reasonable(self, middle: Floats) -> tuple[Any, Any]:
+        """Inside a gap the priors' tails are too heavy for f to have moments. So for those, a draw
+        counts as no further out than the data's range, or for counts than thrice the top rate."""
+        data = self._data
+        if data.structured.samples.counted:
+            return -np.inf, np.maximum(data.standardised.max(), middle) + np.log(3) / data.sigma
+        reach = np.ptp(data.standardised) + _FAR * data.structured.series.scale.max()
+        return middle - reach, middle + reach
+
     def add(self, signals: Floats) -> None:
-        f = self._data.in_data_units(signals)
+        if not self._draws:
+            self._bounds = self._reasonable(np.median(signals, axis=0))
+        f = self._data.in_data_units(signals.clip(*self._bounds))
         if not self._draws:
             # The histograms follow the local uncertainty, which unequal noise spreads widely.
             self._origin = f.mean(axis=0)

@@ -41,7 +41,7 @@ class Samples(NamedTuple):
     y: Floats
     cell: Integers
     position: Floats
-    scale: Floats | None = None  # known sds, or exposures
+    scale: Any = None  # an array of known sds, or of exposures
     correlation: float = 0.0  # if it is known
 
     @property
@@ -119,8 +119,8 @@ class Structured(Known):
 
     def start(self, rng: np.random.Generator) -> State:
         size = self.observed.size
-        flags = np.zeros((2, size), np.int64)
-        state = State(np.zeros(kernel.PARAMETERS), *flags, np.ones(size), np.zeros(size))
+        rung, outlying = np.zeros((2, size), np.int64)
+        state = State(np.zeros(kernel.PARAMETERS), rung, outlying, np.ones(size), np.zeros(size))
         state.parameters[kernel.VARIANCE] = 1
         state.parameters[kernel.CORRELATION] = self.samples.correlation
         for part in self.parts:

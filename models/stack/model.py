@@ -13,6 +13,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp import Crp
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
 from bayeslet.models.plugging import LONG, plug_in, with_better_sigma
+from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate, narrow
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
@@ -40,14 +41,14 @@ def default_members(data: Observations) -> dict[str, Model]:
     members |= {"trend": Trend(), "trend 3": Trend(3)}
     if data.noise.complete:
         members["complex-mixture"] = ComplexMixture(shifts=8, sweeps=3)
+        members["spike-slab la16"] = SpikeSlab("la16", shifts=8, sweeps=2)
     return members
 
 
-def _part_of(run: Run, model: Model, weight: float, size: int) -> Run:
-    """A member's run. One that has a chain draws enough for a steady mean, whatever its weight."""
-    draws = (
-        run.stored_draws(size).size * weight + 1 if size > LONG else run.draws * max(weight, 0.4)
-    )
+def _part_of(run: Run, model: Model, weight: float, size: int | None) -> Run:
+    """A member's run. It draws enough for a steady mean whatever its weight, unless a `size` says
+    that it has no chain and its draws are that large."""
+    draws = run.stored_draws(size).size * weight + 1 if size else run.draws * max(weight, 0.4)
     if run.estimate_only:
         draws = min(run.draws, 2 * model.brief_draws)
     tune = _TUNE if run.tune is None else run.tune
@@ -63,8 +64,8 @@ class Stack(Model):
     members
         Models or their names, each with a posterior. Default for a signal: the trend at two orders,
         WARP, Wiener shrinkage on a long wavelet and, for complete data with white noise, the
-        complex mixture. Beyond 4,096 values: WARP, and Wiener shrinkage on two wavelets. For an
-        image: WARP and CRP.
+        complex mixture and a spike-and-slab tree. Beyond 4,096 values: WARP, and Wiener shrinkage
+        on two wavelets. For an image: WARP and CRP.
 
     Examples
     --------
@@ -96,17 +97,19 @@ class Stack(Model):
     def infer(self, data: Observations, run: Run) -> Inference:
         members = labelled_models(self.members) if self.members else default_members(data)
         models, size = list(members.values()), data.standardised.size
-        first = run.share(0.05)
+        first, chainless = run.share(0.05), "wiener la8" in members and not self.members
         if not self.members and "trend" in members and not (data.noise.kinds or data.sigma_known):
             data, first = with_better_sigma(data, first), run.share(0)
         plugged = plug_in(data, first)
-        handicap = [_HANDICAP * (model.name != "trend" and not self.members) for model in models]
+        handicap = [
+            _HANDICAP * (not self.members and not isinstance(model, Trend)) for model in models
+        ]
         weights = stacking_weights(error_products(models, data, run.share(0.35), plugged), handicap)
         weights *= weights >= min(_LEAST_WEIGHT, weights.max())
         parts, used = [], np.argsort(-weights)[: np.count_nonzero(weights)]
         for index in used:
             model, weight = models[index], weights[index] / weights.sum()
-            part = _part_of(run.share(0.6 / used.size), model, weight, size)
+            part = _part_of(run.share(0.6 / used.size), model, weight, size if chainless else None)
             parts.append(
                 model.infer(data if self.members and model.samples_noise else plugged.data, part)
             )
@@ -138,7 +141,7 @@ class Stack(Model):
             problems=problems,
             interrupted=parts[-1].interrupted,
         )
-        if size > LONG and not self.members:
+        if chainless:
             _add_warps_findings(
                 inference, plugged.data, dict(zip(used, parts, strict=True)).get(0), run
             )

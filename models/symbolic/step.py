@@ -148,7 +148,7 @@ class KernelStep(BlockedStep):
         }
         if self.fresh:
             for name, start in self._start().items():
-                value = self._names[name][0] if name in self._names else None
+                value = self._names[name][0] if name in self._names else ""
                 if value in self._default and np.array_equal(point[value], self._default[value]):
                     state[name] = np.array(start)
             self.fresh = False

@@ -66,7 +66,7 @@ class TrendSampler(SeriesSampler):
         steps = np.abs(np.diff(self.data.standardised.ravel()))
         jumps = steps > np.maximum(5, 2 * np.roll(steps, 1) + 2 * np.roll(steps, -1))
         log_variance[0, jumps] = np.log(steps[jumps] ** 2 / self.prior.unit[0, jumps])
-        persistence = rng.beta(*self.prior.persistence.T)
+        persistence = rng.beta(self.prior.persistence[:, 0], self.prior.persistence[:, 1], 3)
         return State(log_variance, mean, persistence, rng.normal(2, 2, 2), np.zeros((size + 1, 3)))
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:

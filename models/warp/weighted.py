@@ -27,13 +27,15 @@ class Pixels(NamedTuple):
 
     values: Floats
     mass: Floats
-    count: float
+    mean_count: float
     inflation: Floats
     origin: float
     unit: float
 
     def prior(self, plain: Prior) -> WeightedPrior:
-        return WeightedPrior(*plain[:3], plain.axis_weights, self.mass, self.count, self.inflation)
+        return WeightedPrior(
+            *plain[:3], plain.axis_weights, self.mass, self.mean_count, self.inflation
+        )
 
 
 def _inflation(correlation: float, levels: int, density: float) -> Floats:
@@ -75,7 +77,7 @@ def _log_constant(data: Observations, pixels: Pixels) -> float | None:
         return None
     seen = pixels.mass > 0
     values, mass = pixels.values[seen], pixels.mass[seen]
-    if pixels.count:
+    if pixels.mean_count:
         counts = values * mass
         arrangements = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
         return float(arrangements + counts @ np.log(mass / mass.sum()))
@@ -113,11 +115,11 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
         progress=run.share(1 - _TUNING_SHARE).progress,
     )
     mean = pixels.origin + pixels.unit * posterior.mean
-    if pixels.count:
+    if pixels.mean_count:
         mean = np.maximum(mean, np.finfo(float).eps * pixels.unit)
     if posterior.variance is None:
         return Inference("exact", {"mean": mean})
-    band, constant = _gamma_band if pixels.count else normal_band, _log_constant(data, pixels)
+    band, constant = _gamma_band if pixels.mean_count else normal_band, _log_constant(data, pixels)
     draws = posterior.draws.reshape(run.chains, kept, pixels.mass.size)
     misfit = (draws - pixels.values.ravel()) ** 2 @ pixels.mass.ravel()
     return Inference(

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _COUNTS_NEARBY = 40
 _NEARBY = 33  # cells, among which one is judged imprecise
 
 
-def _gap_variance(signal: Floats, seen: Floats) -> Floats:
+def _gap_variance(signal: Floats, seen: Any) -> Any:
     """How much the signal elsewhere changes over each cell's distance from an observation."""
     from scipy.ndimage import distance_transform_cdt
 
