@@ -147,7 +147,8 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
     }
     if white and "posterior" in fit.children and (residuals := of_draws(fit)).any():
         checks["normality"] = _normality(residuals)
-        if views.is_signal(fit) and not (local := _variance_left(residuals)).ok:
+        centred = residuals - residuals.mean(axis=1, keepdims=True)
+        if views.is_signal(fit) and not (local := _variance_left(centred)).ok:
             checks["changing variance"] = local
     return checks
 

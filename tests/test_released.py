@@ -69,7 +69,8 @@ def test_results_keep_their_groups_and_variables(name):
     x = data["x"].values if "x" in data.coords else None
     options = json.loads(saved.attrs["options"])
     model = None if name == "stack" else make_model(name, options)
-    fit = bl.fit(data.values, model or name, x=x, draws=20, chains=2, seed=1, check=False)
+    said = {"x": x, "noise": saved.attrs["noise"]}
+    fit = bl.fit(data.values, model or name, **said, draws=20, chains=2, seed=1, check=False)
     for group in set(saved.children) - {"log_likelihood", "posterior_predictive"}:
         assert set(saved[group].data_vars) <= set(fit[group].data_vars)
 

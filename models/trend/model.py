@@ -13,7 +13,7 @@ from bayeslet.models.trend.sampler import TrendSampler
 if TYPE_CHECKING:
     import pymc as pm
 
-_FEWEST = 3
+_FEWEST = 2
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ QUICK = {
     "caravan": bl.Caravan(sweeps=1),
     "complex-mixture": bl.ComplexMixture(sweeps=1),
     "spike-slab": bl.SpikeSlab(sweeps=1),
+    "trend": bl.Trend(sweeps=1),
     "stack": bl.Stack(["warp", "ebayes"]),
 }
-SIGNALS_ONLY = ("caravan", "complex-mixture")
+SIGNALS_ONLY = ("caravan", "complex-mixture", "trend")
 pytestmark = [
     pytest.mark.parametrize(
         "model", [QUICK.get(m.name) or m() for m in MODELS], ids=lambda m: m.name
@@ -65,6 +66,10 @@ def test_any_shape_comes_back(model, rng, shape):
     if y.size == 1:
         with pytest.raises(ValueError, match="at least 2 values"):
             fit(y, model)
+    if y.size == 1 and model.name == "trend":
+        with pytest.raises(ValueError, match="at least 2 positions"):
+            fit(y, model, sigma=1)
+        return
     options = {"sigma": 1} if y.size == 1 else {}
     assert estimate(y, model, draws=2, **options).shape == shape
 
@@ -122,7 +127,7 @@ def test_any_container_gives_the_same_answer_and_is_left_alone(model, y):
         (["1", "2"], {}, "text"),
         (pd.Series(["a", None, "b"]), {}, "text"),
         ([1, 2, 3], {"sigma": -1}, "sigma must be"),
-        ([1, 2, 3], {"sigma": [1, 2]}, "sigma must be"),
+        ([1, 2, 3], {"sigma": [1, 2]}, "sigma has shape"),
         (np.zeros((20, 20, 3)), {}, "channel_axis=-1"),
     ],
 )

@@ -50,11 +50,11 @@ def interrupt_at(monkeypatch, share):
 
 
 @pytest.mark.parametrize(
-    "model", [bl.SpikeSlab(sweeps=1), bl.Caravan(sweeps=1, shifts=1), "warp", "stack"]
+    "model", [bl.SpikeSlab(sweeps=1), bl.Caravan(sweeps=1, shifts=1), "crp", "trend", "stack"]
 )
 def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, tmp_path, rng, model):
     y = np.repeat([0, 5.0], 32) + rng.normal(size=64)
-    y[9] = np.nan if model == "warp" else 0
+    y[9] = np.nan if model == "crp" else 0
     interrupt_at(monkeypatch, 0.55)
     with pytest.warns(bl.DiagnosisWarning, match="Incomplete"):
         fit = bl.fit(y, model, draws=400, tune=20, seed=1)

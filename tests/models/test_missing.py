@@ -15,6 +15,7 @@ import bayeslet as bl
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.sampler import Sampler
+from bayeslet.models.warp import variants
 
 WEIGHT = np.array([1, 0, 1, 0.5, 1, 1, 0, 1])
 SAMPLED = [
@@ -104,7 +105,8 @@ def test_the_declared_model_imputes_too(rng, options, simulate):
     assert trace.posterior["y_unobserved"].std("draw").min() > 0
 
 
-def test_warp_with_a_gap_matches_enumeration():
+def test_imputation_in_an_exact_model_matches_enumeration(monkeypatch):
+    monkeypatch.setattr(variants, "is_weighable", lambda model: False)
     y, seen = np.array([0.3, np.nan, 3.1, 2.2]), [0, 2, 3]
     listed = trees.configurations((4,), (trees.root(4, 0, True),), ([8, 4], [0.8, 0.4], [0.2, 0.2]))
     weights, means, squares = [], [], []

@@ -98,7 +98,9 @@ def test_a_saved_comparison_is_whole(comparison, tmp_path):
 
 
 def test_a_stack_is_the_mixture_of_its_members(rng):
-    f = 5 * np.append(np.sin(np.arange(64) / 2), np.repeat([3, -1, 2, 0], 16))
+    f = 5 * np.append(
+        np.sin(np.arange(64) / 2), np.repeat([3, -1, 2, 0, 4, -2], [9, 12, 7, 14, 11, 11])
+    )
     y, members = f + rng.normal(size=128), [bl.Warp(), bl.EBayes(shifts=2)]
     fit = bl.fit(y, bl.Stack(members), seed=1)
     weights, draws, estimate = fit.constant_data["weight"].values, fit.posterior["f"], fit.estimate
@@ -113,10 +115,9 @@ def test_a_stack_is_the_mixture_of_its_members(rng):
 
 def test_the_default_model_goes_by_shape(rng):
     shapes = [(64,), (10,), (5000,), (8, 8)]
-    assert [bl.fit(rng.normal(size=s), draws=2, tune=0).model for s in shapes] == [
-        "stack",
-        *["warp"] * 3,
-    ]
+    found = [bl.fit(rng.normal(size=s), draws=2, tune=0).model for s in shapes]
+    assert found == ["stack", "warp", "stack", "warp"]
+    assert bl.fit(rng.normal(size=50_000), draws=2, memory=0.08).model == "warp"
 
 
 def test_what_cannot_be_scored_or_stacked_is_refused(rng):
