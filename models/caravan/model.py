@@ -7,18 +7,16 @@ from bayeslet.kernels.caravan.density import Prior
 from bayeslet.models.caravan.sampler import CaravanSampler
 from bayeslet.models.caravan.weighted import WeightedCaravan
 from bayeslet.models.core.checks import check_choice, check_integer, check_pair
-from bayeslet.models.core.frame import Frame, check_frame_options, frames, require_signal
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.frame import Frame, check_frame_options, require_signal
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.weighted import takes_any_noise
-from bayeslet.models.fitting import series, shifts
+from bayeslet.models.fitting.hierarchical import Hierarchical
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 @dataclass(frozen=True)
-class Caravan(Model):
+class Caravan(Hierarchical):
     """An inverse gamma Markov chain links the variances of neighbouring wavelet coefficients.
 
     Each level has its own copy of this model, for coefficients y_i divided by σ::
@@ -67,8 +65,6 @@ class Caravan(Model):
         "Bayesian wavelet de-noising with the caravan prior"
     )
 
-    samples_noise = True
-
     wavelet: str = "la8"
     levels: int | None = None
     transform: Literal["dwt", "modwt"] = "dwt"
@@ -96,7 +92,7 @@ class Caravan(Model):
         return CaravanSampler(frame, int(self.sweeps), prior, self.sampler == "published")
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return takes_any_noise(self, signal) and self.sampler == "collapsed"
+        return super().takes(kind, signal) and self.sampler == "collapsed"
 
     def _weighted(self, frame: Frame) -> WeightedCaravan:
         white = self._sampler(frame)
@@ -106,10 +102,4 @@ class Caravan(Model):
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.caravan.declaration import declare
 
-        make = self._weighted if data.noise.kinds else self._sampler
-        return declare(make(Frame.of(self, data)))
-
-    def infer(self, data: Observations, run: Run) -> Inference:
-        if data.noise.kinds:
-            return series.sample_shifts(self._weighted, frames(self, data), run)
-        return shifts.sample(self._sampler, frames(self, data), run)
+        return declare(self._unshifted(data))

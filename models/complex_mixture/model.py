@@ -7,18 +7,16 @@ from bayeslet.kernels.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
 from bayeslet.models.complex_mixture.weighted import WeightedComplex
 from bayeslet.models.core.checks import check_integer, check_number
-from bayeslet.models.core.frame import Frame, check_frame_options, frames
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.frame import Frame, check_frame_options
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.weighted import takes_any_noise
-from bayeslet.models.fitting import series, shifts
+from bayeslet.models.fitting.hierarchical import Hierarchical
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 @dataclass(frozen=True)
-class ComplexMixture(Model):
+class ComplexMixture(Hierarchical):
     """Shrinks the real and imaginary parts of complex wavelet coefficients together.
 
     For a coefficient d of level j, as a pair, with Σ_j the covariance that white noise gives it::
@@ -54,8 +52,6 @@ class ComplexMixture(Model):
     summary = "Signals. A point mass and a heavy-tailed slab for complex coefficients. MCMC."
     citation = "Reményi and Vidakovic, Bayesian nonparametric regression using complex wavelets"
 
-    samples_noise = True
-
     wavelet: str = COMPLEX
     levels: int | None = None
     _: KW_ONLY
@@ -77,9 +73,6 @@ class ComplexMixture(Model):
     def _sampler(self, frame: Frame) -> ComplexSampler:
         return ComplexSampler(frame, int(self.sweeps), automatic_prior(frame, float(self.degrees)))
 
-    def takes(self, kind: str, signal: bool) -> bool:
-        return takes_any_noise(self, signal)
-
     def _weighted(self, frame: Frame) -> WeightedComplex:
         white = self._sampler(frame)
         efforts = (2,) if self.sweeps == ComplexMixture.sweeps else ()
@@ -88,10 +81,4 @@ class ComplexMixture(Model):
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.complex_mixture.declaration import declare
 
-        make = self._weighted if data.noise.kinds else self._sampler
-        return declare(make(Frame.of(self, data)))
-
-    def infer(self, data: Observations, run: Run) -> Inference:
-        if data.noise.kinds:
-            return series.sample_shifts(self._weighted, frames(self, data), run)
-        return shifts.sample(self._sampler, frames(self, data), run)
+        return declare(self._unshifted(data))

@@ -16,11 +16,9 @@ from bayeslet.models.core.checks import (
     check_integer,
     check_pair,
 )
-from bayeslet.models.core.frame import Frame, check_frame_options, frames
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.frame import Frame, check_frame_options
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.weighted import takes_any_noise
-from bayeslet.models.fitting import series, shifts
+from bayeslet.models.fitting.hierarchical import Hierarchical
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
 
@@ -31,7 +29,7 @@ _NOISE_PRIOR = 2.0, 1.0
 
 
 @dataclass(frozen=True)
-class SpikeSlab(Model):
+class SpikeSlab(Hierarchical):
     """Each wavelet coefficient is zero or comes from a slab, and whole subtrees may be pruned.
 
     A node of level j is pruned with probability η_j, or if its parent is, and its coefficient is
@@ -76,8 +74,6 @@ class SpikeSlab(Model):
         "data, sections 2.2.2 and 2.2.3"
     )
 
-    samples_noise = True
-
     wavelet: str = "la8"
     levels: int | None = None
     _: KW_ONLY
@@ -121,9 +117,6 @@ class SpikeSlab(Model):
         prior = Prior(SLABS.index(self.slab), pairs, np.array(free, int))
         return SpikeSlabSampler(frame, int(sweeps), prior, fixed)
 
-    def takes(self, kind: str, signal: bool) -> bool:
-        return takes_any_noise(self, signal)
-
     def _weighted(self, frame: Frame) -> WeightedSpikeSlab:
         white = self._sampler(frame)
         efforts = (3,) if self.sweeps is None else ()
@@ -132,10 +125,4 @@ class SpikeSlab(Model):
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.spike_slab.declaration import declare
 
-        make = self._weighted if data.noise.kinds else self._sampler
-        return declare(make(Frame.of(self, data)))
-
-    def infer(self, data: Observations, run: Run) -> Inference:
-        if data.noise.kinds:
-            return series.sample_shifts(self._weighted, frames(self, data), run)
-        return shifts.sample(self._sampler, frames(self, data), run)
+        return declare(self._unshifted(data))

@@ -1,0 +1,35 @@
+"""The base of the hierarchical wavelet models, which have one sampler for white noise and one for
+any other."""
+
+from abc import abstractmethod
+from typing import Any
+
+from bayeslet.models.core.frame import Frame, frames
+from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.sampler import Sampler
+from bayeslet.models.core.weighted import WeightedSampler, takes_any_noise
+from bayeslet.models.fitting import series, shifts
+
+
+class Hierarchical(Model):
+    samples_noise = True
+
+    @abstractmethod
+    def _sampler(self, frame: Frame) -> Sampler: ...
+
+    @abstractmethod
+    def _weighted(self, frame: Frame) -> WeightedSampler: ...
+
+    def _unshifted(self, data: Observations) -> Any:
+        """The sampler that the PyMC model declares."""
+        make = self._weighted if data.noise.kinds else self._sampler
+        return make(Frame.of(self, data))
+
+    def takes(self, kind: str, signal: bool) -> bool:
+        return takes_any_noise(self, signal)
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        if data.noise.kinds:
+            return series.sample_shifts(self._weighted, frames(self, data), run)
+        return shifts.sample(self._sampler, frames(self, data), run)
