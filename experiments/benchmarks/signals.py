@@ -53,7 +53,6 @@ def run() -> list[str | pd.DataFrame]:
         Contestant(
             "smashr, Haar", "smashr", "smash.gaus(y, sigma = mad(diff(y)) / sqrt(2))", in_r=True
         ),
-        ours("bayeslet stack", "bl.denoise(y, 'stack', boundary='periodic', seed=1)", 1),
     ]
     add("Other methods", 512, others)
     return parts

@@ -48,6 +48,7 @@ def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
     return {
         name: (("component", *dims), _padded_stack([group[name][1] for group in groups], axis))
         for name, (dims, _) in groups[0].items()
+        if all(name in group for group in groups)
     }
 
 
@@ -77,11 +78,8 @@ def infer_channels(
         return np.moveaxis(from_components(np.stack(arrays), colour), 0, lead + axis)
 
     first = parts[0]
-    if (
-        len({(part.kind, np.asarray(part.draws).shape) for part in parts}) > 1
-        and not run.estimate_only
-    ):
-        raise ValueError("some channels are complete and others are not: fit them one at a time")
+    if len({np.asarray(part.draws).shape for part in parts}) > 1 and not run.estimate_only:
+        raise ValueError("the channels' fits differ in their draws: fit them one at a time")
     estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
     if colour and "sd" in estimate:
         variances = np.array([part.estimate["sd"] ** 2 for part in parts])
@@ -89,7 +87,7 @@ def infer_channels(
         estimate |= normal_band(estimate["mean"], sd, run.probability)
     evidence: list[Any] = [part.log_marginal_likelihood for part in parts]
     return Inference(
-        first.kind,
+        "mcmc" if any(part.kind == "mcmc" for part in parts) else first.kind,
         estimate,
         None if first.draws is None else join([part.draws for part in parts], lead=2),
         _stack([part.parameters for part in parts], 2),

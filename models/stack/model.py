@@ -30,15 +30,16 @@ def default_members(data: Observations) -> dict[str, Model]:
     """For signals, models from rough to smooth. Long ones get only those with no chain."""
     if (ndim := len(grid_shape(data))) > 1:
         return {"warp": Warp()} | ({"crp": Crp()} if ndim <= 3 and not data.noise.kinds else {})
-    warp = Warp() if data.standardised.size <= _HUGE else Warp(shifts=32)
-    members: dict[str, Model] = {"warp": warp, "wiener sym10": Spun("sym10")}
-    if data.standardised.size > LONG:
-        return members | {"wiener la8": Spun("la8")}
-    if data.standardised.size < _SHORTEST:
-        return {"warp": Warp()}
-    if data.structured.samples.counted and data.sigma > _FEW_COUNTS:
-        del members["wiener sym10"]
+    size = data.standardised.size
+    members: dict[str, Model] = {"warp": Warp() if size <= _HUGE else Warp(shifts=32)}
+    if size > LONG:
+        return members | {"wiener sym10": Spun("sym10"), "wiener la8": Spun("la8")}
+    if size < _SHORTEST:
+        return members
+    # Each list begins with the shorter ones, so that channels can share their labels.
     members |= {"trend": Trend(), "trend 3": Trend(3)}
+    if not (data.structured.samples.counted and data.sigma > _FEW_COUNTS):
+        members["wiener sym10"] = Spun("sym10")
     if data.noise.complete:
         members["complex-mixture"] = ComplexMixture(shifts=8, sweeps=3)
         members["spike-slab la16"] = SpikeSlab("la16", shifts=8, sweeps=2)
@@ -97,8 +98,10 @@ class Stack(Model):
     def infer(self, data: Observations, run: Run) -> Inference:
         members = labelled_models(self.members) if self.members else default_members(data)
         models, size = list(members.values()), data.standardised.size
-        first, chainless = run.share(0.05), "wiener la8" in members and not self.members
-        if not self.members and "trend" in members and not (data.noise.kinds or data.sigma_known):
+        default_signal = not self.members and len(grid_shape(data)) == 1
+        chainless, first = default_signal and size > LONG, run.share(0.05)
+        level_known = data.noise.kinds or data.sigma_known
+        if default_signal and _SHORTEST <= size <= LONG and not level_known:
             data, first = with_better_sigma(data, first), run.share(0)
         plugged = plug_in(data, first)
         handicap = [

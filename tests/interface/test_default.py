@@ -176,3 +176,22 @@ def test_long_signals_get_a_stack_with_no_chain(rng, kind):
     assert np.var(band["mean"] - f) < np.var(bl.denoise(y, bl.Threshold(shifts="all")) - f)
     assert ((band["lower"] < f) & (f < band["upper"])).mean() > 0.88
     assert bl.diagnose(fit).ok
+
+
+@pytest.mark.parametrize("model", [None, "warp", "crp"])
+def test_channels_may_differ_in_their_gaps(rng, model):
+    y = WAVE[::4, None] + 0.2 * rng.normal(size=(128, 2))
+    y[40:44, 0] = np.nan
+    fit = bl.fit(y, model, channel_axis=1, **QUICK)
+    assert np.std(fit.estimate["mean"] - WAVE[::4, None], axis=0).max() < 0.15
+
+
+def test_many_irregular_dates(rng):
+    seconds = np.sort(rng.integers(10**8, size=6000))
+    f = 3 * np.sin(seconds / 2e6)
+    fit = bl.fit(
+        f + rng.normal(size=6000), x=np.datetime64("2020") + seconds.astype("m8[s]"), **QUICK
+    )
+    assert fit.attrs["noise"] == "white"
+    assert np.std(fit.estimate["mean"] - f) < 0.2
+    assert (abs(fit.estimate["mean"] - f) < 1.96 * fit.estimate["sd"]).mean() > 0.88
