@@ -8,7 +8,7 @@ from scipy import ndimage
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.noise import mad
 
-_WILD, _PEAK = 4.0, 4.5  # local sds
+_MILD, _WILD, _PEAK = 2.75, 4.0, 4.5  # local sds
 
 
 class Finding(NamedTuple):
@@ -36,39 +36,40 @@ def local_sd(bent: Floats, width: int = 41) -> Floats:
     return np.maximum(ndimage.maximum_filter1d(sd, width // 2), floor)
 
 
-def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
-    """Wild values whose neighbours show nothing of them; and the series without those.
+def _alone(y: Floats, away: Floats, sd: Floats, limit: float) -> tuple[Any, Floats]:
+    """The values over `limit` sds away whose neighbours show nothing of them, and their sizes.
 
     A real peak, however narrow, lifts its neighbours too.
     """
+    wild = np.flatnonzero((away > limit) & (away == ndimage.maximum_filter1d(away, 3)))
+    near = np.clip(wild[:, None] + [-1, 1, -3, 3, -4, 4], 0, y.size - 1)
+    beside, base = y[near[:, :2]].mean(axis=1), np.median(y[near[:, 2:]], axis=1)
+    size = np.abs(y[wild] - base) / sd[wild]
+    lifted = np.sign(y[wild] - base) * (beside - base) / sd[wild]
+    slack = 0.1 * size + 1.5
+    # Together, weak peaks show their shoulders even if none does by itself. Neighbours that are
+    # wild themselves lie as often below as above.
+    one_sided = np.sum(lifted > slack) - np.sum(lifted < -slack) > 0.4 * wild.size
+    shoulders = np.sum(lifted > 0.16 * size) > 0.5 * wild.size + (limit < _WILD)
+    alone = (lifted < slack) & (size > limit) & ~(one_sided | shoulders)
+    return wild[alone], size[alone]
+
+
+def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
+    """The evidence of a few wild values, or of many mild ones; and the series without them."""
     middle = ndimage.median_filter(y, 7, mode="mirror")
     sd = np.maximum(local_sd(bent := bends(y, x)), 0.8 * mad(bent))
-    away = (y - middle) / sd
+    away = np.abs(y - middle) / sd
     away[[0, -1]] = 0  # an end has no neighbour to vouch for it
-    wild = np.flatnonzero(
-        (np.abs(away) > _WILD) & (np.abs(away) == ndimage.maximum_filter1d(np.abs(away), 3))
-    )
-    if not wild.size:
-        return NOTHING, y
-    near = np.clip(wild[:, None] + [-1, 1, -3, 3, -4, 4], 0, y.size - 1)
-    beside, base = (y[near[:, :2]].mean(axis=1), np.median(y[near[:, 2:]], axis=1))
-    height = y[wild] - base
-    lifted = np.sign(height) * (beside - base) / sd[wild]
-    size = np.abs(height) / sd[wild]
-    alone = (lifted < 0.1 * size + 1.5) & (size > _WILD)
-    # Together, weak peaks show their shoulders even if none does by itself.
-    # Neighbours that are wild themselves lie as often below as above.
-    one_sided = np.mean(lifted > 0.1 * size + 1.5) - np.mean(lifted < -0.1 * size - 1.5)
-    shoulders = np.median(lifted / np.maximum(size, 1)) > 0.16 or one_sided > 0.4
+    (wild, size), (mild, _) = _alone(y, away, sd, _WILD), _alone(y, away, sd, _MILD)
+    few = np.sum(np.minimum(size / _WILD, 2) ** 2) / (3 + y.size / 1000)
+    many = mild.size / (4 + y.size / 200)
+    chosen, limit = (wild, _WILD) if few >= min(many, 1) else (mild, _MILD)
     cleaned = y.copy()
-    if shoulders or not alone.any():
-        return NOTHING, cleaned
-    cleaned[wild[alone]] = middle[wild[alone]]
-    strength = np.sum(np.minimum(size[alone] / _WILD, 2) ** 2) / (3 + y.size / 1000)
-    count = int(alone.sum())
-    words = f"{count} values lie" if count > 1 else "one value lies"
+    cleaned[chosen] = middle[chosen]
+    words = f"{chosen.size} values lie" if chosen.size > 1 else "one value lies"
     return Finding(
-        strength, f"{words} over {_WILD:g} sds from the neighbours on both sides"
+        max(few, many), f"{words} over {limit:g} sds from the values on both sides"
     ), cleaned
 
 
