@@ -55,7 +55,7 @@ def _alone(y: Floats, away: Floats, sd: Floats, limit: float) -> tuple[Any, Floa
     return wild[alone], size[alone]
 
 
-def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
+def outliers(y: Floats, x: Floats, mild_too: bool) -> tuple[Finding, Floats]:
     """The evidence of a few wild values, or of many mild ones; and the series without them."""
     middle = ndimage.median_filter(y, 7, mode="mirror")
     sd = np.maximum(local_sd(bent := bends(y, x)), 0.8 * mad(bent))
@@ -63,7 +63,7 @@ def outliers(y: Floats, x: Floats) -> tuple[Finding, Floats]:
     away[[0, -1]] = 0  # an end has no neighbour to vouch for it
     (wild, size), (mild, _) = _alone(y, away, sd, _WILD), _alone(y, away, sd, _MILD)
     few = np.sum(np.minimum(size / _WILD, 2) ** 2) / (3 + y.size / 1000)
-    many = mild.size / (4 + y.size / 200)
+    many = mild_too * mild.size / (4 + y.size / 200)
     chosen, limit = (wild, _WILD) if few >= min(many, 1) else (mild, _MILD)
     cleaned = y.copy()
     cleaned[chosen] = middle[chosen]

@@ -47,9 +47,11 @@ def _as_counts(y: Floats, exposure: Floats | None, grows: Finding) -> Choice | N
     return None
 
 
-def _findings(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Finding], float]:
+def _findings(
+    y: Floats, x: Floats, level_known: bool, mild_too: bool
+) -> tuple[dict[str, Finding], float]:
     """The evidence for each kind, and the log Bayes factor of proportional over varying noise."""
-    outliers, cleaned = evidence.outliers(y, x)
+    outliers, cleaned = evidence.outliers(y, x, mild_too)
     if not np.ptp(cleaned):
         return dict.fromkeys((*_LEVELS, "autocorrelated"), NOTHING) | {"outliers": outliers}, 0.0
     growth = evidence.growth(cleaned, x)
@@ -89,7 +91,10 @@ def choose(
     if y.size < _FEWEST or not np.ptp(y):
         plain = () if exposure is None else ("poisson",)
         return Choice(plain, ["the data are too few or too alike to tell"], {})
-    found, lead = _findings(y / np.abs(y).max(), x, level_known)
+    found, lead = _findings(y / np.abs(y).max(), x, level_known, mild_too=True)
+    if found["outliers"].strength >= 1 and max(found[name].strength for name in _LEVELS) >= 1:
+        # Where the noise changes, a local sd lags behind it and makes mild outliers of its own.
+        found, lead = _findings(y / np.abs(y).max(), x, level_known, mild_too=False)
     strengths = {name: max(finding.strength, 0.0) for name, finding in found.items()}
     if not level_known and (counts := _as_counts(y, exposure, found["proportional"])):
         return counts._replace(strengths=strengths | counts.strengths)

@@ -64,6 +64,11 @@ def test_signal_is_not_taken_for_noise(rng, name):
     assert choices(WHITE[name], rng) == [""] * 5
 
 
+def test_heavy_tails_count_as_outliers(rng):
+    found = choices(lambda r: WAVE + 0.3 * np.exp(0.65 * r.normal(size=N)) * r.normal(size=N), rng)
+    assert found.count("outliers") >= 4
+
+
 def test_a_chirp_passes_the_checks_of_white_noise(rng):
     assert bl.diagnose(bl.fit(WHITE["a chirp"](rng), bl.EBayes("la16"), draws=20, seed=1)).ok
 
