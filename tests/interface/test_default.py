@@ -66,7 +66,7 @@ def test_signal_is_not_taken_for_noise(rng, name):
 
 def test_heavy_tails_count_as_outliers(rng):
     found = choices(lambda r: WAVE + 0.3 * np.exp(0.65 * r.normal(size=N)) * r.normal(size=N), rng)
-    assert found.count("outliers") >= 4
+    assert all("outliers" in kinds for kinds in found)
 
 
 def test_a_chirp_passes_the_checks_of_white_noise(rng):
