@@ -138,7 +138,8 @@ def test_a_broken_gibbs_update_fails_the_joint_test():
     vars(broken).update(vars(gibbs), draw_local=joint.recompiled(gibbs.draw_local, mistake))
     arguments = "level, prior, rng, scratch"
     assert p_value(alone(sweep.collapsed_gibbs, arguments), SMOOTH) > joint.LEVEL
-    move = joint.recompiled(sweep.collapsed_gibbs, gibbs=broken)
+    rest = joint.recompiled(sweep.given_energy, gibbs=broken)
+    move = joint.recompiled(sweep.collapsed_gibbs, given_energy=rest)
     assert p_value(alone(move, arguments), SMOOTH) < joint.LEVEL
 
 

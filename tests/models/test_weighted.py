@@ -46,7 +46,18 @@ def simulated(options, name):
     ids=lambda x: getattr(x, "name", x),
 )
 def test_the_joint_distribution_is_kept(options, name):
-    assert series.sampler_p_value(*simulated(options, name)) > joint.LEVEL
+    def draw_mixing(walker, point, rng):
+        """A slab's mixing variance is not declared, so it is drawn given the slab, on a grid."""
+        m = np.exp(np.arange(-12, 30, 0.05))
+        log_prior = -m if options.slab == "laplace" else -1.5 * np.log1p(m)
+        log_chance = log_prior + 0.5 * np.log(m) - point["slab"][:, None] ** 2 / (2 * m)
+        walker.own.mixing[:] = m[(log_chance + rng.gumbel(size=log_chance.shape)).argmax(axis=1)]
+
+    mixed = options.name == "spike-slab" and options.slab != "normal"
+    found = series.sampler_p_value(
+        *simulated(options, name), complete=draw_mixing if mixed else None
+    )
+    assert found > joint.LEVEL
 
 
 def test_a_planted_bug_is_caught(monkeypatch):

@@ -102,7 +102,7 @@ def p_value(rows):
     return joint.smallest_p_value(*sides)
 
 
-def sampler_p_value(sampler, points, sweeps=6):
+def sampler_p_value(sampler, points, sweeps=6, complete=None):
     rng, structured, rows = np.random.default_rng(2), sampler.data.structured, []
     walker = sampler.start(rng)
     for point in points:
@@ -110,6 +110,8 @@ def sampler_p_value(sampler, points, sweeps=6):
             continue
         walker.noise = with_data(walker.noise, structured, point["y"])
         sampler.move_to(point, walker)
+        if complete:
+            complete(walker, point, rng)
         if len(rows) % 2:
             sampler.update(walker, sweeps, rng)
         now = {k: v for k, v in sampler.point_of(walker, rng).items() if k in point}
