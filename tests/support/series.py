@@ -1,5 +1,6 @@
 """A joint-distribution test of a sampler under any noise, against its declared PyMC model."""
 
+import zlib
 from contextlib import suppress
 from copy import copy
 
@@ -13,7 +14,6 @@ from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import checked_request
 from bayeslet.models.symbolic.noise import declare_observations
 
-RNG = np.random.default_rng(4)
 X = np.array([0, 1, 2, 2, 3, 5, 6, 7, 7.4, 9, 10, 11, 12, 13, 14, 15])
 Y = np.array([3, 5, 2, 4, np.nan, 6, 3, 1, 4, 7, 2, 5, 3, 0, 4, 6])
 SD = np.array([1, 0.1, 2, 1, 1, 0.3, 4, 1, 0.2, 1, 1, 3, 0.5, 1, 0.1, 1])
@@ -71,7 +71,8 @@ def pivots(structured, noise):
     )
     recorded = structured.record(noise.state).items()
     recorded = {k: np.array([v]) for k, v in recorded if "outlier" not in k and k != "_offset"}
-    scores = law_of(known, recorded, f[None]).scores(f[None], RNG)[0, observed]
+    rng = np.random.default_rng(zlib.crc32(y.tobytes() + f.tobytes()))  # whichever test ran before
+    scores = law_of(known, recorded, f[None]).scores(f[None], rng)[0, observed]
     return {
         "mean score": scores.mean(),
         "mean square": np.mean(scores**2),
