@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslet import inputs, tiles
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.noise import removes_next_to_nothing
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.noise.request import is_auto, label, parse_kinds
 from bayeslet.problem import Problem, Said, choose
 from bayeslet.progress import progress_bar
+from bayeslet.zones import in_zones, zone_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from bayeslet.models.result import Labels
-
-_SCREENED = 32  # elements of each variable that the quick diagnosis gives to ArviZ
 
 
 class DiagnosisWarning(UserWarning):
@@ -30,6 +31,7 @@ def fit_problem(
     problem: Problem, labels: "Labels", model: Model, run: Run, progressbar: bool
 ) -> "xr.DataTree":
     from bayeslet.models.result import build_result
+    from bayeslet.reports.convergence import digest
 
     model, problem = problem.for_model(model)
     if run.extras and not model.has_posterior:
@@ -41,7 +43,21 @@ def fit_problem(
     if problem.choice is not None:
         attrs |= problem.choice.attributes()
     inference = problem.infer(model, run, progressbar)
-    return build_result(problem.y, labels, model, inference, run, attrs)
+    result = in_zones(build_result(problem.y, labels, model, inference, run, attrs))
+    if inference.kind == "mcmc":
+        result.attrs["posterior_digest"] = digest(result)
+    return result
+
+
+def _warn_if_idle(problem: Problem, estimate: Floats) -> None:
+    if problem.request.exposure is None and removes_next_to_nothing(problem.y, estimate):
+        warnings.warn(
+            "Next to nothing was removed. Either the data are almost free of noise, or their "
+            "noise is not white, as after smoothing or resampling: then try "
+            "noise='autocorrelated', or pass the noise's real sd as sigma.",
+            DiagnosisWarning,
+            stacklevel=3,
+        )
 
 
 def fit(
@@ -98,11 +114,11 @@ def fit(
     log_likelihood, posterior_predictive
         Add these groups, each as large as the draws of f.
     check
-        Run a quick `diagnose`, and give a `DiagnosisWarning` if it fails.
+        Run `diagnose`, and give a `DiagnosisWarning` if it fails.
     seed
         The same seed gives the same fit. Without one, the result records the one it drew.
     cores
-        Threads to use. Default: all.
+        Threads to use. Default: all that ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS`` allow.
     memory
         The budget in GB. A sixteenth of it may hold draws; work that would exceed it is refused.
     progressbar
@@ -123,11 +139,13 @@ def fit(
     )
     said = Said(noise, sigma, exposure).for_model(model)
     problem = Problem.of(y, said, boundary, channel_axis, x, run)
-    labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
+    labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
     model = choose(model, problem.y.shape, problem.axis, run.memory)
     result = fit_problem(problem, labels, model, run, progressbar)
-    if check and not (diagnosis := diagnose(result, _SCREENED)).ok:
+    if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
+    elif check:
+        _warn_if_idle(problem, result["estimate"][model.point_estimate].values)
     return result
 
 
@@ -201,4 +219,5 @@ def denoise(
     inference = problem.infer(model, run, progressbar)
     for trouble in inference.problems:
         warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
-    return inputs.like(y, inference.estimate[model.point_estimate])
+    _warn_if_idle(problem, estimate := inference.estimate[model.point_estimate])
+    return inputs.like(y, estimate)

@@ -19,6 +19,7 @@ from bayeslet.models.noise.request import COUNTS, is_auto, parse_kinds
 from bayeslet.models.plugging import plug_in
 from bayeslet.problem import Problem, Said
 from bayeslet.progress import progress_bar
+from bayeslet.zones import zone_of
 
 if TYPE_CHECKING:
     from bayeslet.reports.comparison import Comparison
@@ -83,6 +84,7 @@ def _density_losses(entries: list[tuple[Model, Problem]], run: Run) -> tuple[Flo
     stretch = stretches_of(first.y, position, correlated)
     scores = np.zeros((first.y.size, len(entries)))
     brief = replace(run.share(1 / FOLDS / len(entries)), chains=2, draws=150, tune=50, pooled=True)
+    brief = replace(brief, judged=False)
     for (index, (model, problem)), fold in product(enumerate(entries), range(FOLDS)):
         held = (stretch >= 0) & (stretch % FOLDS == fold)
         if held.any():
@@ -145,7 +147,8 @@ def compare(
             losses, weights = _squared_errors(
                 [model for model, _ in entries.values()], first, scoring
             )
-    labels, fits = inputs.labels_of(y, first.y.ndim, first.axis, first.x), {}
+    labels = inputs.labels_of(y, first.y.ndim, first.axis, first.x, zone_of(x))
+    fits = {}
     for label, (model, problem) in entries.items():
         loo = model.has_posterior and wants_loo(problem.y.size) and draws * chains >= 100
         fresh = replace(

@@ -12,9 +12,12 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import axis_names
+from bayeslet.zones import zone_of
 
 if TYPE_CHECKING:
     from bayeslet.models.result import Labels
+
+_THREAD_LIMITS = "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -67,7 +70,7 @@ def _storable(labels: Any) -> Any:
     return np.array([str(label) for label in array.flat]).reshape(array.shape)
 
 
-def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
+def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any, x_zone: Any = None) -> "Labels":
     from bayeslet.models.result import Labels
 
     def text(name: Any) -> str:
@@ -77,18 +80,22 @@ def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
     if channel_axis is not None:
         dims.insert(channel_axis, "channel")
     coords: dict[str, Any] = {}
+    zones: dict[str, Any] = {}
     if _is(y, "xarray", "DataArray"):
         dims = list(map(text, y.dims))
         for name, coord in y.coords.items():
-            values = _storable(y.indexes[name] if name in y.dims else coord.values)
+            zones[text(name)] = zone = zone_of(coord.to_index()) if coord.ndim == 1 else None
+            values = _storable(coord.to_index() if zone or name in y.dims else coord.values)
             coords[text(name)] = (tuple(map(text, coord.dims)), values)
     elif _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
         dims = [text(axis.name or dim) for axis, dim in zip(y.axes, dims, strict=True)]
         coords = {dim: ((dim,), _storable(axis)) for dim, axis in zip(dims, y.axes, strict=True)}
+        zones = dict(zip(dims, map(zone_of, y.axes), strict=True))
     if x is not None:
-        coords["x"] = (tuple(dims), x)
+        coords["x"], zones["x"] = (tuple(dims), x), x_zone
+    zones = {name: zone for name, zone in zones.items() if zone}
     name = getattr(y, "name", None)
-    return Labels(tuple(dims), coords, name if isinstance(name, str) else "", channel_axis)
+    return Labels(tuple(dims), coords, name if isinstance(name, str) else "", channel_axis, zones)
 
 
 def checked_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
@@ -116,13 +123,18 @@ def checked_seed(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else int(seed)
 
 
+def _available_cores() -> int:
+    """The cores that this process may use, or fewer if the environment limits its threads."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [os.environ.get(name, "").split(",")[0].strip() for name in _THREAD_LIMITS]
+    return min([cores or 1, *(int(limit) for limit in limits if limit.isdecimal() and int(limit))])
+
+
 def checked_run(seed: int, cores: Any, memory: Any, **sampling: Any) -> Run:
     check_integer("cores", cores, 1, None)
     check_number("memory", memory)
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    run = Run(
-        np.random.SeedSequence(seed), int(cores or available or 1), memory=1e9 * memory, **sampling
-    )
+    cores = int(cores or _available_cores())
+    run = Run(np.random.SeedSequence(seed), cores, memory=1e9 * memory, **sampling)
     check_integer("draws", run.draws, 1)
     check_integer("tune", run.tune, 0, None)
     check_integer("chains", run.chains, 1)

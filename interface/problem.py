@@ -13,6 +13,7 @@ from bayeslet.models.choice.record import Choice
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
+from bayeslet.models.finishing import finish_signal
 from bayeslet.models.fitting.by_sample import describe_noise
 from bayeslet.models.fitting.channels import infer_channels
 from bayeslet.models.fitting.irregular import Placement, place
@@ -102,10 +103,14 @@ class Problem(NamedTuple):
     def at_samples(self, model: Model, run: Run) -> tuple[Inference, Observations]:
         """The fit of one channel, and the data as the model saw them."""
         if self.x is None:
-            inference = model.infer(data := model.prepare(self.y, self.request, self.boundary), run)
+            data, grid = model.prepare(self.y, self.request, self.boundary), None
         else:
             data, grid = self._placed(model)
-            grid.restore(inference := model.infer(data, run), pooled=data.samples is None)
+        inference = model.infer(data, run)
+        finish_signal(model, inference, data, run)
+        inference.flat = data.flat
+        if grid is not None:
+            grid.restore(inference, pooled=data.samples is None)
         return inference, data
 
     def _infer_one(self, model: Model, run: Run) -> Inference:

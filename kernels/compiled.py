@@ -16,6 +16,8 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from bayeslet.kernels.caching import keep_on_disk
+
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.integer]
 
@@ -28,7 +30,11 @@ _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
 
 
 def routine[F: Callable[..., Any]](function: F) -> F:
@@ -41,11 +47,19 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function))
 
 
+def primitive(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Define an operation in LLVM's terms. ``NUMBA_DISABLE_JIT=1`` runs `in_python` instead."""
+    return lambda typing: in_python if numba.config.DISABLE_JIT else intrinsic(typing)
+
+
 def _reinterpret(source: Any, target: Any) -> Any:
+    def in_python(value: Any) -> Any:
+        return np.array(value, source.name).view(target.name)[()]
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(target))
 
-    return intrinsic(lambda context, value: (target(source), generate))
+    return primitive(in_python)(lambda context, value: (target(source), generate))
 
 
 _from_bits = _reinterpret(numba.int64, numba.float64)

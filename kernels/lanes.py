@@ -7,10 +7,13 @@ written with + − × ÷ compiles for `Lanes` as it does for floats, and the two
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from bayeslet.kernels.compiled import primitive
 
 WIDTH = 4
 
@@ -52,13 +55,13 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-@intrinsic
+@primitive(lambda value: np.full(WIDTH, value))
 def spread(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
     return Lanes(types.float64), lambda context, builder, _, values: _spread(builder, values[0])
 
 
-@intrinsic
+@primitive(lambda bit, unset, chosen: np.where(np.arange(WIDTH) >> bit & 1, chosen, unset))
 def by_bit(typing: Any, bit: Any, unset: Any, chosen: Any) -> Any:
     """`chosen` in the lanes whose number has this bit, a constant; `unset` in the others."""
     if not isinstance(bit, types.IntegerLiteral):
@@ -71,7 +74,7 @@ def by_bit(typing: Any, bit: Any, unset: Any, chosen: Any) -> Any:
     return Lanes(bit, types.float64, types.float64), generate
 
 
-@intrinsic
+@primitive(operator.setitem)
 def put(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     """``array[row] = lanes``, for a contiguous array of shape (rows, WIDTH)."""
 
@@ -84,7 +87,7 @@ def put(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     return types.none(array, types.int64, Lanes), generate
 
 
-@intrinsic
+@primitive(lambda lanes: (2 * np.frexp(lanes)[0], np.frexp(lanes)[1] - 1.0))
 def split(typing: Any, lanes: Any) -> Any:
     """Positive numbers as a mantissa in [1, 2) and a power of two."""
 

@@ -7,6 +7,8 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.wavelets import get_wavelet
 
 _NORMAL_QUARTILE = 0.6744897501960817
+_NEGLIGIBLE = 0.03
+_FEWEST_COMPARED, _MOST_COMPARED = 32, 2**18
 
 
 def mad(coefficients: Floats) -> float:
@@ -26,3 +28,15 @@ def finest_coefficients(y: Floats) -> Floats:
             taps = get_wavelet(name).high[::-1]
             y = np.einsum("...l,l->...", sliding_window_view(y, taps.size, axis), taps)
     return y
+
+
+def removes_next_to_nothing(y: Floats, estimate: Floats) -> bool:
+    """Whether what was taken for noise is negligible beside the steps between neighbours."""
+    count = min(y.size, _MOST_COMPARED)
+    removed = np.abs(y.ravel()[:count] - estimate.ravel()[:count])
+    lag = int(np.prod(y.shape[np.argmax(y.shape) + 1 :]))
+    steps = np.abs(y.ravel()[lag:count] - y.ravel()[: count - lag])
+    varying = (steps > 0) & ~np.isnan(removed[lag:])
+    if varying.sum() < _FEWEST_COMPARED:
+        return False
+    return bool(np.median(removed[lag:][varying]) < _NEGLIGIBLE * np.median(steps[varying]))

@@ -7,7 +7,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.wiener import likeliest_correlation
-from bayeslet.models.core.model import NoiseFit, Run
+from bayeslet.models.core.model import Inference, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.plugged import Plugged
 from bayeslet.models.core.samples import with_samples
@@ -46,7 +46,7 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
 
 def _by_trend(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
     short = replace(run, only=None, chains=2, draws=100, tune=60, interruptible=False, pooled=False)
-    pilot = Trend(sweeps=2).infer(data, short)
+    pilot = Trend(sweeps=2).infer(data, replace(short, judged=False))
     return pilot.noise or NoiseFit({}), pilot.estimate["mean"].ravel()[data.structured.samples.cell]
 
 
@@ -85,6 +85,14 @@ def plug_in(data: Observations, run: Run) -> Plugged:
         run.progress(1)
         return Plugged(data, NoiseFit({}))
     return _known(data, *(_by_turns if data.standardised.size > LONG else _by_trend)(data, run))
+
+
+def as_fitted(data: Observations, inference: Inference) -> Observations:
+    """The data with their noise held at what a fit found."""
+    if KNOWN.issuperset(data.noise.kinds) or inference.noise is None:
+        return data
+    signal = inference.estimate["mean"].ravel()[data.structured.samples.cell]
+    return _known(data, inference.noise, signal).data
 
 
 def with_better_sigma(data: Observations, run: Run) -> Observations:

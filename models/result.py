@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.model import Inference, Labelled, Model, Run
+from bayeslet.models.core.model import STATISTICS, Inference, Labelled, Mixing, Model, Run
 from bayeslet.models.fitting.channels import channel_sigma
 
 FORMAT_VERSION = 1
@@ -26,6 +26,7 @@ class Labels:
     coords: dict[str, Labelled] = field(default_factory=dict)
     name: str = ""
     channel_axis: int | None = None
+    zones: dict[str, str] = field(default_factory=dict)  # of coordinates, which are given in UTC
 
     def avoiding(self, taken: set[str]) -> "Labels":
         """The same labels, with an underscore after each that the result needs for itself."""
@@ -34,7 +35,8 @@ class Labels:
             return tuple(f"{name}_" if name in taken else name for name in names)
 
         coords = {rename((k,))[0]: (rename(dims), v) for k, (dims, v) in self.coords.items()}
-        return Labels(rename(self.dims), coords, self.name, self.channel_axis)
+        zones = {rename((name,))[0]: zone for name, zone in self.zones.items()}
+        return Labels(rename(self.dims), coords, self.name, self.channel_axis, zones)
 
 
 def _group(
@@ -77,6 +79,34 @@ def _white_extras(
     return found
 
 
+def _convergence(mixing: Mixing, dims: tuple[str, ...], coords: dict[str, Labelled]) -> xr.Dataset:
+    """The statistics of every element, over all draws and the worst over the shifts."""
+    variables = ({} if mixing.signal is None else {"f": (dims, mixing.signal)}) | mixing.parameters
+    group = _group(variables, coords | {"statistic": (("statistic",), STATISTICS)}, ["statistic"])
+    return group.assign_attrs(chains=mixing.chains, draws=mixing.draws, shifts=mixing.shifts)
+
+
+def _own_coords(inference: Inference) -> dict[str, Labelled]:
+    coords: dict[str, Labelled] = {k: ((k,), values) for k, values in inference.coords.items()}
+    return coords | ({} if inference.shifts is None else {"shift": (("chain",), inference.shifts)})
+
+
+def _members(inference: Inference, labels: Labels) -> dict[str, xr.Dataset]:
+    """Each member of a mixture as a fit of its own, less its draws of f."""
+    dims = tuple(dim for axis, dim in enumerate(labels.dims) if axis != labels.channel_axis)
+    groups = {}
+    for label, member in inference.members.items():
+        coords, path = _own_coords(member) | labels.coords, f"members/{label.replace('/', '_')}"
+        groups[path] = xr.Dataset(attrs={"inference": member.kind})
+        groups[f"{path}/constant_data"] = _group(member.constants, coords)
+        for name, draws in ("posterior", member.parameters), ("sample_stats", member.sample_stats):
+            if draws and member.kind == "mcmc":
+                groups[f"{path}/{name}"] = _group(draws, coords, _SAMPLE)
+        if member.mixing is not None:
+            groups[f"{path}/convergence"] = _convergence(member.mixing, dims, coords)
+    return groups
+
+
 def _plain(value: Any) -> Any:
     """An option that JSON has no form for."""
     if isinstance(value, Model):
@@ -105,11 +135,11 @@ def build_result(
     ]
     by_sample = dict(inference.by_sample)
     own += [by_sample, ["replicate"] * bool(by_sample)]
-    labels = labels.avoiding({"f", "shift", *_SAMPLE, *inference.states}.union(*own))
+    for member in inference.members.values():
+        own += [member.parameters, member.coords]
+    labels = labels.avoiding({"f", "shift", "statistic", *_SAMPLE, *inference.states}.union(*own))
     dims, draws = labels.dims, inference.draws
-    coords = {name: ((name,), values) for name, values in inference.coords.items()} | labels.coords
-    if inference.shifts is not None:
-        coords["shift"] = (("chain",), inference.shifts)
+    coords = _own_coords(inference) | labels.coords
     observed = "y_observed" if "y" in (*dims, *labels.coords) else "y"
     groups = {
         "estimate": _group({k: (dims, v) for k, v in inference.estimate.items()}, coords),
@@ -123,6 +153,8 @@ def build_result(
         )
     extras = {name: by_sample.pop(name)[1] for name in run.extras if name in by_sample}
     states = inference.states | {k: by_sample.pop(k) for k in ["outlier"] if k in by_sample}
+    if inference.flat is not None:
+        states["flat"] = (), inference.flat.astype(np.int8)
     for name, fields in (("states", states), ("noise", by_sample)):
         if fields:
             full = {key: ((*lead, *dims), values) for key, (lead, values) in fields.items()}
@@ -136,12 +168,19 @@ def build_result(
             if name == "log_likelihood" and not seen.all():
                 variable = ("observation",), values[:, :, seen]
             groups[name] = _group({observed: variable}, coords, _SAMPLE)
+    if inference.mixing is not None:
+        groups["convergence"] = _convergence(inference.mixing, dims, coords)
+    groups |= _members(inference, labels)
+    for group in groups.values():
+        for name in labels.zones.keys() & group.coords.keys():
+            group[name].attrs["time_zone"] = labels.zones[name]
 
     optional = {
         "log_marginal_likelihood": inference.log_marginal_likelihood,
         "data_name": labels.name or None,
         "channel_dim": None if labels.channel_axis is None else dims[labels.channel_axis],
         "problems": "\n".join([_INTERRUPTED] * inference.interrupted + inference.problems) or None,
+        "notes": "\n".join(inference.notes) or None,
         "incomplete": 1 if inference.interrupted else None,
     }
     root = {

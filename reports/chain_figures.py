@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from bayeslet.reports import convergence
-from bayeslet.reports.convergence import SIGNAL
-from bayeslet.reports.diagnosis import Diagnosis, diagnose, limits
+from bayeslet.reports.chains import limits, signals_of
+from bayeslet.reports.diagnosis import Diagnosis, diagnose
 from bayeslet.reports.style import COLOURS, LIMIT, panels
 from bayeslet.reports.views import literal
 
@@ -33,11 +33,8 @@ def _worst_elements(
         variable, index = fit["posterior"].to_dataset()[name], convergence.worst_index(statistics)
         place = convergence.describe(variable, index)
         draws = variable.isel(index)
-        if "shift" in draws.coords and "chain" in draws["shift"].dims:
-            shifts = (group.drop_vars("shift") for _, group in draws.groupby("shift"))
-            draws = max(
-                shifts, key=lambda group: float(convergence.pointwise(group)["r_hat"].fillna(0))
-            )
+        if "worst_shift" in statistics and "shift" in draws.coords:
+            draws = draws.isel(chain=draws["shift"] == int(statistics["worst_shift"].isel(index)))
         elements.append((literal(f"{name} [{place}]" if place else name), draws))
     return elements
 
@@ -60,11 +57,11 @@ def plot_traces(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
 def plot_convergence(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
     """R-hat and bulk ESS at every point of the signal, against their limits."""
     figure, axes = panels(2, 1, 1.7, sharex=True)
-    statistics, names = (
-        _statistics(fit, diagnosis)[SIGNAL],
-        {"r_hat": "R-hat", "ess_bulk": "bulk ESS"},
-    )
-    for ax, (name, label), limit in zip(axes.flat, names.items(), limits(fit, SIGNAL), strict=True):
+    found, signals = _statistics(fit, diagnosis), signals_of(fit)
+    shown = next((name for name in signals if name in found), next(iter(found)))
+    statistics, names = found[shown], {"r_hat": "R-hat", "ess_bulk": "bulk ESS"}
+    bounds = limits(statistics, shown in signals)
+    for ax, (name, label), limit in zip(axes.flat, names.items(), bounds, strict=False):
         ax.plot(np.ravel(statistics[name]), ".", color=COLOURS[0], ms=2.5, mew=0)
         ax.axhline(limit, color=LIMIT, lw=1, ls="--")
         ax.set_ylabel(label)
@@ -109,7 +106,7 @@ def plot_autocorrelation(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -
     def correlations(draws: Any) -> Any:
         centred, lags = (
             rankdata(draws, axis=1) - (draws.shape[1] + 1) / 2,
-            np.arange(min(_LAGS, draws.shape[1] // 2)),
+            np.arange(min(_LAGS, (draws.shape[1] + 1) // 2)),
         )
         products = np.array(
             [(centred[:, k:] * centred[:, : centred.shape[1] - k]).sum(axis=1) for k in lags]

@@ -15,7 +15,6 @@ _FORMATS = {
     "error": ".3g", "difference": ".3g", "se": ".2g", "weight": ".2f", "band_width": ".3g",
     "log_marginal_likelihood": ".1f", "elpd_loo": ".1f", "bad_pareto_k": ".0%",
 }  # fmt: skip
-_SCREENED = 128
 _MOST_FOR_LOO = 2**13
 
 
@@ -74,7 +73,7 @@ def assemble(
             "elpd_loo": np.nan,
             "bad_pareto_k": np.nan,
             **_loo(fit),
-            "converged": diagnose(fit, _SCREENED).converged,
+            "converged": diagnose(fit).converged,
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
     first = next(iter(fits.values())).attrs
@@ -146,7 +145,7 @@ class Comparison:
         elif len(rest):
             words.append("Every other model is worse by more than two standard errors.")
         if failed := list(table.index[~table["converged"]]):
-            words.append(f"Do not rely on {' or '.join(failed)}: see the diagnosis of the fit.")
+            words.insert(0, f"Do not rely on {' or '.join(failed)}: see the diagnosis of the fit.")
         if (table["bad_pareto_k"] > 0).any():
             words.append(
                 "PSIS-LOO fails its Pareto k check at some points, so the ranking does not use it."

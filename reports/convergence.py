@@ -1,11 +1,10 @@
-"""R-hat, effective sample sizes and Monte Carlo errors, from ArviZ, summarised by the worst."""
+"""R-hat, effective sample sizes and Monte Carlo errors: as a fit recorded them, or from ArviZ."""
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+import zlib
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
 SIGNAL = "f"
 LEAST_DRAWS = 20
@@ -14,11 +13,18 @@ MOST_ELEMENTS = 4096
 
 _NAMES = ("r_hat", "ess_bulk", "ess_tail", "mcse")
 _WORST = np.array([np.inf, 0, 0, np.inf])[:, None]
-_CHUNK = 32
+
+
+class Evidence(NamedTuple):
+    pointwise: dict[str, xr.Dataset]  # the statistics of every element, by variable
+    chains: int  # for each shift
+    draws: int  # of each chain
 
 
 def _statistics(x: Any) -> Any:
     """Rows of R-hat, bulk ESS, tail ESS and MCSE for draws indexed (element, chain, draw)."""
+    from arviz_stats.base import array_stats
+
     # A lone chain is checked against itself.
     halves = x if x.shape[1] > 1 else x[..., : x.shape[2] // 2 * 2].reshape(len(x), 2, -1)
     with np.errstate(all="ignore"):
@@ -52,7 +58,9 @@ def pointwise(variable: xr.DataArray, most: int = MOST_ELEMENTS) -> xr.Dataset:
             [pointwise(group, max(most // len(groups), 16)) for group in groups], "_shift"
         )
         mcse = np.sqrt((shifts["mcse"] ** 2).mean("_shift") / len(groups))
-        return shifts.min("_shift").assign(r_hat=shifts["r_hat"].max("_shift"), mcse=mcse)
+        r_hat, worst = shifts["r_hat"].max("_shift"), shifts["r_hat"].fillna(0).argmax("_shift")
+        found = shifts.min("_shift").assign(r_hat=r_hat, mcse=mcse, worst_shift=worst)
+        return found.assign_attrs(shifts=len(groups))
     template = variable.isel(chain=0, draw=0, drop=True)
     draws = variable.transpose(..., "chain", "draw").values.astype(float, copy=False)
     draws = draws.reshape(template.size, *draws.shape[-2:])
@@ -62,18 +70,44 @@ def pointwise(variable: xr.DataArray, most: int = MOST_ELEMENTS) -> xr.Dataset:
     if chosen.size > most:
         scores = np.concatenate([_suspicion(draws[part]) for part in np.array_split(chosen, 16)])
         chosen = chosen[np.argsort(scores)[-most:]]
-    chunks = [chosen[start : start + _CHUNK] for start in range(0, chosen.size, _CHUNK)]
-    with ThreadPoolExecutor(2) as pool:
-        for chunk, found in zip(
-            chunks, pool.map(lambda c: _statistics(draws[c]), chunks), strict=True
-        ):
-            rows[:, chunk] = found
+    if chosen.size:
+        rows[:, chosen] = _statistics(draws[chosen])
     return xr.Dataset(
         {
             n: template.copy(data=r.reshape(template.shape))
             for n, r in zip(_NAMES, rows, strict=True)
         }
     )
+
+
+def of_stored_draws(fit: xr.DataTree, most: int) -> Evidence | None:
+    posterior = fit["posterior"].to_dataset()
+    if (draws := posterior.sizes.get("draw", 1)) < LEAST_DRAWS:
+        return None
+    posterior = posterior if "chain" in posterior.dims else posterior.expand_dims("chain")
+    found = {str(name): pointwise(variable, most) for name, variable in posterior.items()}
+    shifts = max(statistics.attrs.get("shifts", 1) for statistics in found.values())
+    return Evidence(found, posterior.sizes["chain"] // shifts, draws)
+
+
+def as_recorded(fit: xr.DataTree) -> Evidence | None:
+    """What was gathered from all draws as they came."""
+    if "convergence" not in fit.children:
+        return None
+    record = fit["convergence"].to_dataset()
+    found = {
+        str(name): variable.to_dataset("statistic").assign_attrs(shifts=record.attrs["shifts"])
+        for name, variable in record.items()
+    }
+    return Evidence(found, int(record.attrs["chains"]), int(record.attrs["draws"]))
+
+
+def digest(fit: xr.DataTree) -> str:
+    """A checksum of the posterior, which shows whether a record still describes it."""
+    total = 0
+    for _, variable in sorted(fit["posterior"].data_vars.items()):
+        total = zlib.crc32(np.ascontiguousarray(variable.values).ravel().view(np.uint8), total)
+    return f"{total:08x}"
 
 
 def worst_index(statistics: xr.Dataset) -> dict[Any, Any]:

@@ -1,23 +1,18 @@
 """Whether a fit can be trusted, in tables and in plain words."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
-from bayeslet.reports import convergence, residuals
-from bayeslet.reports.convergence import LEAST_DRAWS, MOST_ELEMENTS, SIGNAL
+from bayeslet.reports import chains, convergence, residuals
+from bayeslet.reports.chains import Finding
+from bayeslet.reports.convergence import MOST_ELEMENTS, SIGNAL
 from bayeslet.reports.remedies import remedy
 
-# The largest R-hat and the smallest bulk ESS that pass. Hyperparameters mix more slowly than the
-# signal and are seldom reported, so they are held to less.
-SIGNAL_LIMITS = 1.01, 400
-HYPERPARAMETER_LIMITS = 1.05, 100
 _FEWEST_ISLANDS = 20
-_COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "mcse", "worst_at", "ok"]
+_MOST_FAULTS = 6  # that a verdict spells out
 _FORMATS = {
     "r_hat": ".3f",
     "ess_bulk": ".0f",
@@ -42,7 +37,8 @@ class Diagnosis:
         What was found, and what to do next.
     table
         A row for each sampled variable, with the worst value of each statistic over its elements
-        and the element with the worst R-hat. Empty when no Markov chain was run.
+        and the element with the worst R-hat. A stack has rows such as ``trend: f`` for its members.
+        Empty when no Markov chain was run.
     noise
         A row for each check of the noise model.
     pointwise
@@ -73,87 +69,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-class _Finding(NamedTuple):
-    faults: list[str]
-    praise: str
-    table: pd.DataFrame = pd.DataFrame(columns=_COLUMNS)
-    pointwise: dict[str, xr.Dataset] | None = None
-
-
-def limits(fit: xr.DataTree, name: str) -> tuple[float, float]:
-    """If memory kept only some of the draws, the limits allow for what chance does to so few."""
-    r_hat, ess = SIGNAL_LIMITS if name == SIGNAL else HYPERPARAMETER_LIMITS
-    variable = fit["posterior"].to_dataset()[name]
-    if (draws := variable.sizes["draw"]) >= fit.attrs["draws"] or "incomplete" in fit.attrs:
-        return r_hat, ess
-    chains = variable.sizes["chain"] // (
-        np.unique(variable["shift"]).size if "shift" in variable.coords else 1
-    )
-    freedom, tries = 2 * max(chains, 2) - 1, variable.size / (chains * draws)
-    by_chance = np.sqrt(1 + 4 * stats.chi2.isf(0.01 / tries, freedom) / freedom / draws)
-    return max(r_hat, round(by_chance, 2)), min(ess, chains * draws // 12)
-
-
-def _row(fit: xr.DataTree, name: str, found: xr.Dataset) -> tuple[list[object], list[str]]:
-    """A variable's row of the table, and its faults."""
-    if found["r_hat"].isnull().all():
-        return [float("nan")] * 4 + ["constant", True], []
-    most_r_hat, least_ess = limits(fit, name)
-    r_hat, ess = float(found["r_hat"].max()), float(found["ess_bulk"].min())
-    place = convergence.describe(found["r_hat"], convergence.worst_index(found))
-    faults = []
-    if r_hat > most_r_hat:
-        where = f" at {place}" if place else ""
-        faults.append(f"R-hat of {name} is {r_hat:.3f}{where} (limit {most_r_hat}).")
-    if ess < least_ess:
-        faults.append(f"The bulk ESS of {name} falls to {ess:.0f} (at least {least_ess} needed).")
-    row = [r_hat, ess, float(found["ess_tail"].min()), float(found["mcse"].max()), place]
-    return [*row, not faults], faults
-
-
-def _chains(fit: xr.DataTree, most: int) -> _Finding:
-    posterior = fit["posterior"].to_dataset()
-    if (draws := posterior.sizes["draw"]) < LEAST_DRAWS:
-        advice = "raise `memory`" if draws < fit.attrs["draws"] else "ask for more"
-        return _Finding(
-            [
-                f"Not checked: {draws} stored draws a chain are too few to judge "
-                f"convergence; {advice}."
-            ],
-            "",
-        )
-    rows, pointwise, faults = {}, {}, []
-    for name in map(str, posterior):
-        pointwise[name] = convergence.pointwise(posterior[name], most)
-        rows[name], more = _row(fit, name, pointwise[name])
-        faults += more
-    if "diverging" in fit["sample_stats"] and (count := int(fit["sample_stats/diverging"].sum())):
-        faults.append(f"{count} transitions diverged.")
-    if faults:
-        faults = [
-            "Not converged.",
-            *faults,
-            "Do not rely on this fit; run it again with more draws and more tuning.",
-        ]
-    r_hat, ess = limits(fit, SIGNAL)
-    points = (
-        "every point"
-        if pointwise[SIGNAL]["r_hat"].size <= most
-        else f"the {most} most suspect points"
-    )
-    praise = (
-        f"Converged. At {points} of the signal, R-hat is at most {r_hat} and the bulk ESS at "
-        f"least {ess}."
-    )
-    praise += " The hyperparameters are within their limits." * (len(rows) > 1)
-    if (r_hat, ess) != SIGNAL_LIMITS:
-        praise += f" The limits are wider than usual, because memory kept {draws} draws a chain."
-    return _Finding(
-        faults, praise, pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS), pointwise
-    )
-
-
-def _particles(fit: xr.DataTree) -> _Finding:
+def _particles(fit: xr.DataTree) -> Finding:
     """Resampling leaves an island's particles with one ancestor, so they count as one."""
     found = fit["constant_data"].to_dataset()
     effective = float(found["weight_ess"].where(found["resamplings"] < 5, 1).sum("island").min())
@@ -162,45 +78,110 @@ def _particles(fit: xr.DataTree) -> _Finding:
         "independent partitions"
     )
     faults = [f"{summary}, which is too few. Use more shifts, or more particles."]
-    return _Finding(faults * (effective < _FEWEST_ISLANDS), f"Sequential Monte Carlo. {summary}.")
+    return Finding(faults * (effective < _FEWEST_ISLANDS), f"Sequential Monte Carlo. {summary}.")
 
 
-def _without_chains(fit: xr.DataTree) -> _Finding:
+def _without_chains(fit: xr.DataTree) -> Finding:
     if fit.attrs["inference"] == "exact":
-        return _Finding(
+        return Finding(
             [],
             "Exact. The mean has no Monte Carlo error and the draws are independent, so there is "
             "no chain to converge. The band takes the noise level and hyperparameters as known.",
         )
     steps = fit["constant_data"].sizes.get("iteration", 1)
     settled = f" The iteration came to rest after {steps} steps." * (steps > 1)
-    return _Finding([], f"A point estimate. It says nothing of its own uncertainty.{settled}")
+    return Finding([], f"A point estimate. It says nothing of its own uncertainty.{settled}")
+
+
+def _worst_of_members(fit: xr.DataTree, findings: dict[str, Finding]) -> dict[str, xr.Dataset]:
+    """The signal's statistics at each point, as the worst over the members."""
+    template = fit["estimate"].to_dataset()["mean"].astype(float) * np.nan
+    worst = xr.Dataset({name: template.copy() for name in chains.COLUMNS[:4]})
+    for label, finding in findings.items():
+        constants, where = fit[f"members/{label}/constant_data"], {}
+        if "of_channel" in constants:
+            where = {fit.attrs["channel_dim"]: int(constants["of_channel"])}
+        for name, values in worst.isel(where).items() if SIGNAL in finding.pointwise else ():
+            worse = np.fmin if str(name).startswith("ess") else np.fmax
+            worse(values.values, finding.pointwise[SIGNAL][name].values, out=values.values)
+    counts = [
+        f.pointwise[SIGNAL].attrs["shifts"] for f in findings.values() if SIGNAL in f.pointwise
+    ]
+    return {SIGNAL: worst.assign_attrs(shifts=max(counts))} if counts else {}
+
+
+def _members(fit: xr.DataTree) -> Finding:
+    """Mixing the members' draws would hide their faults, so each is judged as it was sampled."""
+    findings = {}
+    for label, member in fit["members"].children.items():
+        if member.attrs["inference"] == "mcmc":
+            findings[label] = chains.judge_chains(member, convergence.as_recorded(member), [SIGNAL])
+        elif member.attrs["inference"] == "smc":
+            findings[label] = _particles(member)
+    faults = [
+        f"In the member {label}: {' '.join(found.faults[:3])}"
+        for label, found in findings.items()
+        if found.faults
+    ]
+    rows = {
+        f"{label}: {name}": row
+        for label, found in findings.items()
+        for name, row in found.rows.items()
+    }
+    if of_signal := [found.rows[SIGNAL] for found in findings.values() if SIGNAL in found.rows]:
+        rows = {SIGNAL: chains.summary(of_signal)} | rows
+    refuted = any(found.refuted for found in findings.values())
+    return Finding(faults, "", refuted, rows, _worst_of_members(fit, findings))
+
+
+def _sampled(fit: xr.DataTree, most: int) -> Finding:
+    """By the fit's record of all its draws, unless the stored ones have been changed since."""
+    signals, mixture = chains.signals_of(fit), "members" in fit.children
+    unchanged = fit.attrs.get("posterior_digest") == convergence.digest(fit)
+    if mixture and unchanged:
+        finding = _members(fit)
+    else:
+        recorded = convergence.as_recorded(fit) if unchanged else None
+        evidence = recorded or convergence.of_stored_draws(fit, most)
+        finding = chains.judge_chains(fit, evidence, signals)
+        if mixture:
+            members = _members(fit)
+            rows = members.rows | finding.rows
+            faults, refuted = members.faults + finding.faults, members.refuted or finding.refuted
+            finding = Finding(faults, "", refuted, rows, finding.pointwise)
+    if not finding.faults:
+        praise = chains.praise(finding, signals) + " Each member was judged by itself." * mixture
+        return finding._replace(praise=praise)
+    opening = "Not converged." if finding.refuted else "Convergence is not established."
+    faults = finding.faults[:_MOST_FAULTS]
+    faults += ["The table has more."] * (len(finding.faults) > _MOST_FAULTS)
+    advice = "Do not rely on this fit; run it again with more draws and more tuning."
+    return finding._replace(faults=[opening, *faults, advice])
 
 
 def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     """Apply the check that suits the way the fit was computed, and the checks of the noise."""
-    kind = fit.attrs["inference"]
-    finding = (
-        _chains(fit, most)
-        if kind == "mcmc"
-        else _particles(fit)
-        if kind == "smc"
-        else _without_chains(fit)
-    )
+    kind = fit.attrs.get("inference", "mcmc")
+    if kind == "mcmc":
+        finding = _sampled(fit, most)
+    else:
+        finding = _particles(fit) if kind == "smc" else _without_chains(fit)
     faults = fit.attrs.get("problems", "").splitlines() + finding.faults
-    checks = residuals.check_noise(fit)
+    checks = residuals.check_noise(fit) if "estimate" in fit.children else {}
     failed = {name: check for name, check in checks.items() if not check.ok}
     complaints = [check.complaint for check in failed.values()]
     if failed:
         complaints.append(remedy(fit, failed))
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
-    choice = fit.attrs.get("noise_choice", "").splitlines()
-    verdict = " ".join((faults or [finding.praise]) + complaints + choice)
+    praise = [] if faults else ["As to the computation:"] * bool(complaints) + [finding.praise]
+    notes = [
+        line for name in ("notes", "noise_choice") for line in fit.attrs.get(name, "").splitlines()
+    ]
     return Diagnosis(
         not faults and not complaints,
         not faults,
-        verdict,
+        " ".join(faults + complaints + praise + notes),
         finding.table,
         noise.drop(columns="complaint"),
-        finding.pointwise or {},
+        finding.pointwise,
     )

@@ -13,6 +13,7 @@ from bayeslet.reports import views
 
 _FEWEST = 64
 _MOST_VALUES = 2**20
+_STRETCHES = 18
 _QUARTILE = 0.6745
 
 
@@ -25,11 +26,13 @@ class Check(NamedTuple):
 
 
 def in_order(fit: xr.DataTree, variable: xr.DataArray) -> Any:
-    """The observed values in the order of the grid, of the first channel, after any draw axis."""
+    """The values that carry noise, in the grid's order, of the first channel, by any draw."""
     (data,) = fit["observed_data"].data_vars.values()
     first = {dim: 0 for dim in [fit.attrs.get("channel_dim")] if dim}
     order = np.argsort(data["x"].values, kind="stable") if views.is_irregular(fit) else slice(None)
     seen = ~np.isnan(data.isel(first).values.ravel()[order])
+    if "states" in fit.children and "flat" in fit["states"]:
+        seen &= fit["states/flat"].isel(first).values.ravel()[order] == 0
     values = variable.isel(first).values
     return values.reshape(-1, seen.size)[:, order][:, seen][:, :_MOST_VALUES]
 
@@ -108,6 +111,24 @@ def _variance(y: Any) -> Check | None:
     return Check("typical over smallest local sd", ratio, z, z < 4 or ratio < 1.5, complaint)
 
 
+def _loud_stretch(y: Any) -> Check | None:
+    """The loudest sixth of a signal against the rest, by fourth differences.
+
+    A feature is loud for a moment, so a stretch counts as no louder than its quietest third. A
+    tall smooth one is told from noise by differences that keep their sign.
+    """
+    parts = np.array_split(np.diff(y, 4), _STRETCHES)
+    levels = np.array([np.median(np.abs(part)) for part in parts])
+    restless = [np.mean(part[1:] * part[:-1] < 0) > 0.5 for part in parts]
+    loudest = ndimage.minimum_filter1d(levels * restless, 3, mode="constant").max()
+    if not (typical := np.quantile(levels, 0.4)):
+        return None
+    ratio = loudest / typical
+    z = np.log(max(ratio, 1)) * np.sqrt(parts[0].size)
+    complaint = f"In part of the data the noise has {ratio:.2g} times its sd elsewhere."
+    return Check("loudest over typical local sd", ratio, z, z < 4 or ratio < 2, complaint)
+
+
 def _correlation_left(residuals: Any) -> Check:
     lagged = float(np.mean(residuals[:, 1:] * residuals[:, :-1]) / np.mean(residuals**2))
     z = lagged * np.sqrt(residuals.shape[1])
@@ -145,6 +166,8 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
         "autocorrelation": _autocorrelation(y / np.ptp(y)) if white else None,
         "changing variance": _variance(y),
     }
+    if views.is_signal(fit) and (loud := _loud_stretch(y)) and not loud.ok:
+        checks["changing variance"] = loud
     if white and "posterior" in fit.children and (residuals := of_draws(fit)).any():
         checks["normality"] = _normality(residuals)
         centred = residuals - residuals.mean(axis=1, keepdims=True)

@@ -10,7 +10,6 @@ where BF is the slab's Bayes factor and λ_d the prior probability of axis d. Di
 terms are the posterior probabilities of what happens to A once a tree reaches it.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,14 +122,14 @@ def weigh(
     cuts = gather_cuts(graph, tables, row, start, stop, out)
     level, width = level_of(graph, prior, row, start), stop - start
     keep, prune_probability = prior.slab_probability[level], prior.prune_probability[level]
-    log_prune = math.log(prune_probability)
+    log_prune = np.log(prune_probability)
     coefficient, slab, spike, prune, log_scale, total, _ = out
 
     for i in range(width):
         log_scale[i] = log_prune
     for cut in range(cuts):
         chance = (1.0 - prune_probability) * axis_probability(prior.axis_weights, out, cuts, cut)
-        log_slab, log_spike = math.log(chance * keep), math.log(chance * (1.0 - keep))
+        log_slab, log_spike = np.log(chance * keep), np.log(chance * (1.0 - keep))
         fill_log_bayes(prior.slab, prior.slab_variance[level], coefficient[cut, :width], slab[cut])
         for i in range(width):
             kept = spike[cut, i] + log_slab + slab[cut, i]

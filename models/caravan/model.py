@@ -30,7 +30,7 @@ class Caravan(Hierarchical):
     wavelet
         An orthogonal wavelet of PyWavelets, or a name of Percival and Walden's.
     levels
-        Levels to shrink. Default: all but the three coarsest, and at most 4 for the MODWT.
+        Levels to shrink. Default: all but the three coarsest.
     transform
         The MODWT averages over all shifts; it is more accurate, and slower.
     shifts

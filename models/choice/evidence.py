@@ -9,6 +9,7 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.noise import mad
 
 _MILD, _WILD, _PEAK = 2.75, 4.0, 4.5  # local sds
+_GIANT = 1e3  # typical fourth differences
 
 
 class Finding(NamedTuple):
@@ -114,3 +115,17 @@ def dispersion(counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     variance = total / (p + q + r) * (1 / p + 4 / q + 1 / r)
     some = total > 0
     return ((a / p - 2 * b / q + c / r) ** 2)[some] / variance[some], total[some] / 3
+
+
+def smooth_giants(y: Floats) -> Any:
+    """Where a feature is so tall that even its fourth differences dwarf the noise.
+
+    Those of noise, however loud, change sign at four steps of five.
+    """
+    differences = np.pad(np.diff(y, 4), 2, "edge")
+    usual = np.median(np.abs(differences))
+    if np.ptp(y) < _GIANT * usual:
+        return np.zeros(y.size, bool)
+    keeps_sign = np.append(differences[1:] * differences[:-1] > 0, False)
+    smooth = ndimage.uniform_filter1d(1.0 * keeps_sign, 11) > 0.7
+    return ndimage.binary_dilation(smooth & (np.abs(differences) > 6 * usual), iterations=8)

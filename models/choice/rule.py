@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.constants import on_constants, rounding_step
 from bayeslet.models.choice import evidence
 from bayeslet.models.choice.evidence import NOTHING, Finding
 from bayeslet.models.choice.factors import CORRELATIONS, factors
@@ -84,6 +85,18 @@ def _findings(
     return findings | {"outliers": outliers}, float(either[2] - either[1])
 
 
+def _weighed(y: Floats, x: Floats, level_known: bool) -> tuple[dict[str, Finding], float]:
+    found, lead = _findings(y / np.abs(y).max(), x, level_known, mild_too=True)
+    if found["outliers"].strength >= 1 and max(found[name].strength for name in _LEVELS) >= 1:
+        # Where the noise changes, a local sd lags behind it and makes mild outliers of its own.
+        return _findings(y / np.abs(y).max(), x, level_known, mild_too=False)
+    return found, lead
+
+
+def _strengths(found: dict[str, Finding]) -> dict[str, float]:
+    return {name: max(finding.strength, 0.0) for name, finding in found.items()}
+
+
 def choose(
     y: Floats, x: Floats, exposure: Floats | None = None, level_known: bool = False
 ) -> Choice:
@@ -91,13 +104,16 @@ def choose(
     if y.size < _FEWEST or not np.ptp(y):
         plain = () if exposure is None else ("poisson",)
         return Choice(plain, ["the data are too few or too alike to tell"], {})
-    found, lead = _findings(y / np.abs(y).max(), x, level_known, mild_too=True)
-    if found["outliers"].strength >= 1 and max(found[name].strength for name in _LEVELS) >= 1:
-        # Where the noise changes, a local sd lags behind it and makes mild outliers of its own.
-        found, lead = _findings(y / np.abs(y).max(), x, level_known, mild_too=False)
-    strengths = {name: max(finding.strength, 0.0) for name, finding in found.items()}
+    found, lead = _weighed(y, x, level_known)
     if not level_known and (counts := _as_counts(y, exposure, found["proportional"])):
-        return counts._replace(strengths=strengths | counts.strengths)
+        return counts._replace(strengths=_strengths(found) | counts.strengths)
+    varying = ~on_constants(y)
+    if rounding_step(y[varying]):
+        return Choice((), ["the values are rounded too coarsely to tell"], {})
+    varying &= ~evidence.smooth_giants(y)
+    if not varying.all() and varying.sum() >= _FEWEST:
+        found, lead = _weighed(y[varying], x[varying], level_known)
+    strengths = _strengths(found)
 
     kinds = {name for name in found if strengths[name] >= 1}
     alternative = None

@@ -1,12 +1,14 @@
 """The complex mixture model."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Literal
+
+import numpy as np
 
 from bayeslet.kernels.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
 from bayeslet.models.complex_mixture.weighted import WeightedComplex
-from bayeslet.models.core.checks import check_integer, check_number
+from bayeslet.models.core.checks import check_choice, check_integer, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting.hierarchical import Hierarchical
@@ -39,6 +41,10 @@ class ComplexMixture(Hierarchical):
     sweeps
         Sweeps of the sampler from one draw to the next. Under noise that is more than white, each
         costs more, and three fifths as many are made.
+    likelihood
+        ``"coefficients"`` is the paper's. It takes the n complex coefficients for 2n independent
+        numbers, which makes the hyperparameters too certain. ``"values"`` is that of the n real
+        values, and is slower. Gaps, and noise that is more than white, always get it.
 
     Examples
     --------
@@ -59,6 +65,7 @@ class ComplexMixture(Hierarchical):
     noise_by_level: bool = False
     degrees: float = 10.0
     sweeps: int = 20
+    likelihood: Literal["coefficients", "values"] = "coefficients"
 
     def __post_init__(self) -> None:
         check_frame_options(self, may_be_complex=True)
@@ -69,6 +76,15 @@ class ComplexMixture(Hierarchical):
             )
         check_number("degrees", self.degrees, 3)
         check_integer("sweeps", self.sweeps, 1)
+        check_choice("likelihood", self.likelihood, "coefficients", "values")
+        if self.likelihood == "values" and self.noise_by_level:
+            raise ValueError("noise_by_level needs likelihood='coefficients'")
+
+    def _as_seen(self, data: Observations) -> Observations:
+        """Values that each have a weight are completed by an imaginary part, as those with gaps."""
+        if self.likelihood == "values" and data.noise.complete:
+            return replace(data, weight=np.ones(data.standardised.shape))
+        return data
 
     def _sampler(self, frame: Frame) -> ComplexSampler:
         return ComplexSampler(frame, int(self.sweeps), automatic_prior(frame, float(self.degrees)))

@@ -17,7 +17,7 @@ from bayeslet.models.core.checks import check_choice, check_flag, check_integer,
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
 
-_DEFAULT_MODWT_LEVELS = 4
+_NIL = 1e-6  # a detail of a constant stretch, in units of σ
 _LARGEST_CACHED = 2**17
 
 
@@ -45,7 +45,7 @@ def require_signal(what: str, data: Observations) -> None:
         )
 
 
-def _levels(data: Observations, asked: int | None, redundant: bool) -> int:
+def _levels(data: Observations, asked: int | None) -> int:
     shape = grid_shape(data)
     most = max((max(shape) - 1).bit_length(), 1)
     if asked is not None:
@@ -56,7 +56,7 @@ def _levels(data: Observations, asked: int | None, redundant: bool) -> int:
     if not data.noise.complete:
         # Scaling coefficients have a flat prior, so none may fall wholly inside a gap.
         return min(max(levels, data.noise.longest_gap().bit_length()), most)
-    return min(levels, _DEFAULT_MODWT_LEVELS) if redundant else levels
+    return levels
 
 
 @lru_cache(8)
@@ -68,7 +68,7 @@ def make_basis(data: Observations, name: str, asked: int | None, redundant: bool
     """A basis on a grid that is long enough for the boundary rule and for the levels."""
     if redundant or name.lower() == COMPLEX:
         require_signal("the MODWT" if redundant else "the complex wavelet", data)
-    wavelet, levels, padded = get_wavelet(name), _levels(data, asked, redundant), []
+    wavelet, levels, padded = get_wavelet(name), _levels(data, asked), []
     for length in grid_shape(data):
         if not data.periodic:
             length += max(min(2 ** (levels + 1), length // 4), 4 * wavelet.low.size)
@@ -100,9 +100,11 @@ class Frame:
         self.by_level = by_level
         self._noise: Any = 1.0
         if by_level:
-            if data.sigma_known or not data.noise.complete:
+            if (data.sigma_known and not data.sigma_held) or not data.noise.complete:
                 raise ValueError("noise_by_level needs complete data, and no sigma")
             parts = np.split(self.observed, basis.edges[1:-1])
+            if data.flat is not None:
+                parts = [d[abs(d) > _NIL] if (abs(d) > _NIL).any() else d for d in parts]
             self.level_noise = np.maximum([np.hypot(mad(d.real), mad(d.imag)) for d in parts], 1e-6)
             self._noise = self.level_noise[basis.level_of()]
             self.observed = self.observed / self._noise

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 type Labelled = tuple[tuple[str, ...], Any]
 """Dimension names and values."""
 
+STATISTICS = ["r_hat", "ess_bulk", "ess_tail", "mcse", "worst_shift"]
+
 DEFAULT_MEMORY = 4.0
 """The memory budget, in GB."""
 
@@ -42,6 +44,10 @@ class Run:
     tune: int | None = None
     chains: int = 4
     pooled: bool = False  # the shifts share the draws, in place of each having as many
+    fewest: int = 1  # draws that each shift gets even so
+    prolonged: bool = False  # chains that have not mixed may go on, though the run is short
+    efforts: tuple[int, ...] = ()  # factors on the sweeps for that, in place of a sampler's own
+    judged: bool = True  # whether anybody will ask if the chains converged
     probability: float = 0.95
     memory: float = DEFAULT_MEMORY * 1e9  # bytes
     stored_share: float = 1 / 16  # of the memory, for stored draws
@@ -53,9 +59,21 @@ class Run:
     def estimate_only(self) -> bool:
         return self.only is not None
 
+    @property
+    def is_full(self) -> bool:
+        """A run of far fewer draws than the default is meant to be short, and is not prolonged."""
+        if self.pooled:
+            return self.prolonged
+        return self.chains > 1 and self.chains * self.draws >= 2000
+
     def share(self, part: float) -> "Run":
         """The same run, for a step that is this part of the work."""
         return replace(self, progress=lambda done: self.progress(part * done))
+
+    def for_each_of(self, shifts: int) -> "Run":
+        """The run of each of so many shifts."""
+        draws = max(-(-self.draws // shifts), self.fewest) if self.pooled else self.draws
+        return replace(self, draws=draws)
 
     def require(self, size: float, what: str, remedy: str) -> None:
         """Refuse work that would take more than the budget, before any of it is taken."""
@@ -94,6 +112,20 @@ class Inference:
     interrupted: bool = False
     noise: "NoiseFit | None" = None
     by_sample: dict[str, Labelled] = field(default_factory=dict)  # what follows from `noise`
+    mixing: "Mixing | None" = None
+    members: dict[str, "Inference"] = field(default_factory=dict)  # of a mixture, without their f
+    notes: list[str] = field(default_factory=list)  # for the verdict; they fail nothing
+    flat: Any = None  # where values sit on a constant, and so say nothing of the noise
+
+
+class Mixing(NamedTuple):
+    """How chains mixed, over all their draws. Arrays lead with the `STATISTICS`."""
+
+    signal: Floats | None
+    parameters: dict[str, Labelled]
+    chains: int  # for each shift
+    draws: int  # of each chain
+    shifts: int = 1
 
 
 class NoiseFit(NamedTuple):
@@ -145,6 +177,9 @@ class Model(ABC):
     gridless: ClassVar[bool] = False
     """Whether irregular samples keep their positions, in place of going to the cells of a grid."""
 
+    sees_past_ends: ClassVar[bool] = False
+    """Whether the basis reaches beyond a signal's ends, which `fitting.ends` then puts right."""
+
     # What a model does unless it offers these as options.
     estimator: Any = "mean"
     transform: Any = "dwt"
@@ -159,6 +194,11 @@ class Model(ABC):
     def point_estimate(self) -> str:
         """The entry of the estimate that `denoise` returns."""
         return self.estimator
+
+    def band_factor(self, length: int) -> float | None:
+        """The factor on the width of the posterior's band with which it covers as it says, on a
+        signal. None leaves the band alone, even at the ends."""
+        return None
 
     def takes(self, kind: str, signal: bool) -> bool:
         """Whether `infer` handles this kind of noise, on a signal or else on an image."""

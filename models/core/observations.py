@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.constants import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.kernels.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.noise import finest_coefficients, mad
 from bayeslet.models.core.checks import check_choice, check_number
@@ -15,8 +16,11 @@ from bayeslet.models.noise.known import Known
 from bayeslet.models.noise.structured import Samples, Structured
 from bayeslet.models.noise.white import White
 
-# Noise below this fraction of the data's range is rounding, not noise.
-_RESOLUTION = 1e-10
+# Noise below these fractions of the typical value and of the largest is the computer's own.
+_RESOLUTION, _ROUNDING = 1e-10, 4e-16
+_FEWEST_VARYING = 12
+_HUGE_RANGE = 1e5  # in units of σ
+_MUCH_FLAT = 0.02  # of the values; with more, a sampler of σ would be misled
 _FEWEST_OBSERVED = 3
 
 
@@ -41,6 +45,10 @@ class Observations:
     first guess. A model sees such data only if it `takes` their kinds of noise."""
     positions: Floats | None = None
     """Of the cells, if a `gridless` model was given uneven ones."""
+    flat: Any = None
+    """Where values sit on a constant, as in a mask or at a ceiling, if enough of them do."""
+    sigma_held: bool = False
+    """Whether σ counts as known only because sampling it would go wrong."""
 
     @cached_property
     def noise(self) -> White:
@@ -110,22 +118,63 @@ def as_numbers(y: Any) -> Floats:
     return values
 
 
+def _contrasts(y: Floats, counts: Floats | None, positions: Floats | None, flat: Any) -> Floats:
+    """Combinations of the values that vary, in which the signal cancels."""
+    if flat is None:
+        return (
+            finest_coefficients(y) if counts is None else observed_contrasts(y, counts, positions)
+        )
+    if counts is None:
+        found = finest_coefficients(np.where(flat, np.nan, y))
+        if (found := found[~np.isnan(found)]).size >= max(_FEWEST_VARYING, np.sum(~flat) / 3):
+            return found
+    return observed_contrasts(y, ~flat * (1.0 if counts is None else counts), positions)
+
+
+def flat_values(y: Floats, counts: Floats | None) -> Any:
+    """Where values sit on a constant; None if none do, or if too few others are left."""
+    seen = np.ones(y.shape, bool) if counts is None else counts > 0
+    flat = on_constants(y if counts is None else np.where(seen, y, np.nan))
+    return flat if flat.any() and solid(seen & ~flat).sum() >= _FEWEST_VARYING else None
+
+
+def much_flat(y: Floats, counts: Floats | None) -> Any:
+    flat = flat_values(y, counts)
+    return flat if flat is not None and flat.mean() > _MUCH_FLAT else None
+
+
+def _step(y: Floats, counts: Floats | None, flat: Any) -> float:
+    """The step of coarse rounding, or 0."""
+    seen = y if counts is None else np.where(counts > 0, y, np.nan)
+    return rounding_step(seen if flat is None else np.where(flat, np.nan, seen))
+
+
+def misleads_samplers(y: Floats, counts: Floats | None, sigma: float) -> bool:
+    """Exact repeats drive a sampled σ to zero, and a huge range leaves it too few digits."""
+    if not np.ptp(y):
+        return False
+    huge = np.ptp(y) > _HUGE_RANGE * sigma
+    return bool(huge or much_flat(y, counts) is not None or _step(y, counts, None))
+
+
 def estimate_sigma(
     centred: Floats, centre: float, counts: Floats | None, positions: Floats | None = None
 ) -> float:
+    """The MAD of contrasts. Values on a constant are left out, and coarse rounding counts."""
     if centred.size < 2:
         raise ValueError("estimating the noise needs at least 2 values: pass sigma")
     extent = float(np.ptp(centred))
     if extent == 0:
         return float(np.spacing(abs(centre) or 1.0))
-    scaled = centred / extent
-    coefficients = (
-        finest_coefficients(scaled)
-        if counts is None
-        else observed_contrasts(scaled, counts, positions)
-    )
-    if (relative := mad(coefficients)) <= _RESOLUTION:
-        relative = max(float(np.sqrt(np.mean(coefficients**2))), _RESOLUTION)
+    flat = flat_values(centred, counts)
+    scaled = (centred - np.median(centred)) / extent
+    contrasts = _contrasts(scaled, counts, positions, flat)
+    if step := _step(scaled, counts, flat):
+        return extent * sd_of_rounded(contrasts, step)
+    precision = _RESOLUTION * np.median(np.abs(scaled)) + _ROUNDING * (1 + abs(centre) / extent)
+    if (relative := mad(contrasts)) <= precision:
+        contrasts = _contrasts(scaled, counts, positions, None)
+        relative = max(float(np.sqrt(np.mean(contrasts**2))), _RESOLUTION)
         warnings.warn(
             "most of the finest wavelet coefficients are zero, so the data are noiseless or "
             f"coarsely rounded; sigma = {relative * extent:.3g} is their root mean square. "
@@ -172,9 +221,12 @@ def observe(
         unit = estimate_sigma(values, centre, weight)
     else:
         unit = checked_sigma(sigma, values) / np.sqrt(most)
+    flat = much_flat(values, weight)
+    held = sigma is None and misleads_samplers(values, weight, unit)
     # A sampler sees only the cells' means, so with repeats σ is held at its estimate.
-    known = sigma is not None or most > 1
-    return Observations(values / unit, centre, float(unit), boundary == "periodic", known, weight)
+    known = sigma is not None or most > 1 or held
+    data = Observations(values / unit, centre, float(unit), boundary == "periodic", known, weight)
+    return replace(data, flat=flat, sigma_held=held)
 
 
 def axis_names(ndim: int) -> tuple[str, ...]:

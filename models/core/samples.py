@@ -13,10 +13,14 @@ from bayeslet.models.core.observations import (
     Observations,
     checked_sigma,
     estimate_sigma,
+    misleads_samplers,
+    much_flat,
     require_enough,
 )
 from bayeslet.models.noise.request import Request
 from bayeslet.models.noise.structured import Samples
+
+_ONE_LEVEL = frozenset({"outliers"})  # kinds under which the noise keeps the sd of white noise
 
 
 class Sites(NamedTuple):
@@ -70,17 +74,24 @@ def observe_samples(
     if "outliers" in request.kinds:
         centre = float(np.nanmedian(y))
     centred = samples._replace(y=samples.y - centre)
+    flat, held = None, False
     if request.sigma is None:
         means, weight = _cell_means(centred, np.ones(y.size), shape)
         unit = estimate_sigma(means, centre, weight, sites.uneven)
+        if _ONE_LEVEL.issuperset(request.kinds):
+            flat = much_flat(means, weight)
+            # Outliers may be of any size without harm.
+            held = flat is not None if request.kinds else misleads_samplers(means, weight, unit)
+            samples = samples._replace(scale=np.full(y.size, unit)) if held else samples
     else:
         given = np.median(request.sigma.ravel()[seen]) if np.ndim(request.sigma) else request.sigma
         unit = checked_sigma(given, centred.y[seen])
         sd = np.broadcast_to(np.asarray(request.sigma, float), y.shape).ravel()
         samples = samples._replace(scale=sd)
         means, weight = _cell_means(centred, (unit / sd) ** 2, shape)
-    known = request.sigma is not None
-    return Observations(means / unit, centre, unit, periodic, known, weight, samples, sites.uneven)
+    known = request.sigma is not None or held
+    data = Observations(means / unit, centre, unit, periodic, known, weight, samples, sites.uneven)
+    return replace(data, flat=flat, sigma_held=held)
 
 
 def with_samples(data: Observations, samples: Samples) -> Observations:

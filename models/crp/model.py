@@ -59,6 +59,7 @@ class Crp(Model):
     summary = "Up to three dimensions. Ties between neighbouring blocks at every scale. Exact."
     citation = "Li and Ghosal, Bayesian multiscale smoothing of Gaussian noised images"
     decorrelates_colour = True
+    sees_past_ends = True
 
     shifts: int | Literal["all"] | None = None
     _: KW_ONLY
@@ -77,12 +78,17 @@ class Crp(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return kind == ERROR_BARS
 
+    def band_factor(self, length: int) -> float:
+        """A mixture over many shifts is wider than the error of its mean."""
+        reach = default_reach((length,), self.shifts)
+        return 0.7 if reach == "all" or reach >= 4 else 1.0
+
     def _prepare(self, data: Observations) -> tuple[CrpEngine, Observations]:
         data = at_best_precision(data)
         shape = data.standardised.shape
         if sum(length > 1 for length in shape) > 3:
             raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")
-        if self.noise_estimate != "mad" and not data.sigma_known:
+        if self.noise_estimate != "mad" and (data.sigma_held or not data.sigma_known):
             if not data.noise.complete:
                 raise ValueError("the paper's noise estimates need complete data")
             factor = ESTIMATES[self.noise_estimate](group_variances(data.standardised)) or 1.0

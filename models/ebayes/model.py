@@ -29,7 +29,7 @@ class EBayes(Model):
     wavelet
         An orthogonal wavelet of PyWavelets, or a name of Percival and Walden's.
     levels
-        Levels to shrink. Default: all but the three coarsest, and at most 4 for the MODWT.
+        Levels to shrink. Default: all but the three coarsest.
     transform
         The MODWT, for signals, averages over all shifts.
     slab
@@ -53,6 +53,7 @@ class EBayes(Model):
     name = "ebayes"
     summary = "Signals and images. The empirical Bayes baseline of Johnstone and Silverman. Exact."
     citation = "Johnstone and Silverman, Empirical Bayes selection of wavelet thresholds"
+    sees_past_ends = True
 
     wavelet: str = "la8"
     levels: int | None = None
@@ -87,7 +88,7 @@ class EBayes(Model):
             self.wavelet, self.levels, slab=self.slab, pruning=False, tau=tau, rho=self.w
         )
         short = replace(run.share(0.1), only=None, chains=2, draws=50, tune=20, interruptible=False)
-        first = free.infer(data, short).parameters
+        first = free.infer(data, replace(short, judged=False)).parameters
         medians: dict[str, Any] = {
             k: np.median(first[k][1], (0, 1)) for k in ("tau", "rho") if k in first
         }
@@ -112,7 +113,8 @@ class EBayes(Model):
             return EBayesSampler(frame, 1, rule.slab, *rule.fit(frame.observed, frame.basis.edges))
 
         if not run.estimate_only:
-            return replace(shifts.sample(sampler, shifted, replace(run, tune=0)), kind="exact")
+            independent = replace(run, tune=0, judged=False)
+            return replace(shifts.sample(sampler, shifted, independent), kind="exact")
         total = np.zeros(data.standardised.shape)
         for frame in shifted:
             exact = sampler(frame)

@@ -7,11 +7,24 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band
+from bayeslet.models.core.model import Inference, Labelled, Mixing, Model, Run, normal_band
 
 # Orthonormal, so noise that is white across the channels stays white.
 _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_UNLIKE = 3.0  # planes whose roughness differs by more are different quantities
 _OPPONENT_NAMES = ["brightness", "red-blue", "magenta-green"]
+
+
+def _is_colour_picture(channels: Floats) -> bool:
+    """Three planes with the same gaps, in the same units. Three series are three series."""
+    if len(channels) != 3 or sum(length > 1 for length in channels.shape[1:]) < 2:
+        return False
+    missing = np.isnan(channels)
+    if (missing != missing[0]).any():
+        return False
+    steps = np.abs(np.diff(channels, axis=1 + int(np.argmax(channels.shape[1:])))).reshape(3, -1)
+    roughness = np.nansum(steps, axis=1)
+    return bool(roughness.max() <= _UNLIKE * roughness.min())
 
 
 def to_components(
@@ -19,10 +32,7 @@ def to_components(
 ) -> tuple[Floats, bool]:
     """What is fitted of channels that come first, and whether that is opponent colours."""
     if colour is None:
-        missing = np.isnan(channels)
-        colour = (
-            model.decorrelates_colour and len(channels) == 3 and bool((missing == missing[0]).all())
-        )
+        colour = model.decorrelates_colour and _is_colour_picture(channels)
     if not colour:
         return channels, False
     # Through differences, so that a grey picture has colour components of exactly zero.
@@ -50,6 +60,26 @@ def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
         for name, (dims, _) in groups[0].items()
         if all(name in group for group in groups)
     }
+
+
+def _joined_mixing(parts: list[Inference], axis: int) -> Mixing | None:
+    """A channel that ran no chain has nothing to judge, and gets NaN."""
+    known = [part.mixing for part in parts if part.mixing is not None]
+    if not known or len(known) < sum(part.kind == "mcmc" for part in parts):
+        return None
+    signal = None
+    if known[0].signal is not None:
+        blank = np.full(known[0].signal.shape, np.nan)
+        signals: list[Any] = [part.mixing.signal if part.mixing else blank for part in parts]
+        signal = np.stack(signals, 1 + axis)
+    parameters = _stack([mixing.parameters for mixing in known], 1)
+    return known[0]._replace(signal=signal, parameters=parameters)
+
+
+def _joined_flat(parts: list[Inference], shape: tuple[int, ...], axis: int) -> Any:
+    if all(part.flat is None for part in parts):
+        return None
+    return np.stack([np.zeros(shape, bool) if p.flat is None else p.flat for p in parts], axis)
 
 
 def infer_channels(
@@ -95,11 +125,21 @@ def infer_channels(
         _stack([part.sample_stats for part in parts], 2),
         join_fields([part.states for part in parts]),
         first.shifts,
-        {name: max((part.coords[name] for part in parts), key=len) for name in first.coords}
+        {name: max((part.coords.get(name, ()) for part in parts), key=len) for name in first.coords}
         | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
         None if None in evidence else sum(evidence),
         problems=list(dict.fromkeys(problem for part in parts for problem in part.problems)),
         by_sample=join_fields([part.by_sample for part in parts]),
+        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+        mixing=_joined_mixing(parts, axis),
+        members={
+            f"{label} (channel {index})": replace(
+                member, constants=member.constants | {"of_channel": ((), index)}
+            )
+            for index, part in enumerate(parts)
+            for label, member in part.members.items()
+        },
+        flat=_joined_flat(parts, components.shape[1:], axis),
     )
 
 

@@ -31,8 +31,9 @@ def infer(engine: Engine, data: Observations, run: Run) -> Inference:
     streams = run.generators(run.chains * kept)
     posterior = engine.posterior(y, tuned.prior, rest, not run.estimate_only, streams)
     mean = data.in_data_units(posterior.mean)
+    problems = [] if tuned.settled else [UNSETTLED]
     if posterior.variance is None:
-        return Inference("exact", {"mean": mean})
+        return Inference("exact", {"mean": mean}, problems=problems)
     inference = Inference(
         "exact",
         normal_band(mean, data.sigma * posterior.variance**0.5, run.probability),
@@ -40,7 +41,7 @@ def infer(engine: Engine, data: Observations, run: Run) -> Inference:
         constants=tuned.constants | {"sigma": ((), data.sigma)},
         coords=tuned.coords,
         log_marginal_likelihood=in_data_units(data, tuned.log_evidence),
-        problems=[] if tuned.settled else [UNSETTLED],
+        problems=problems,
     )
     engine.describe(y, tuned, run, inference)
     return inference

@@ -19,6 +19,7 @@ from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.plugged import Plugged
 from bayeslet.models.core.samples import with_samples
+from bayeslet.models.fitting.ends import mend_ends
 from bayeslet.models.noise.laws import law_of
 
 _NOISIER = np.sqrt(1 + 0.5**2)
@@ -139,7 +140,8 @@ def error_products(
     def error(task: tuple[Model, int], seed: np.random.SeedSequence) -> Floats:
         model, fold = task
         brief = replace(small, draws=model.brief_draws, seed=seed, only=model.point_estimate)
-        found = model.infer(folds.training[fold], brief)
+        training = folds.training[fold]
+        found = mend_ends(model, model.infer(training, brief), training, brief)
         run.progress(1 / len(tasks))
         estimate = found.estimate[model.point_estimate].ravel()[folds.cell]
         return folds.weight * (estimate - folds.held_out[fold])

@@ -14,6 +14,7 @@ from bayeslet.models.fitting import series, shifts
 
 class Hierarchical(Model):
     samples_noise = True
+    sees_past_ends = True
 
     @abstractmethod
     def _sampler(self, frame: Frame) -> Sampler: ...
@@ -21,10 +22,14 @@ class Hierarchical(Model):
     @abstractmethod
     def _weighted(self, frame: Frame) -> WeightedSampler: ...
 
+    def _as_seen(self, data: Observations) -> Observations:
+        """The data in the form that the model's likelihood needs."""
+        return data
+
     def _unshifted(self, data: Observations) -> Any:
         """The sampler that the PyMC model declares."""
         make = self._weighted if data.noise.kinds else self._sampler
-        return make(Frame.of(self, data))
+        return make(Frame.of(self, self._as_seen(data)))
 
     def takes(self, kind: str, signal: bool) -> bool:
         return takes_any_noise(self, signal)
@@ -32,4 +37,4 @@ class Hierarchical(Model):
     def infer(self, data: Observations, run: Run) -> Inference:
         if data.noise.kinds:
             return series.sample_shifts(self._weighted, frames(self, data), run)
-        return shifts.sample(self._sampler, frames(self, data), run)
+        return shifts.sample(self._sampler, frames(self, self._as_seen(data)), run)

@@ -10,27 +10,65 @@ from bayeslet.models.core.model import Inference
 from bayeslet.models.core.samples import Sites
 
 _SPARSEST_LATTICE = 8  # cells for each distinct position
+_ROUNDING = 4 * np.finfo(float).eps
+_FURTHEST_MOVE = 4  # cells
+_WIDEST_GAP = 8  # local spacings
+_NEARBY = 15  # positions that give the local spacing
 _FEWEST_REPEATS = 20  # degrees of freedom from which repeats alone give σ
 
 
-def _cells(offsets: Floats) -> tuple[Integers, float]:
-    """Each position's cell, and the cells' width.
-
-    Positions on a lattice keep it, so that nothing is moved. A tolerance of a tenth of a step lets
-    rounded clock readings and calendar months count as one.
-    """
-    distinct, which = np.unique(offsets, return_inverse=True)
+def _lattice(distinct: Floats) -> Integers | None:
+    """Positions on a lattice keep it, so that nothing is moved. A tolerance of a tenth of a step
+    lets rounded clock readings and calendar months count as one."""
     gaps = np.diff(distinct)
     steps = np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()]))
-    width = distinct[-1] / steps.sum()
     lattice = np.append(0, steps.cumsum())
-    if (
-        lattice[-1] < _SPARSEST_LATTICE * distinct.size
-        and np.abs(distinct / width - lattice).max() < 0.1
-    ):
-        return lattice.astype(int)[which], width
+    exact = np.abs(distinct / distinct[-1] * lattice[-1] - lattice).max() < 0.1
+    dense = lattice[-1] < _SPARSEST_LATTICE * distinct.size
+    return lattice.astype(int) if exact and dense else None
+
+
+def _apart(wanted: Floats) -> Integers:
+    """Whole numbers that all differ, as near as can be to rising `wanted` ones."""
+    from scipy.optimize import isotonic_regression
+
+    rank = np.arange(wanted.size)
+    return np.rint(isotonic_regression(wanted - rank).x).astype(int) + rank
+
+
+def _by_local_spacing(distinct: Floats) -> Floats:
+    """Positions on an axis that is stretched where they crowd, and on which wide gaps are short."""
+    from scipy.ndimage import gaussian_filter1d, median_filter
+
+    gaps = np.diff(distinct)
+    usual = gaussian_filter1d(np.log(median_filter(gaps, _NEARBY, mode="nearest")), _NEARBY)
+    steps = np.minimum(gaps / np.exp(usual), _WIDEST_GAP)
+    if np.mean(np.abs(steps - 1) < 0.3) > 0.75:
+        return np.append(0, np.maximum(np.rint(steps), 1).cumsum())
+    return np.append(0, (2 * steps / steps.mean()).cumsum())
+
+
+def _cells(distinct: Floats) -> tuple[Integers, Floats]:
+    """A cell of its own for each distinct position, and the centres of all cells.
+
+    The cells are equally wide, unless that would move a position far.
+    """
+    if (cell := _lattice(distinct)) is not None:
+        return cell, np.linspace(0, distinct[-1], cell[-1] + 1)
     width = distinct[-1] / (2 ** int(1.5 * distinct.size).bit_length() - 1)
-    return np.rint(offsets / width).astype(int), width
+    cell = _apart(distinct / width)
+    if np.abs(cell - distinct / width).max() <= _FURTHEST_MOVE:
+        return cell - cell[0], width * np.arange(cell[0], cell[-1] + 1)
+    cell = _apart(_by_local_spacing(distinct))
+    return cell - cell[0], np.interp(np.arange(cell[0], cell[-1] + 1), cell, distinct)
+
+
+def _distinct(offsets: Floats, x: Any) -> tuple[Floats, Integers]:
+    """The distinct offsets, and which each sample has. Rounding error alone is no difference."""
+    values, first, which = np.unique(offsets, return_index=True, return_inverse=True)
+    error = _ROUNDING * np.abs(x[first[1:]], dtype=float) if x.dtype.kind == "f" else 0
+    new = np.append(True, np.diff(values) > error)
+    return values[new], (new.cumsum() - 1)[which]
 
 
 @dataclass(frozen=True)
@@ -56,6 +94,11 @@ class Placement:
         }
         if inference.draws is not None:
             inference.draws = inference.draws[..., self.cell]
+        if inference.flat is not None:
+            inference.flat = inference.flat[self.cell]
+        for judged in (inference, *inference.members.values()):
+            if judged.mixing is not None and judged.mixing.signal is not None:
+                judged.mixing = judged.mixing._replace(signal=judged.mixing.signal[:, self.cell])
         if pooled and "sigma" in inference.constants:
             inference.constants["sigma"] = (
                 (),
@@ -76,18 +119,16 @@ def place(x: Any, y: Floats, gridless: bool = False) -> Placement:
         offsets = (x - origin) / unit
     else:
         offsets = (x - origin).astype(float)
-    if not offsets.any():
+    distinct, cell = _distinct(offsets, x)
+    if distinct.size < 2:
         raise ValueError("x holds only one position, which gives no curve")
-    cell, width = _cells(offsets)
-    centres = width * np.arange(cell.max() + 1)
-    centres = origin + (
-        np.rint(centres).astype(np.int64) * unit if x.dtype.kind in "mM" else centres
-    )
-    uneven = None
     if gridless:
-        # Positions that differ by rounding alone are one.
-        _, first, cell = np.unique(np.round(offsets / offsets.max(), 12), True, True)
-        centres, uneven = x[first], offsets[first] / offsets.max()
+        centres, uneven = x[np.unique(cell, return_index=True)[1]], distinct / distinct[-1]
+    else:
+        cells, centres = _cells(distinct)
+        cell, uneven = cells[cell], None
+        dated = x.dtype.kind in "mM"
+        centres = origin + (np.rint(centres).astype(np.int64) * unit if dated else centres)
 
     seen = ~np.isnan(y)
     counts = np.bincount(cell[seen], minlength=centres.size).astype(float)

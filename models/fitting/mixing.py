@@ -1,45 +1,147 @@
-"""A quick look at whether chains have mixed, so that a sampler can choose to work harder.
+"""Watching every draw of a sampler's chains, so that they can be judged, and prolonged if need be.
 
-The verdict on a fit is `reports.diagnosis`'s, from ArviZ. These limits are a little stricter.
+The verdict is `reports.diagnosis`'s, from what is recorded here.
 """
 
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.mixing import BULK, FEWEST_DRAWS, MCSE, R_HAT, Stream, statistics
+from bayeslet.models.core.model import Labelled, Mixing, Run
+from bayeslet.models.core.observations import Observations
 
-SIGNAL, HYPERPARAMETER = (1.009, 500), (1.04, 130)
-"""The largest R-hat and the smallest effective sample size."""
-
-_SUSPECTS, _BATCHES = 24, 8
-
-
-def _r_hat_and_ess(draws: Floats) -> tuple[Floats, Floats]:
-    """From the means of halves, and of shorter batches, indexed (chain, draw, element)."""
-    batches = draws[:, : draws.shape[1] // _BATCHES * _BATCHES]
-    means = batches.reshape(len(draws) * _BATCHES, -1, draws.shape[2]).mean(axis=1)
-    halves = means.reshape(2 * len(draws), -1, draws.shape[2]).mean(axis=1)
-    total = draws.var(axis=(0, 1)) + 1e-300
-    within = np.maximum(total - halves.var(axis=0), 1e-300)
-    r_hat = np.sqrt(1 - 2 / draws.shape[1] + halves.var(axis=0, ddof=1) / within)
-    return r_hat, len(means) * total / (means.var(axis=0, ddof=1) + 1e-300)
+# The largest R-hat and the smallest ESS at which a sampler works no harder.
+_SIGNAL, _SIGNAL_OF_MEMBER, _HYPERPARAMETER = (1.01, 400), (1.02, 300), (1.05, 100)
+_LEAST_ROOM = 2**25  # bytes in which one sampler's draws may be held, whatever the budget
 
 
-def _scores(draws: Floats) -> Floats:
-    from scipy.special import ndtri
+class Batch(Protocol):
+    @property
+    def signals(self) -> Floats: ...
 
-    flat = draws.reshape(-1, draws.shape[2])
-    return ndtri((flat.argsort(axis=0).argsort(axis=0) + 0.5) / len(flat)).reshape(draws.shape)
+    @property
+    def records(self) -> list[dict[str, Labelled]]: ...
 
 
-def has_mixed(draws: Any, limits: tuple[float, float]) -> bool:
-    """`draws` lead with (chain, draw)."""
-    draws = draws.reshape(*draws.shape[:2], -1)
-    draws = draws[..., np.ptp(draws, axis=(0, 1)) > 0]
-    folded = np.abs(draws - draws.mean(axis=(0, 1)))
-    suspicion = np.maximum(_r_hat_and_ess(draws)[0], _r_hat_and_ess(folded)[0])
-    draws = draws[..., np.argsort(suspicion)[-_SUSPECTS:]]
-    r_hat, ess = _r_hat_and_ess(_scores(draws))
-    of_spread = _r_hat_and_ess(_scores(np.abs(draws - np.median(draws, axis=(0, 1)))))[0]
-    return bool((np.maximum(r_hat, of_spread) <= limits[0]).all() and (ess >= limits[1]).all())
+type Batches[B] = Iterable[tuple[range, list[B]]]
+"""Spans of draws, each with every chain's batch."""
+
+
+def is_parameter(name: str) -> bool:
+    """Whether an entry of a draw's record belongs in the posterior."""
+    return name != "lp" and not name.startswith("_")
+
+
+def with_shift(found: Floats) -> Floats:
+    """Statistics with a last row for the shift that has the worst R-hat."""
+    return np.concatenate([found, np.zeros((1, *found.shape[1:]))])
+
+
+class Watch:
+    """The signal's draws are held if there is room, and otherwise summed as they come."""
+
+    def __init__(self, data: Observations, run: Run) -> None:
+        self._data, self._run, self._done = data, run, 0
+        shape = run.chains, run.draws, data.standardised.size
+        self.whole = 8 * np.prod(shape, dtype=float) <= max(_LEAST_ROOM, run.memory / 16)
+        self._signals: Any = np.empty(shape) if self.whole else Stream(*shape)
+        self._parameters: dict[str, Labelled] = {}
+
+    def add(self, draws: range, signals: Any, records: Sequence[Any] = ()) -> None:
+        """Standardised signals and their records, both by chain and then by draw."""
+        signals = np.reshape(signals, (self._run.chains, len(draws), -1))
+        if self.whole:
+            self._signals[:, draws.start : draws.stop] = signals
+        else:
+            self._signals.add(signals)
+        for name in filter(is_parameter, records[0][0] if records else ()):
+            dims, first = records[0][0][name]
+            if name not in self._parameters:
+                shape = self._run.chains, self._run.draws, *np.shape(first)
+                self._parameters[name] = dims, np.empty(shape)
+            values = [[record[name][1] for record in chain] for chain in records]
+            self._parameters[name][1][:, draws.start : draws.stop] = values
+        self._done = draws.stop
+
+    def over[B: Batch](self, batches: Batches[B]) -> Iterator[tuple[range, list[B]]]:
+        for draws, by_chain in batches:
+            self.add(draws, [b.signals for b in by_chain], [b.records for b in by_chain])
+            yield draws, by_chain
+
+    @cached_property
+    def mixing(self) -> Mixing | None:
+        """None if the chains were cut short, or are too short to judge."""
+        if self._done < max(self._run.draws, FEWEST_DRAWS):
+            return None
+        signal = statistics(self._signals) if self.whole else self._signals.statistics()
+        signal = signal.reshape(-1, *self._data.standardised.shape)
+        signal[MCSE] *= self._data.sigma
+        if self._data.samples is not None and self._data.samples.counted:
+            middle = self._signals.mean(axis=(0, 1)) if self.whole else self._signals.centre
+            signal[MCSE] *= self._data.in_data_units(middle).reshape(signal.shape[1:])
+        parameters = {
+            name: (dims, with_shift(statistics(values)))
+            for name, (dims, values) in self._parameters.items()
+        }
+        return Mixing(with_shift(signal), parameters, self._run.chains, self._run.draws)
+
+
+def has_mixed(mixing: Mixing | None, member: bool) -> bool:
+    """Whether nothing is gained by sampling harder. The limits lie inside the verdict's."""
+
+    def within(found: Floats, limits: tuple[float, float]) -> bool:
+        return not ((found[R_HAT] > limits[0]) | (found[BULK:MCSE] < limits[1])).any()
+
+    if mixing is None or mixing.signal is None:
+        return True
+    return within(mixing.signal, _SIGNAL_OF_MEMBER if member else _SIGNAL) and all(
+        within(found, _HYPERPARAMETER) for _, found in mixing.parameters.values()
+    )
+
+
+def until_mixed[B: Batch](
+    attempt: Callable[[int], Batches[B]], efforts: Sequence[int], data: Observations, run: Run
+) -> tuple[Batches[B], Watch | None]:
+    """The draws of ``attempt(1)``, or of the first of the `efforts` at which the chains mix.
+
+    The draws of an attempt that fails count as tuning. The watch is complete once the draws that
+    are returned have been gone through.
+    """
+    if not run.judged or run.estimate_only:
+        return attempt(1), None
+    watch = Watch(data, run)
+    batches: Batches[B] = watch.over(attempt(1))
+    for effort in efforts if watch.whole and run.is_full else ():
+        batches = list(batches)
+        if has_mixed(watch.mixing, run.pooled):
+            break
+        watch = Watch(data, run)
+        batches = watch.over(attempt(effort))
+    return batches, watch
+
+
+def _worse(so_far: Floats, latest: Floats, shifts: int) -> Floats:
+    """The worse R-hat and ESSs, and the MCSE of the average over the shifts."""
+    worse = np.fmin(so_far, latest)
+    worse[R_HAT] = np.fmax(so_far[R_HAT], latest[R_HAT])
+    errors = np.nan_to_num([shifts * so_far[MCSE], latest[MCSE]], posinf=np.inf)
+    worse[MCSE] = np.hypot(*errors) / (shifts + 1)
+    worse[-1] = np.where(worse[R_HAT] == so_far[R_HAT], so_far[-1], shifts)
+    return worse
+
+
+def with_next_shift(so_far: Mixing | None, watch: Watch | None) -> Mixing | None:
+    """Each shift has its own posterior, so each is judged by itself, and the worst stands."""
+    latest = watch and watch.mixing
+    if so_far is None or latest is None:
+        return so_far or latest
+    signal = _worse(np.asarray(so_far.signal), np.asarray(latest.signal), so_far.shifts)
+    parameters = {
+        name: (dims, _worse(found, latest.parameters[name][1], so_far.shifts))
+        for name, (dims, found) in so_far.parameters.items()
+    }
+    return so_far._replace(signal=signal, parameters=parameters, shifts=so_far.shifts + 1)

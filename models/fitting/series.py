@@ -1,6 +1,6 @@
 """Running samplers of a signal under any noise, and summarising their draws as they come."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,11 +13,16 @@ from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler
 from bayeslet.models.fitting.chains import Driver, driver
-from bayeslet.models.fitting.mixing import HYPERPARAMETER, SIGNAL, has_mixed
+from bayeslet.models.fitting.mixing import (
+    Batches,
+    Watch,
+    is_parameter,
+    until_mixed,
+    with_next_shift,
+)
 from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**14
-_FULL = 4000  # draws; a run of far fewer is taken to be meant as short, and is never prolonged
 _FAR = 10  # noise sds
 _BYTES = 900  # for each cell of each chain at work
 
@@ -94,55 +99,30 @@ class _Estimate:
         return found
 
 
-def _draw(
-    chains: list[_Chain], first: int, store: Store, run: Run, drive: Driver
-) -> Iterator[list[_Batch]]:
-    sampler = chains[0].sampler
-    step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
-    for draws, batches in drive.run(chains, run, sampler.tune, step):
-        for chain, batch in enumerate(batches, first):
-            store.keep(chain, draws, batch.signals, batch.records)
-        yield batches
-
-
-def _have_mixed(store: Store, rows: slice, run: Run) -> bool:
-    """A member of a mixture gives only its share of the draws, and keeps no hyperparameters."""
-    if run.pooled:
-        share = min(run.draws * run.chains / _FULL, 1)
-        return has_mixed(store.signals(rows), (1 + (SIGNAL[0] - 1) / share, SIGNAL[1] * share))
-    sampled = (v for k, (_, v) in store.parameters(rows).items() if k != "lp" and k[0] != "_")
-    return has_mixed(store.signals(rows), SIGNAL) and all(
-        has_mixed(v, HYPERPARAMETER) for v in sampled
-    )
-
-
 def _sample_one(
     sampler: SeriesSampler, first: int, store: Store, estimate: _Estimate, run: Run, drive: Driver
-) -> dict[str, Floats]:
-    """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws.
-
-    If they have not mixed, their draws count as tuning, and they go on with more sweeps a draw.
-    """
+) -> tuple[dict[str, Floats], Watch | None]:
+    """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws."""
     chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), run.generators(run.chains)))
-    rows, judged = slice(first, first + run.chains), store.holds(run.draws)
-    judged &= run.chains > 1 and run.chains * run.draws >= _FULL / (3 if run.pooled else 2)
-    efforts = sampler.efforts if judged else ()
-    held: Iterable[list[_Batch]] = _draw(chains, first, store, run, drive)
-    for effort in efforts:
-        held = list(held)
-        if drive.stop.is_set() or _have_mixed(store, rows, run):
-            break
+    step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
+
+    def attempt(effort: int) -> Batches[_Batch]:
         for chain in chains:
             chain.sweeps = effort * sampler.sweeps
-        held = _draw(chains, first, store, replace(run.share(0), tune=0), drive)
+        own = run if effort == 1 else replace(run.share(0), tune=0)
+        return drive.run(chains, own, sampler.tune, step)
+
+    efforts = run.efforts or sampler.efforts
+    held, watch = until_mixed(attempt, efforts, sampler.data, run)
     sums: dict[str, Any] = {}
     done = 0
-    for batches in held:
+    for draws, batches in held:
         estimate.add(signals := np.concatenate([batch.signals for batch in batches]))
         done += len(signals)
-        for batch in batches:
+        for chain, batch in enumerate(batches, first):
+            store.keep(chain, draws, batch.signals, batch.records)
             add_to(sums, batch.sums)
-    return {name: total / done for name, total in sums.items()}
+    return {name: total / done for name, total in sums.items()}, watch
 
 
 def sample(
@@ -152,20 +132,20 @@ def sample(
 
     After Ctrl-C the first sampler keeps its draws so far, and a later one is left out of the draws.
     """
-    if run.pooled:
-        run = replace(run, draws=-(-run.draws // planned))
+    run = run.for_each_of(planned)
     size, noise = data.standardised.size + data.structured.observed.size, data.structured
     run.require(_BYTES * size * run.chains, "sampling", "Use fewer chains, or warp")
     store = Store(data, run, run.chains * planned, size)
     estimate = _Estimate(data, run, run.chains * run.draws * planned)
     states: dict[str, Any] = {}
-    outlier, count = np.zeros(()), 0
+    outlier, count, mixing = np.zeros(()), 0, None
     with driver(run) as drive:
         for sampler in samplers:
             share = run.share(1 / planned)
-            means = _sample_one(sampler, count * run.chains, store, estimate, share, drive)
+            means, watch = _sample_one(sampler, count * run.chains, store, estimate, share, drive)
             if means and not (count and drive.stop.is_set()):
                 outlier, count = outlier + means.pop("outlier"), count + 1
+                mixing = with_next_shift(mixing, watch)
                 for name, values in means.items():
                     dims, on_grid = sampler.on_grid(values)
                     add_to(states, {name: on_grid})
@@ -183,7 +163,7 @@ def sample(
         "mcmc",
         estimate.result(),
         store.signals(rows),
-        {k: v for k, v in parameters.items() if k != "lp" and not k.startswith("_")},
+        {k: v for k, v in parameters.items() if is_parameter(k)},
         sampler.constants() | {"sigma": ((), noise.typical_sd)},
         {"lp": parameters["lp"]},
         {name: (dims, total / count) for name, total in states.items()},
@@ -191,6 +171,7 @@ def sample(
         sampler.coords(),
         interrupted=drive.stop.is_set(),
         noise=NoiseFit(recorded, outlier / count if "outliers" in noise.kinds else None),
+        mixing=mixing,
     )
 
 

@@ -13,9 +13,10 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.streaming import Summary
 from bayeslet.models.core.frame import Frame, Frames
-from bayeslet.models.core.model import Inference, Labelled, Run
+from bayeslet.models.core.model import Inference, Labelled, Mixing, Run
 from bayeslet.models.core.sampler import Sampler
 from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.mixing import Batches, until_mixed, with_next_shift
 from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**15
@@ -65,6 +66,7 @@ class _Harvest:
         self.states: dict[str, Floats] = {}
         self.state_dims: tuple[str, ...] = ()
         self.constants: list[dict[str, Labelled]] = []
+        self.mixing: Mixing | None = None
 
     def keep(self, chain: int, draws: range, batch: _Batch) -> None:
         self.store.keep(chain, draws, batch.signals, batch.records)
@@ -107,6 +109,7 @@ class _Harvest:
             {name: (self.state_dims, values / count) for name, values in self.states.items()},
             np.repeat(np.arange(count), self.run.chains) if count > 1 else None,
             coords,
+            mixing=self.mixing,
         )
 
 
@@ -127,9 +130,17 @@ def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, drive: Driver
     if median is None and run.only in (None, "median"):
         summary = Summary(observed.view(float).size, run.chains * run.draws)
 
+    def attempt(effort: int) -> Batches[_Batch]:
+        if effort == 1:
+            return drive.run(chains, run, sampler.tune, step)
+        for chain in chains:
+            chain.sampler = replace(sampler, sweeps=effort * sampler.sweeps)
+        return drive.run(chains, replace(run.share(0), tune=0), sampler.tune, step)
+
+    held, watch = until_mixed(attempt, run.efforts, sampler.frame.data, run)
     sums: dict[str, Any] = {}
     done = 0
-    for draws, batches in drive.run(chains, run, sampler.tune, step):
+    for draws, batches in held:
         for chain, batch in enumerate(batches):
             harvest.keep(index * run.chains + chain, draws, batch)
             add_to(sums, batch.sums)
@@ -142,13 +153,15 @@ def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, drive: Driver
     if summary:
         median = summary.quantile(0.5).view(observed.dtype)
     harvest.close_shift(sampler, means, median)
+    harvest.mixing = with_next_shift(harvest.mixing, watch)
 
 
 def _bytes_needed(frames: Frames, run: Run) -> float:
-    """Histograms, the chains' states and scratch space, probabilities by level, and draws."""
+    """Histograms and sums, the chains' states and scratch space, probabilities, and draws."""
     basis, size = frames.first.basis, frames.first.data.standardised.size
     values, chains = frames.first.observed.view(float).size, run.chains * len(frames)
     summaries = 0 if run.only == "mean" else 280 * (size + values) + 16 * len(basis.bands) * size
+    summaries += 120 * run.chains * size * (run.judged and not run.estimate_only)
     stored = chains * replace(run, chains=chains).stored_draws(size).size
     return (
         summaries
@@ -159,8 +172,7 @@ def _bytes_needed(frames: Frames, run: Run) -> float:
 
 def sample(make_sampler: Callable[[Frame], Sampler], frames: Frames, run: Run) -> Inference:
     """Run chains for each shift. The result depends on the seed, not on the number of cores."""
-    if run.pooled:
-        run = replace(run, draws=-(-run.draws // len(frames)))
+    run = run.for_each_of(len(frames))
     run.require(_bytes_needed(frames, run), "sampling", "Use fewer chains or shifts, or warp")
     harvest = _Harvest(frames, run)
     with driver(run) as drive:

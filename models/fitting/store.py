@@ -22,15 +22,10 @@ class Store:
     def keep(
         self, chain: int, draws: range, signals: Floats, records: list[dict[str, Labelled]]
     ) -> None:
-        """Earlier draws with these numbers, and all after them, are forgotten."""
         slots = slice(*np.searchsorted(self._stored, [draws.start, draws.stop]))
         chosen = self._stored[slots] - draws.start
         self._signals[chain, slots] = self._data.in_data_units(signals[chosen])
-        self._records[chain][slots.start :] = [records[index] for index in chosen]
-
-    def holds(self, draws: int) -> bool:
-        """Whether a chain's draws are all stored."""
-        return self._stored.size == draws
+        self._records[chain] += [records[index] for index in chosen]
 
     def signals(self, chains: slice) -> Floats:
         return self._signals[chains, : len(self._records[chains][0])]

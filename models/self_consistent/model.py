@@ -76,6 +76,7 @@ class SelfConsistent(Model):
     )
 
     has_posterior = False
+    sees_past_ends = True
 
     algorithm: Literal["misc", "sim", "ref", "refa"] | None = None
     base: Any = None

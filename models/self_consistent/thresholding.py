@@ -23,6 +23,7 @@ class Thresholding(Model):
     name = "threshold"
 
     has_posterior = False
+    sees_past_ends = True
 
     wavelet: str = "la8"
     levels: int | None = None

@@ -122,6 +122,11 @@ class SpikeSlab(Hierarchical):
         efforts = (3,) if self.sweeps is None else ()
         return WeightedSpikeSlab(frame.data, white.sweeps, efforts, frame, white.prior, white.fixed)
 
+    def band_factor(self, length: int) -> float | None:
+        """A pruned subtree is exactly zero, which leaves no room for small coefficients. A mixture
+        over shifts makes up for that by itself."""
+        return 1.2 if self.pruning and not self.shifts else None
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.spike_slab.declaration import declare
 

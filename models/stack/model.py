@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from bayeslet.kernels.compiled import Floats
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.frame import grid_shape
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp import Crp
+from bayeslet.models.fitting.ends import mend_ends
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
+from bayeslet.models.fitting.mixing import has_mixed
 from bayeslet.models.plugging import LONG, plug_in, with_better_sigma
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate, narrow
@@ -21,7 +24,10 @@ from bayeslet.models.wiener import Spun
 
 _LEAST_WEIGHT = 0.01
 _HANDICAP = 4.0  # for default members but the trend: their lucky fits to noise are the rougher
-_TUNE = 40
+_TUNE, _SHIFTS = 40, 8
+_FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
+_EFFORTS = (4,)
+_LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 _SHORTEST, _HUGE = 8, 2**18
 _FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
 
@@ -41,9 +47,26 @@ def default_members(data: Observations) -> dict[str, Model]:
     if not (data.structured.samples.counted and data.sigma > _FEW_COUNTS):
         members["wiener sym10"] = Spun("sym10")
     if data.noise.complete:
-        members["complex-mixture"] = ComplexMixture(shifts=8, sweeps=3)
-        members["spike-slab la16"] = SpikeSlab("la16", shifts=8, sweeps=2)
+        members["complex-mixture"] = ComplexMixture(shifts=_SHIFTS, sweeps=3)
+        members["spike-slab la16"] = SpikeSlab("la16", shifts=_SHIFTS, sweeps=2)
     return members
+
+
+def _to_be_judged(model: Model, weight: float) -> Model:
+    """A default member for a full fit, in which each shift must converge by itself.
+
+    That takes more sweeps. A member needs shifts in proportion to its weight, since the roughness
+    that more of them would average away counts with the weight's square.
+    """
+    if isinstance(model, ComplexMixture | SpikeSlab):
+        return replace(model, shifts=round(_SHIFTS * weight), sweeps=4 * (model.sweeps or 1))
+    return model
+
+
+def _unmixed(parts: dict[int, Inference], weights: Floats) -> list[int]:
+    """Default members that had better be left out, unless they are most of the stack."""
+    unmixed = [index for index, part in parts.items() if not has_mixed(part.mixing, member=True)]
+    return unmixed if weights[unmixed].sum() <= (1 - _LEAST_LEFT) * weights.sum() else []
 
 
 def _part_of(run: Run, model: Model, weight: float, size: int | None) -> Run:
@@ -53,7 +76,23 @@ def _part_of(run: Run, model: Model, weight: float, size: int | None) -> Run:
     if run.estimate_only:
         draws = min(run.draws, 2 * model.brief_draws)
     tune = _TUNE if run.tune is None else run.tune
-    return replace(run, draws=int(np.ceil(draws)), tune=tune, pooled=True, only=run.only and "mean")
+    fewest = 1 if size or run.estimate_only else min(run.draws, _FEWEST_JUDGED)
+    part = replace(run, draws=int(np.ceil(draws)), tune=tune, only=run.only and "mean")
+    return replace(part, pooled=True, fewest=fewest)
+
+
+def _kept_of(part: Inference) -> Inference:
+    """What the result keeps of a member: its hyperparameters, and what judges it."""
+    return replace(part, estimate={}, draws=None, states={}, noise=None, problems=[])
+
+
+def _flattened(fitted: dict[str, Inference]) -> dict[str, Inference]:
+    """The members by label; a stack among them stands for its own."""
+    found = {}
+    for label, part in fitted.items():
+        inner = {f"{label}, {name}": member for name, member in part.members.items()}
+        found |= inner or {label: _kept_of(part)}
+    return found
 
 
 @dataclass(frozen=True)
@@ -95,6 +134,33 @@ class Stack(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return all(member.takes(kind, signal) for member in self.members or [Warp()])
 
+    def band_factor(self, length: int) -> float:
+        return 1.0
+
+    def _fit_members(
+        self,
+        models: list[Model],
+        weights: Floats,
+        data: Observations,
+        known: Observations,
+        run: Run,
+        chainless: bool,
+    ) -> dict[int, Inference]:
+        """Those that have weight, the heaviest first, until Ctrl-C."""
+        used, parts = np.argsort(-weights)[: np.count_nonzero(weights)], {}
+        size = data.standardised.size if chainless else None
+        for index in used.tolist():
+            model, weight = models[index], weights[index] / weights.sum()
+            part = _part_of(run.share(1 / used.size), model, weight, size)
+            part = replace(part, prolonged=run.is_full, efforts=() if self.members else _EFFORTS)
+            if not self.members and run.judged and not run.estimate_only:
+                model = _to_be_judged(model, weight)
+            found = model.infer(data if self.members and model.samples_noise else known, part)
+            parts[index] = mend_ends(model, found, known, part)
+            if found.interrupted:
+                break
+        return parts
+
     def infer(self, data: Observations, run: Run) -> Inference:
         members = labelled_models(self.members) if self.members else default_members(data)
         models, size = list(members.values()), data.standardised.size
@@ -109,19 +175,20 @@ class Stack(Model):
         ]
         weights = stacking_weights(error_products(models, data, run.share(0.35), plugged), handicap)
         weights *= weights >= min(_LEAST_WEIGHT, weights.max())
-        parts, used = [], np.argsort(-weights)[: np.count_nonzero(weights)]
-        for index in used:
-            model, weight = models[index], weights[index] / weights.sum()
-            part = _part_of(run.share(0.6 / used.size), model, weight, size if chainless else None)
-            parts.append(
-                model.infer(data if self.members and model.samples_noise else plugged.data, part)
-            )
-            if parts[-1].interrupted:
-                weights[used[len(parts) :]] = 0
-                break
-        used, weights = used[: len(parts)], weights / weights.sum()
+        by_index = self._fit_members(models, weights, data, plugged.data, run.share(0.6), chainless)
+        interrupted = any(part.interrupted for part in by_index.values())
+        left_out = _unmixed(by_index, weights) if run.is_full and not self.members else []
+        used = np.array([index for index in by_index if index not in left_out])
+        weights *= np.isin(np.arange(weights.size), used)
+        weights /= weights.sum()
+        parts = [by_index[index] for index in used]
 
-        problems = list(dict.fromkeys(problem for part in parts for problem in part.problems))
+        fitted = {list(members)[index]: by_index[index] for index in used}
+        problems = [
+            f"In the member {label}: {problem[0].lower()}{problem[1:]}"
+            for label, part in fitted.items()
+            for problem in part.problems
+        ]
         if run.estimate_only:
             mean = np.tensordot(weights[used], [part.estimate["mean"] for part in parts], 1)
             return Inference("mcmc", {"mean": mean}, problems=problems)
@@ -142,12 +209,15 @@ class Stack(Model):
             sample_stats={"source": ((), used[source])},
             coords={"member": list(members)},
             problems=problems,
-            interrupted=parts[-1].interrupted,
+            interrupted=interrupted,
+            members=_flattened(fitted),
+            notes=[
+                f"The member {list(members)[index]} did not mix well, and was left out."
+                for index in left_out
+            ],
         )
         if chainless:
-            _add_warps_findings(
-                inference, plugged.data, dict(zip(used, parts, strict=True)).get(0), run
-            )
+            _add_warps_findings(inference, plugged.data, by_index.get(0), run)
         return plugged.annotate(inference) if data.noise.kinds else inference
 
 

@@ -63,6 +63,9 @@ class Trend(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return signal
 
+    def band_factor(self, length: int) -> float:
+        return 1.0
+
     def _sampler(self, data: Observations) -> TrendSampler:
         require_signal(self.name, data)
         if data.standardised.size < _FEWEST:

@@ -20,6 +20,7 @@ _CENTRE = np.array([-8.0, -10.0, -2.0])
 _SD = np.array([1.5, 5.0, 6.0])
 _PERSISTENCE = np.array([[1.0, 10.0], [6.0, 2.0], [6.0, 2.0]])
 _ALONE = -4.0, 4.0, (2.0, 4.0)  # for order 1, if it must follow slopes as well
+_FAR = 300.0  # σ
 _START_RISE = 3.0  # how far the first slope, or curvature, typically carries the signal, in σ
 
 
@@ -66,8 +67,20 @@ class TrendSampler(SeriesSampler):
         steps = np.abs(np.diff(self.data.standardised.ravel()))
         jumps = steps > np.maximum(5, 2 * np.roll(steps, 1) + 2 * np.roll(steps, -1))
         log_variance[0, jumps] = np.log(steps[jumps] ** 2 / self.prior.unit[0, jumps])
+        if not self.data.structured.series.outliers:
+            self._start_loud(log_variance[self.prior.highest - 1])
         persistence = rng.beta(self.prior.persistence[:, 0], self.prior.persistence[:, 1], 3)
         return State(log_variance, mean, persistence, rng.normal(2, 2, 2), np.zeros((size + 1, 3)))
+
+    def _start_loud(self, log_variance: Floats) -> None:
+        """Begin at the size of differences far beyond the noise, which steps would never reach."""
+        from scipy.ndimage import maximum_filter1d
+
+        order, y = self.prior.highest, self.data.standardised.ravel()
+        differences = np.diff(np.append(y, y[-1:].repeat(order - 1)), order)
+        sizes = maximum_filter1d(np.abs(differences), 2 * order + 1)
+        far = sizes > _FAR
+        log_variance[far] = np.log(sizes[far] ** 2 / self.prior.unit[order - 1, far])
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
         sweep.advance(self.nodes, self.prior, walker.own, walker.noise, sweeps, _MOVES, rng)

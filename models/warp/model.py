@@ -102,6 +102,11 @@ class Warp(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return variants.is_weighable(self) and (signal or kind in KNOWN)
 
+    def band_factor(self, length: int) -> float:
+        """A mixture over many shifts is wider than the error of its mean."""
+        reach = default_reach((length,), self.shifts)
+        return 0.7 if not variants.uses_smc(self) and (reach == "all" or reach >= 32) else 1.0
+
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.warp.declaration import declare
 

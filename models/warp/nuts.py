@@ -3,10 +3,12 @@
 import numpy as np
 import pymc as pm
 
+from bayeslet.kernels.mixing import FEWEST_DRAWS, statistics
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.engine import mixture_estimate
-from bayeslet.models.core.model import Inference, Run
+from bayeslet.models.core.model import Inference, Mixing, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting.mixing import with_shift
 from bayeslet.models.warp.declaration import declare
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
@@ -49,6 +51,17 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
         run.progress(0.25 / (run.chains * stored.size))
 
     fixed = {name: value for name, value in given.values.items() if name not in sampled}
+    mixing = None
+    if run.draws >= FEWEST_DRAWS:
+        # Given the hyperparameters, the draws of f are independent: all that can fail is theirs.
+        judged = {
+            name: (("level",) * (values.ndim - 2), with_shift(statistics(values)))
+            for name, values in sampled.items()
+        }
+        of_signal = with_shift(statistics(data.sigma * draws)) if stored.size == run.draws else None
+        mixing = Mixing(of_signal, judged, run.chains, run.draws)
+    diverging = trace.sample_stats["diverging"].values
+    unstored = int(diverging.sum() - diverging[:, stored].sum())
     return Inference(
         "mcmc",
         estimate,
@@ -58,4 +71,6 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
         sample_stats={
             name: ((), trace.sample_stats[name].values[:, stored]) for name in ("lp", "diverging")
         },
+        problems=[f"{unstored} transitions diverged between the stored draws."] * bool(unstored),
+        mixing=mixing,
     )

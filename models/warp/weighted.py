@@ -117,8 +117,9 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
     mean = pixels.origin + pixels.unit * posterior.mean
     if pixels.mean_count:
         mean = np.maximum(mean, np.finfo(float).eps * pixels.unit)
+    problems = [] if settled else [UNSETTLED]
     if posterior.variance is None:
-        return Inference("exact", {"mean": mean})
+        return Inference("exact", {"mean": mean}, problems=problems)
     band, constant = _gamma_band if pixels.mean_count else normal_band, _log_constant(data, pixels)
     draws = posterior.draws.reshape(run.chains, kept, pixels.mass.size)
     misfit = (draws - pixels.values.ravel()) ** 2 @ pixels.mass.ravel()
@@ -129,5 +130,5 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
         constants=labelled(found.values | {"sigma": data.sigma}),
         sample_stats={} if data.noise.kinds else {"lp": ((), -0.5 * misfit)},
         log_marginal_likelihood=None if constant is None else log_ratio + constant,
-        problems=[] if settled else [UNSETTLED],
+        problems=problems,
     )

@@ -57,6 +57,7 @@ class Spun(Model):
     citation = (
         "Ghael, Sayeed and Baraniuk, Improved wavelet denoising via empirical Wiener filtering"
     )
+    sees_past_ends = True
 
     wavelet: str
 

@@ -1,0 +1,76 @@
+"""Values that repeat exactly: masks, padding, saturation and rounding.
+
+They make the finest coefficients small or zero, though the noise is not.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+
+_SHORTEST_RUN = 4
+_COARSE = 0.5  # the share of neighbours that are equal, from which rounding upsets the MAD
+_FEWEST_CHANGES = 16
+
+
+def _long_runs(y: Floats, axis: int) -> Any:
+    """Runs of one value along an axis, if chance would not give one so long."""
+    lines = np.ascontiguousarray(np.moveaxis(y, axis, -1))
+    starts = np.ones(lines.shape, bool)
+    starts[..., 1:] = lines[..., 1:] != lines[..., :-1]
+    if starts.all():
+        return False
+    lengths = np.diff(np.flatnonzero(starts), append=y.size)
+    # Counting runs, not values, keeps a mask from passing for rounding.
+    repeat = min(np.sum(lengths > 1) / np.sum(~np.isnan(lines[starts])), 0.9)
+    by_chance = np.log(100 * lengths.size) / -np.log(repeat)
+    # Rounded values linger longest where the signal is level.
+    long = lengths >= max(by_chance * (1 + 6 * repeat), _SHORTEST_RUN)
+    return np.moveaxis(np.repeat(long, lengths).reshape(lines.shape), -1, axis)
+
+
+def _piled_up(y: Floats) -> Any:
+    """The largest value, if it is far commoner than those next to it are."""
+    top = y == np.nanmax(y)
+    if (count := np.count_nonzero(top)) < _SHORTEST_RUN:
+        return False
+    _, others = np.unique(y[~top & ~np.isnan(y)], return_counts=True)
+    return top if others.size >= 3 and count > 5 * others[-3:].max() + 3 else False
+
+
+def on_constants(y: Floats) -> Any:
+    """Where values sit on a constant or at a limit. NaN is missing."""
+    flat = np.zeros(y.shape, bool)
+    for axis in np.flatnonzero(np.array(y.shape) >= _SHORTEST_RUN):
+        flat |= _long_runs(y, int(axis))
+    if not rounding_step(np.where(flat, np.nan, y)) and not np.isnan(y).all():
+        flat |= _piled_up(y) | _piled_up(-y)
+    return flat
+
+
+def solid(mask: Any) -> Any:
+    """The cells of a mask that begin a block of two a side, unlike the thin edges of a drawing."""
+    if mask.size == max(mask.shape):
+        return mask
+    for axis in np.flatnonzero(np.array(mask.shape) > 1):
+        lines = np.moveaxis(mask, axis, 0)
+        mask = np.moveaxis(lines[1:] & lines[:-1], 0, axis)
+    return mask
+
+
+def rounding_step(y: Floats) -> float:
+    """The step to which values were rounded, if it is wider than their noise; otherwise 0."""
+    changes = np.abs(np.diff(y[~np.isnan(y)]))
+    if np.count_nonzero(changes) > (1 - _COARSE) * changes.size:
+        return 0.0
+    if (changes := changes[changes > 0]).size < _FEWEST_CHANGES:
+        return 0.0
+    step = float(np.median(changes))
+    return step if np.mean(np.abs(changes / step - 1) < 0.05) > 0.7 else 0.0
+
+
+def sd_of_rounded(contrasts: Floats, step: float) -> float:
+    """Their root mean square, without the signal's jumps; and never less than rounding gives."""
+    noise = contrasts[np.abs(contrasts) < 2 * step]
+    return max(float(np.sqrt(np.sum(noise**2) / max(noise.size, 1))), step / np.sqrt(12))
