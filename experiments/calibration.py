@@ -1,5 +1,6 @@
 """Calibration of the samplers, and the coverage of the models' bands."""
 
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,23 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayeslet as bl
+from bayeslet.models.complex_mixture.sampler import ComplexSampler
+from bayeslet.models.core.frame import Frame
+from bayeslet.models.core.observations import observe
 from experiments.harness import QUIET, SIGNALS, Experiment, beside, noisy_signal
+
+PILOT = 3 * np.random.default_rng(0).standard_normal(32)
+
+
+@dataclass(frozen=True)
+class FixedComplex(bl.ComplexMixture):
+    """The paper scales its prior by the data. Calibration needs one prior for all data."""
+
+    def _sampler(self, frame: Frame) -> ComplexSampler:
+        own = super()._sampler(frame)
+        pilot = super()._sampler(Frame.of(self, observe(PILOT, 1, "periodic")))
+        return replace(own, prior=own.prior._replace(wishart_scale=pilot.prior.wishart_scale))
+
 
 # Priors tame enough to simulate from, and the hyperparameter to rank.
 SAMPLERS = [
@@ -17,7 +34,8 @@ SAMPLERS = [
         "a",
     ),
     (bl.SpikeSlab("db2", 2, sweeps=8, tau_prior=(3, 30)), "rho"),
-    (bl.ComplexMixture(levels=2, sweeps=8), "epsilon"),
+    (FixedComplex(levels=2, sweeps=8), "epsilon"),
+    (FixedComplex(levels=2, sweeps=8, likelihood="values"), "epsilon"),
 ]
 UNPRUNED = "spike-slab, no pruning"
 BANDED = ["caravan", "complex-mixture", "spike-slab", UNPRUNED, "warp", "crp", "ebayes"]
@@ -25,9 +43,9 @@ BANDED = ["caravan", "complex-mixture", "spike-slab", UNPRUNED, "warp", "crp", "
 
 def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:
     model, name = SAMPLERS[which]
-    declared = model.build(
-        3 * np.random.default_rng(0).standard_normal(32), sigma=1, boundary="periodic"
-    )
+    # The other likelihood has the same prior, but a flat one on the scaling coefficients.
+    proper = replace(model, likelihood="coefficients") if which == 3 else model
+    declared = proper.build(PILOT, sigma=1, boundary="periodic")
     found = []
     for f, value in zip(
         *pm.draw([declared["f"], declared[name]], count, random_seed=rng, mode="FAST_COMPILE"),
@@ -44,8 +62,8 @@ def ranks(rng: np.random.Generator, index: int, which: int, count: int) -> dict:
     return {"ranks": np.array(found).tolist()}
 
 
-def covered(fit: object, f: np.ndarray) -> np.ndarray:
-    return (fit.estimate["lower"].values < f) & (f < fit.estimate["upper"].values)
+def covered(fit: object, f: np.ndarray, prefix: str = "") -> np.ndarray:
+    return (fit.estimate[f"{prefix}lower"].values < f) & (f < fit.estimate[f"{prefix}upper"].values)
 
 
 def coverage(rng: np.random.Generator, index: int, model: str, missing: float) -> dict:
@@ -53,8 +71,12 @@ def coverage(rng: np.random.Generator, index: int, model: str, missing: float) -
     model = bl.SpikeSlab(pruning=False) if model == UNPRUNED else model
     hidden = rng.random(512) < missing
     options = {"draws": 400, "chains": 1, "check": False, "seed": rng}
-    inside = covered(bl.fit(np.where(hidden, np.nan, y), model, **options, **QUIET), f)
-    return {"coverage": 100 * inside[hidden if missing else ...].mean()}
+    fit = bl.fit(np.where(hidden, np.nan, y), model, **options, **QUIET)
+    scored, own = hidden if missing else ..., "posterior_" * ("posterior_lower" in fit.estimate)
+    return {
+        "coverage": 100 * covered(fit, f)[scored].mean(),
+        "posterior": 100 * covered(fit, f, own)[scored].mean(),
+    }
 
 
 if __name__ == "__main__":
@@ -66,6 +88,7 @@ if __name__ == "__main__":
         {
             "Model": model,
             "Complete": beside(a["coverage"]),
+            "The posterior's own": beside(a["posterior"]),
             "At missing points": beside(b["coverage"]),
         }
         for model, a, b in zip(BANDED, complete.values(), gaps.values(), strict=False)
@@ -77,19 +100,20 @@ if __name__ == "__main__":
     )
     experiment.table(text, rows)
 
-    figure, rows = Figure(figsize=(9, 4.5), layout="constrained"), []
-    found = experiment.run(ranks, product(range(3), [3 if experiment.quick else 200]), 2)
+    figure, rows = Figure(figsize=(12, 4.5), layout="constrained"), []
+    found = experiment.run(ranks, product(range(4), [3 if experiment.quick else 200]), 2)
     for axes, (model, name), e in zip(
-        figure.subplots(2, 3).T, SAMPLERS, found.values(), strict=False
+        figure.subplots(2, 4).T, SAMPLERS, found.values(), strict=False
     ):
-        rows.append({"Sampler": model.name})
+        title = model.name + (f", {model.likelihood}" if isinstance(model, FixedComplex) else "")
+        rows.append({"Sampler": title})
         for ax, label, values in zip(
             axes, ("Step of f", "Hyperparameter"), np.concatenate(e["ranks"]).T, strict=True
         ):
             rows[-1][label] = round(
                 stats.chisquare(ax.hist(values, 10, range=(-0.001, 1.001))[0]).pvalue, 3
             )
-            ax.set_title(f"{model.name}: {name if label[0] == 'H' else 'step of f'}", fontsize=10)
+            ax.set_title(f"{title}: {name if label[0] == 'H' else 'step of f'}", fontsize=9)
     experiment.table(
         "**Simulation-based calibration**: p-values of the uniformity of 400 ranks.", rows
     )

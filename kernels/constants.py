@@ -15,19 +15,24 @@ _FEWEST_CHANGES = 16
 
 
 def _long_runs(y: Floats, axis: int) -> Any:
-    """Runs of one value along an axis, if chance would not give one so long."""
-    lines = np.ascontiguousarray(np.moveaxis(y, axis, -1))
-    starts = np.ones(lines.shape, bool)
-    starts[..., 1:] = lines[..., 1:] != lines[..., :-1]
+    """Runs of one value along an axis and across gaps, if chance would not give one so long."""
+    lines = np.moveaxis(y, axis, -1)
+    if not (lines[..., 1:] == lines[..., :-1]).any() and not np.isnan(y).any():
+        return False
+    seen = ~np.isnan(lines)
+    values, line = lines[seen], np.flatnonzero(seen) // lines.shape[-1]
+    starts = np.append(True, (values[1:] != values[:-1]) | (line[1:] != line[:-1]))
     if starts.all():
         return False
-    lengths = np.diff(np.flatnonzero(starts), append=y.size)
+    lengths = np.diff(np.flatnonzero(starts), append=values.size)
     # Counting runs, not values, keeps a mask from passing for rounding.
-    repeat = min(np.sum(lengths > 1) / np.sum(~np.isnan(lines[starts])), 0.9)
+    repeat = min(np.mean(lengths > 1), 0.9)
     by_chance = np.log(100 * lengths.size) / -np.log(repeat)
     # Rounded values linger longest where the signal is level.
     long = lengths >= max(by_chance * (1 + 6 * repeat), _SHORTEST_RUN)
-    return np.moveaxis(np.repeat(long, lengths).reshape(lines.shape), -1, axis)
+    flat = np.zeros(lines.shape, bool)
+    flat[seen] = np.repeat(long, lengths)
+    return np.moveaxis(flat, -1, axis)
 
 
 def _piled_up(y: Floats) -> Any:
@@ -71,6 +76,13 @@ def rounding_step(y: Floats) -> float:
 
 
 def sd_of_rounded(contrasts: Floats, step: float) -> float:
-    """Their root mean square, without the signal's jumps; and never less than rounding gives."""
-    noise = contrasts[np.abs(contrasts) < 2 * step]
-    return max(float(np.sqrt(np.sum(noise**2) / max(noise.size, 1))), step / np.sqrt(12))
+    """The sd of noise and rounding error together, from the contrasts' root mean square.
+
+    Part of the rounding error is a function of the signal, and too smooth to show in them. Under
+    noise of sd s steps its variance is Σ exp(−(2πks)²) / (2π²k²).
+    """
+    noise = contrasts[np.abs(contrasts) < 2 * step] / step
+    sd, k = np.linspace(0, 1, 101), np.arange(1, 200)[:, None]
+    smooth = np.sum(np.exp(-((2 * np.pi * k * sd) ** 2)) / (2 * np.pi**2 * k**2), axis=0)
+    rough = np.sum(noise**2) / max(noise.size, 1)
+    return step * float(np.sqrt(rough + np.interp(rough, sd**2 + 1 / 12 - smooth, smooth)))

@@ -14,6 +14,7 @@ NAMES = [
     "crp",
     "default",
     "real_series",
+    "verdicts",
     "warp",
     "self_consistency",
 ]
@@ -35,4 +36,8 @@ def runs():
 def test_quick_mode_prints_its_tables(runs, name):
     done = runs[name].result()
     assert done.returncode == 0, done.stderr
-    assert " ± " in done.stdout or "| nile | 100 | white | yes |" in done.stdout
+    assert (
+        " ± " in done.stdout
+        or "| nile | 100 | white | yes |" in done.stdout
+        or "| too short | 100 |" in done.stdout
+    )

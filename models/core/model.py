@@ -177,7 +177,7 @@ class Model(ABC):
     gridless: ClassVar[bool] = False
     """Whether irregular samples keep their positions, in place of going to the cells of a grid."""
 
-    sees_past_ends: ClassVar[bool] = False
+    sees_past_ends: Any = False
     """Whether the basis reaches beyond a signal's ends, which `fitting.ends` then puts right."""
 
     # What a model does unless it offers these as options.

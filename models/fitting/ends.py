@@ -14,7 +14,7 @@ from bayeslet.kernels.ends import LONGEST, fit_end
 from bayeslet.models.core.model import Inference, Model, Run, normal_band
 from bayeslet.models.core.observations import Observations
 
-_FEWEST = 16
+_FEWEST, _FEWEST_RANKED = 16, 100
 _FADE = 1.5  # in units of an end's reach
 
 
@@ -56,8 +56,18 @@ def margins(data: Observations) -> Iterator[Margin]:
         yield Margin(cells[: near.size], share, data.in_data_units(first + mean), sd)
 
 
+def _normal_scores(draws: Floats, mean: Floats, sd: Floats) -> Floats:
+    """By their ranks, if there are enough draws to rank."""
+    from scipy.special import ndtri
+
+    flat = draws.reshape(-1, mean.size)
+    if len(flat) < _FEWEST_RANKED:
+        return (draws - mean) / np.where(sd > 0, sd, np.inf)
+    return ndtri((flat.argsort(axis=0).argsort(axis=0) + 0.5) / len(flat)).reshape(draws.shape)
+
+
 def _fade_into(inference: Inference, margin: Margin, probability: float) -> None:
-    """Draws are moved and scaled point by point, which leaves their R-hat and ESS as they were."""
+    """Each quantile moves by the end's share. Draws keep their ranks, and so their R-hat."""
     estimate, cells = inference.estimate, margin.cells
     before: dict[str, Any] = {name: values.ravel()[cells] for name, values in estimate.items()}
     own = normal_band(margin.mean, margin.sd, probability) | {"median": margin.mean}
@@ -67,8 +77,9 @@ def _fade_into(inference: Inference, margin: Margin, probability: float) -> None
         estimate[name].flat[cells] = values
     if inference.draws is not None and "sd" in estimate:
         draws = inference.draws.reshape(*inference.draws.shape[:2], estimate["sd"].size)
-        scale = after["sd"] / np.where(before["sd"] > 0, before["sd"], np.inf)
-        draws[..., cells] = after["mean"] + scale * (draws[..., cells] - before["mean"])
+        old = draws[..., cells]
+        new = margin.mean + margin.sd * _normal_scores(old, before["mean"], before["sd"])
+        draws[..., cells] = old + margin.share * (new - old)
         inference.draws = draws.reshape(inference.draws.shape)
 
 

@@ -66,8 +66,10 @@ def _cells(distinct: Floats) -> tuple[Integers, Floats]:
 def _distinct(offsets: Floats, x: Any) -> tuple[Floats, Integers]:
     """The distinct offsets, and which each sample has. Rounding error alone is no difference."""
     values, first, which = np.unique(offsets, return_index=True, return_inverse=True)
-    error = _ROUNDING * np.abs(x[first[1:]], dtype=float) if x.dtype.kind == "f" else 0
-    new = np.append(True, np.diff(values) > error)
+    gaps, error = np.diff(values), 0
+    if x.dtype.kind == "f" and gaps.size:
+        error = np.minimum(_ROUNDING * np.abs(x[first[1:]]), 1e-6 * np.quantile(gaps, 0.9))
+    new = np.append(True, gaps > error)
     return values[new], (new.cumsum() - 1)[which]
 
 

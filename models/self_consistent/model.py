@@ -76,7 +76,6 @@ class SelfConsistent(Model):
     )
 
     has_posterior = False
-    sees_past_ends = True
 
     algorithm: Literal["misc", "sim", "ref", "refa"] | None = None
     base: Any = None
@@ -125,6 +124,11 @@ class SelfConsistent(Model):
         if self.noise == "poisson":
             return "poisson"
         return self.base.noise_model if isinstance(self.base, Model) else "white"
+
+    @property
+    def sees_past_ends(self) -> bool:
+        """A function of the user's keeps its own ends."""
+        return self.base is None or (isinstance(self.base, Model) and self.base.sees_past_ends)
 
     def adapted(self, request: Request) -> tuple[Model, Request]:
         if request.kinds == ("poisson",) and np.nanmax(abs(request.exposure - 1)) == 0:

@@ -46,10 +46,10 @@ def test_too_few_draws_do_not_pass(fit):
 
 
 def test_the_screen_finds_one_bad_point_among_many(rng):
-    fit = bl.fit(rng.normal(size=(80, 80)), "ebayes", draws=100, seed=1, check=False)
+    fit = bl.fit(rng.normal(size=(80, 80)), "ebayes", draws=200, seed=1, check=False)
     fit.posterior["f"].values[:] = rng.normal(size=fit.posterior["f"].shape)
     fit.posterior["f"].values[1, :, 33, 44] += 1.5
-    fit.attrs |= {"inference": "mcmc", "draws": 1000}
+    fit.attrs |= {"inference": "mcmc"}
     assert "row=33, column=44" in diagnose(fit, 50).verdict
     fit.posterior["f"].values[1, :, 33, 44] -= 1.5
     assert diagnose(fit, 50).converged
