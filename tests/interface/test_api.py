@@ -41,7 +41,8 @@ def test_result_layout(model, y):
     assert_array_equal(fit.observed_data["y"], y)
     assert np.abs((f.mean(["chain", "draw"]) - estimate["mean"]) / estimate["sd"]).max() < 0.2
     assert_allclose((f.std(["chain", "draw"]) / estimate["sd"]).mean(), 1, atol=0.03)
-    assert 0.78 < ((estimate["lower"] < f) & (f < estimate["upper"])).mean() < 0.86
+    own = "posterior_" * ("posterior_lower" in estimate)
+    assert 0.78 < ((estimate[f"{own}lower"] < f) & (f < estimate[f"{own}upper"])).mean() < 0.86
     assert_allclose(fit.log_likelihood["y"], stats.norm.logpdf(y, f, sigma))
     assert (fit.posterior_predictive["y"] - f).std() == pytest.approx(sigma.mean(), rel=0.015)
     assert len(az.summary(fit, "f", kind="stats")) == 100

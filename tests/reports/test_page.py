@@ -36,7 +36,7 @@ def test_names_stay_text(rng, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script&gt;" in page
     assert not re.search("<script>|<b>", page)
-    assert "Not converged" in page
+    assert "Do not rely on this fit" in page
 
 
 def results(rng):
