@@ -27,6 +27,7 @@ from bayeslet.models.stack import Stack
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
+from bayeslet.reading import read
 from bayeslet.storage import load, save
 
 __version__ = version("bayeslet")
@@ -51,6 +52,7 @@ __all__ = [
     "fit",
     "load",
     "plots",
+    "read",
     "report",
     "save",
     "teaching",

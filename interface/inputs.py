@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayeslet import polar
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.model import Run
@@ -15,6 +16,8 @@ from bayeslet.models.core.observations import axis_names
 
 if TYPE_CHECKING:
     from bayeslet.models.result import Labels
+
+_NOT_COLOURS = ("slice", "z", "depth", "level", "time")  # as the name of a last dimension
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -24,6 +27,7 @@ def _is(value: Any, module: str, name: str) -> bool:
 
 def unlabelled(y: Any) -> Any:
     """The values of a pandas object, with its own kinds of missing value as NaN."""
+    y = polar.as_pandas(y)
     if _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
         return y.astype(object).where(y.notna(), np.nan) if y.isna().any(axis=None) else y
     return y
@@ -46,6 +50,8 @@ def aligned(given: Any, y: Any) -> Any:
 
 def like(y: Any, values: Floats) -> Any:
     """`values` in the same kind of container as `y`, with its labels."""
+    if polar.is_polars(y):
+        return polar.like(y, values)
     if _is(y, "pandas", "Series"):
         return type(y)(values, index=y.index, name=y.name)
     if _is(y, "pandas", "DataFrame"):
@@ -73,6 +79,7 @@ def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
     def text(name: Any) -> str:
         return str(name).replace("/", "_")  # netCDF keeps the slash for groups
 
+    y = polar.as_pandas(y)
     dims = list(axis_names(ndim - (channel_axis is not None)))
     if channel_axis is not None:
         dims.insert(channel_axis, "channel")
@@ -91,10 +98,11 @@ def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any) -> "Labels":
     return Labels(tuple(dims), coords, name if isinstance(name, str) else "", channel_axis)
 
 
-def checked_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
+def checked_channel_axis(channel_axis: Any, shape: tuple[int, ...], y: Any = None) -> int | None:
     """The channel axis counted from 0. Data that look like a colour picture must name theirs."""
     if channel_axis is None:
-        if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 8:
+        volume = _is(y, "xarray", "DataArray") and str(y.dims[-1]).lower() in _NOT_COLOURS
+        if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 8 and not volume:
             raise ValueError(
                 f"shape {shape} looks like a colour picture: pass channel_axis=-1. "
                 "If it is a thin volume, move its short axis to the front."
@@ -154,6 +162,7 @@ def lazy_array(y: Any) -> Any:
 
 def checked_positions(x: Any, y: Floats, channel_axis: int | None) -> Any:
     """The positions as an array of finite numbers or dates, one for each value of a signal."""
+    x = polar.as_pandas(x)
     if y.ndim != 1 or channel_axis is not None:
         raise ValueError(f"x is for a single signal, not data of shape {y.shape}")
     if np.shape(x) != y.shape:

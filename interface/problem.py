@@ -58,7 +58,7 @@ class Problem(NamedTuple):
             "Pass a Dask array to denoise",
         )
         values = as_numbers(inputs.unlabelled(y))
-        axis = inputs.checked_channel_axis(channel_axis, values.shape)
+        axis = inputs.checked_channel_axis(channel_axis, values.shape, y)
         sigma, exposure = (inputs.aligned(given, y) for given in (said.sigma, said.exposure))
         positions = None if x is None else inputs.checked_positions(x, values, axis)
         noise, choice = said.noise, None

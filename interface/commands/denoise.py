@@ -12,10 +12,14 @@ from bayeslet.commands.options import (
     Boundary,
     ChannelAxis,
     Column,
+    Comment,
     DateOrder,
     Decimal,
+    Delimiter,
     ExposureColumn,
+    Header,
     Memory,
+    Missing,
     ModelName,
     Noise,
     Positions,
@@ -24,20 +28,38 @@ from bayeslet.commands.options import (
     Sheet,
     Sigma,
     SigmaColumn,
+    Skip,
     job_of,
     parsed,
 )
+from bayeslet.files.formats import READ_ONLY
+from bayeslet.files.streams import STANDARD
 from bayeslet.models.core.model import DEFAULT_MEMORY
+
+
+def _output_name(path: Path) -> str:
+    """The input's, unless it is a kind of workbook that is only read."""
+    only_read = path.suffix.lower() in READ_ONLY
+    return path.with_suffix(".xlsx").name if only_read else path.name
 
 
 def denoise(
     context: typer.Context,
-    paths: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="One file, or a batch.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="One file, a batch, or - for standard input."),
+    ],
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="The file; for a batch, a folder.")
+        Path,
+        typer.Option(
+            "--output", "-o", help="The file, a batch's folder, or - for standard output."
+        ),
     ],
     model: ModelName = None,
     settings: Settings = None,
+    band: Annotated[
+        bool, typer.Option("--band", help="Add the 95% band to a table, as `lower` and `upper`.")
+    ] = False,
     column: Column = None,
     x: Positions = None,
     noise: Noise = None,
@@ -49,19 +71,26 @@ def denoise(
     decimal: Decimal = None,
     date_order: DateOrder = None,
     sheet: Sheet = None,
+    header: Header = None,
+    skip: Skip = None,
+    missing: Missing = None,
+    delimiter: Delimiter = None,
+    comment: Comment = None,
     seed: Seed = None,
     memory: Memory = DEFAULT_MEMORY,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
 ) -> None:
     """Write the estimate alone. A table keeps its columns and gains `estimate`."""
-    job = partial(job_of(context).denoise, name=model, options=parsed(settings))
+    job = partial(job_of(context).denoise, name=model, options=parsed(settings), band=band)
     if len(paths) == 1 and (output.suffix == ".zarr" or not output.is_dir()):
-        check_paths(paths, output)
+        check_paths(paths, None if output == STANDARD else output)
         with batch.cluster(scheduler):
             job((paths[0], output), seed=seed)
         return
+    if STANDARD in (*paths, output):
+        raise ValueError("a batch needs files and a folder, not standard input or output")
     output.mkdir(parents=True, exist_ok=True)
-    pairs = [(path.absolute(), output.absolute() / path.name) for path in paths]
+    pairs = [(path.absolute(), output.absolute() / _output_name(path)) for path in paths]
     check_paths(paths, *(target for _, target in pairs))
     job = partial(job, progressbar=False, cores=1 if scheduler else None)
     failures = [

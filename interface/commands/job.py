@@ -1,6 +1,9 @@
 """What the command line does with a file, apart from parsing its options."""
 
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from bayeslet import files, inputs
-from bayeslet.api import denoise
+from bayeslet.api import denoise, fit
 from bayeslet.atomic import check_writable
-from bayeslet.files.source import Hints, Source
+from bayeslet.files.source import Hints, Result, Source
+from bayeslet.files.streams import STANDARD
+from bayeslet.files.table import Table
 from bayeslet.models.core.catalogue import make_model
 from bayeslet.models.core.model import Model
+from bayeslet.models.core.observations import as_numbers
 from bayeslet.problem import choose
 
 
@@ -29,10 +35,36 @@ def check_paths(sources: list[Path], *outputs: Path | None) -> None:
 
     taken = dict.fromkeys(map(identity, sources), "the input")
     for path in wanted:
+        if path == STANDARD:
+            raise ValueError("only `denoise` writes to standard output: name a file")
         if role := taken.get(identity(path)):
             raise ValueError(f"writing {path} would replace {role}: choose another name")
         taken[identity(path)] = "the other output"
         check_writable(path)
+
+
+def _along_x(source: Source) -> Source:
+    """A row or a column of a matrix is a signal, if it has positions."""
+    values = source.values
+    if source.x is None or values.ndim == 1 or values.size != max(values.shape):
+        return source
+    noise = {k: np.ravel(v) for k in ("sigma", "exposure") if (v := getattr(source, k)) is not None}
+    return replace(source, values=values.squeeze(), **noise)
+
+
+@contextmanager
+def _naming(source: Source, needed: bool) -> Iterator[None]:
+    """Say which of several columns an error or a warning is about."""
+    if not needed:
+        yield
+        return
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ValueError as error:
+        raise ValueError(f"{source.name}: {error}") from None
+    for each in caught:
+        warnings.warn(f"{source.name}: {each.message}", each.category, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -45,13 +77,15 @@ class Job:
     boundary: str
     channel_axis: int | None
 
-    def read(self, path: Path) -> Source:
-        source = files.read(path, self.hints)
+    def _announced(self, path: Path, source: Source) -> Source:
         for text in source.notes:
-            note(f"{path}: {text}")
-        return (
-            source if self.channel_axis is None else replace(source, channel_axis=self.channel_axis)
-        )
+            note(f"{'standard input' if path == STANDARD else path}: {text}")
+        if self.channel_axis is not None:
+            source = replace(source, channel_axis=self.channel_axis)
+        return source
+
+    def read(self, path: Path) -> Source:
+        return _along_x(self._announced(path, files.read(path, self.hints)))
 
     def keywords(self, source: Source) -> dict[str, Any]:
         return {
@@ -68,17 +102,51 @@ class Job:
         """None leaves the choice of the model, and so of the noise, to the library."""
         if name is None and not options:
             return None
-        shape = np.shape(source.values)
-        axis = inputs.checked_channel_axis(source.channel_axis, shape)
-        name = name or ("warp" if inputs.lazy_array(source.values) is not None else None)
-        return make_model(name or choose(None, shape, axis, 1e9 * self.hints.memory).name, options)
+        if name is None and inputs.lazy_array(source.values) is not None:
+            name = "warp"
+        if name is None:  # the options are for whichever model the library would take
+            shape, axis = np.shape(source.values), source.channel_axis
+            axis = None if axis is None else inputs.checked_channel_axis(axis, shape)
+            name = choose(None, shape, axis, 1e9 * self.hints.memory).name
+        return make_model(name, options)
+
+    def _result(self, source: Source, model: Model | None, band: bool, **more: Any) -> Result:
+        data = _along_x(source)
+        keywords = self.keywords(data) | more
+        if not band:
+            estimate = denoise(data.values, model, **keywords)
+            return Result(
+                source,
+                estimate
+                if data is source
+                else np.reshape(np.asarray(estimate), source.values.shape),
+            )
+        found = fit(data.values, model, **keywords)["estimate"]
+        estimate = found["mean" if model is None else model.point_estimate].values
+        return Result(source, estimate, (found["lower"].values, found["upper"].values))
 
     def denoise(
-        self, paths: tuple[Path, Path], name: str | None, options: dict[str, Any], **more: Any
+        self,
+        paths: tuple[Path, Path],
+        name: str | None,
+        options: dict[str, Any],
+        band: bool = False,
+        **more: Any,
     ) -> None:
-        source = self.read(paths[0])
-        files.check_output(paths[1], source, self.hints)
-        estimate = denoise(
-            source.values, self.model(name, options, source), **self.keywords(source), **more
-        )
-        files.write(paths[1], estimate, source)
+        """Each column is fitted by itself, as it would be in a run of its own."""
+        path, output = paths
+        sources = [self._announced(path, source) for source in files.read_all(path, self.hints)]
+        models = [self.model(name, options, source) for source in sources]
+        for model in models:
+            if band and model is not None and not model.has_posterior:
+                raise ValueError(f"--band needs a posterior, and {model.name} gives none")
+        for source in sources:
+            with _naming(source, len(sources) > 1):
+                if isinstance(source.original, Table):
+                    as_numbers(source.values)
+        files.check_output(output, sources, self.hints, band)
+        results = []
+        for source, model in zip(sources, models, strict=True):
+            with _naming(source, len(sources) > 1):
+                results.append(self._result(source, model, band, **more))
+        files.write_all(output, results)

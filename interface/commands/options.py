@@ -7,14 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from bayeslet.commands.job import Job
-from bayeslet.files.dates import DATE_ORDERS
 from bayeslet.files.source import Hints
-from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.noise.request import NAMES, is_auto, parse_kinds
 
 FAILED, NOT_OK, INTERRUPTED = 1, 3, 130
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A table, an array or a picture.")]
+
+def _reading(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading the file")
+
+
+Input = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A data file, or - for standard input.")
+]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Report = Annotated[Path | None, typer.Option(help="Write an HTML report.")]
 ModelName = Annotated[str | None, typer.Option("--model", help="See `bayeslet models`.")]
@@ -23,12 +28,20 @@ Settings = Annotated[
     typer.Option("--set", metavar="OPTION=VALUE", help="An option of the model; may be repeated."),
 ]
 Column = Annotated[
-    str | None, typer.Option(help="The column (name, or number from 1) or variable.")
+    list[str] | None,
+    _reading("The column (name, or number from 1) or array. `denoise` takes several, or all."),
 ]
-Positions = Annotated[str | None, typer.Option("--x", help="The column of irregular positions.")]
-Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark, if it is in doubt.")]
-DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if the dates leave it in doubt.")]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Positions = Annotated[
+    str | None, _reading("The column of positions; or several, such as DATE,TIME.", "--x")
+]
+Decimal = Annotated[str | None, _reading("The table's decimal mark, if it is in doubt.")]
+DateOrder = Annotated[str | None, _reading("dmy or mdy, if the dates leave it in doubt.")]
+Sheet = Annotated[str | None, _reading("The sheet, table or picture, if the file has several.")]
+Header = Annotated[str | None, _reading("The number of the line with the names, or none.")]
+Skip = Annotated[list[str] | None, _reading("Leave out lines: the first N, A-B, or A- to the end.")]
+Missing = Annotated[list[str] | None, _reading("What stands for a gap; may be repeated.")]
+Delimiter = Annotated[str | None, _reading("One character, tab, space or none.")]
+Comment = Annotated[str | None, _reading("The mark that starts a comment, or none.")]
 Sigma = Annotated[float | None, typer.Option(help="The noise sd. Default: estimated.")]
 Noise = Annotated[
     str | None,
@@ -66,10 +79,7 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
 def job_of(context: typer.Context) -> Job:
     """Gather the options that every command on a data file has."""
     given = context.params
-    hints = Hints(**{name: given[name] for name in Hints.__dataclass_fields__})
-    check_choice("--decimal", hints.decimal or ".", ".", ",")
-    check_choice("--date-order", hints.date_order or DATE_ORDERS[0], *DATE_ORDERS)
-    check_number("--memory", hints.memory)
+    hints = Hints(**{name: given[name] for name in Hints.__dataclass_fields__ if name in given})
     if not is_auto(given["noise"]):
         parse_kinds(given["noise"])
     if given["sigma"] is not None and hints.sigma_column is not None:

@@ -1,85 +1,155 @@
 """Data files, by suffix. The estimate goes back into a file that keeps what the input had."""
 
-from collections.abc import Callable
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from bayeslet import inputs
 from bayeslet.atomic import replacing
-from bayeslet.files import arrays, pictures, tables, volumes, workbooks
-from bayeslet.files.source import Hints, Source
+from bayeslet.files import tables, variables
+from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
+from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.source import Hints, Result, Source
+from bayeslet.files.streams import STANDARD
+from bayeslet.files.table import Table
+
+# These apply to tables alone, but have always been let pass.
+_HARMLESS = ("decimal", "date_order")
 
 
-class _Format(NamedTuple):
-    read: Callable[[Path, Hints], Source]
-    write: Callable[[Path, Any, Source], None]
-    check: Callable[[Source], None] = lambda source: None
-    hints: tuple[str, ...] = ()  # those that apply
+@contextmanager
+def _explained(failure: str, otherwise: str) -> Iterator[None]:
+    """A decoder may raise anything at a damaged file, and one written in Rust may panic."""
+    try:
+        yield
+    except (MemoryError, PermissionError, KeyboardInterrupt, SystemExit, BrokenPipeError):
+        raise
+    except BaseException as error:
+        if isinstance(error, OSError) and error.errno and error.errno != 22:
+            raise
+        own = type(error) is ValueError
+        cause = str(error) if own else f"{otherwise} ({str(error) or type(error).__name__})"
+        raise ValueError(f"{failure}: {cause}") from None
 
 
-def _check_signal(source: Source) -> None:
-    if np.size(source.values) != max(np.shape(source.values)):
-        raise ValueError(f"a table holds one signal, not shape {np.shape(source.values)}")
+def _reading(path: Path, found: Format) -> Any:
+    name = "standard input" if path == STANDARD else path
+    return _explained(
+        f"cannot read {name}",
+        f"it is not a complete {found.name} file, or not of a kind that can be read",
+    )
 
 
-_COLUMNS = ("column", "x", "sigma_column", "exposure_column")
-_TEXT = _Format(tables.read_text, tables.write_text, _check_signal, _COLUMNS)
-_JPEG = _Format(pictures.read_picture, pictures.write_jpeg, pictures.check_picture)
-_FORMATS = {
-    **dict.fromkeys([".csv", ".tsv", ".tab", ".txt", ".dat"], _TEXT),
-    ".xlsx": _Format(
-        workbooks.read_xlsx, workbooks.write_xlsx, _check_signal, (*_COLUMNS, "sheet")
-    ),
-    ".npy": _Format(arrays.read_npy, arrays.write_npy),
-    ".mat": _Format(arrays.read_mat, arrays.write_mat, hints=("column", *_COLUMNS[2:])),
-    ".nc": _Format(arrays.read_netcdf, arrays.write_netcdf, hints=_COLUMNS),
-    ".zarr": _Format(arrays.read_zarr, arrays.write_zarr),
-    ".png": _Format(pictures.read_picture, pictures.write_png, pictures.check_picture),
-    **dict.fromkeys([".jpg", ".jpeg"], _JPEG),
-    **dict.fromkeys([".tif", ".tiff"], _Format(volumes.read_tiff, volumes.write_tiff)),
-    **dict.fromkeys(
-        [".nii", ".nii.gz"], _Format(volumes.read_nifti, volumes.write_nifti, volumes.check_nifti)
-    ),
-}
+def _checked_format(path: Path, hints: Hints) -> Format:
+    if path != STANDARD and not path.exists():
+        raise FileNotFoundError(f"there is no file {path}")
+    if path != STANDARD and path.is_dir() and path.suffix != ".zarr":
+        raise FileNotFoundError(f"{path} is a folder")
+    found = format_of(path)
+    for option in OPTIONS:
+        if hints.given(option) and option not in (*found.options, *_HARMLESS):
+            raise ValueError(f"--{option.replace('_', '-')} does not apply to {path}")
+    return found
 
 
-def _format(path: Path) -> _Format:
-    for suffix, found in _FORMATS.items():
-        if path.name.lower().endswith(suffix):
-            return found
-    raise ValueError(f"{path} has no known suffix; use one of {' '.join(_FORMATS)}")
+def _checked_array(source: Source, hints: Hints) -> Source:
+    values = variables.real_numbers(source.values)
+    stored = source.stored or values.dtype
+    values = marked_missing(values, hints, source.name)
+    notes = (*source.notes, variables.account("read", values))
+    return replace(source, values=values, stored=stored, notes=notes)
+
+
+def read_all(path: Path, hints: Hints) -> list[Source]:
+    """A source for each column or array that is asked for."""
+    found = _checked_format(path, hints)
+    with _reading(path, found):
+        opened = found.open(path, hints)
+        if isinstance(opened, Table):
+            sources = tables.sources_of(opened, hints)
+        elif isinstance(opened, variables.Contents):
+            sources = variables.sources_of(opened, hints)
+        else:
+            sources = [opened if found is ZARR else _checked_array(opened, hints)]
+    return [replace(source, family=found.name, holds=found.holds) for source in sources]
 
 
 def read(path: Path, hints: Hints) -> Source:
-    if not (path.is_dir() if path.suffix == ".zarr" else path.is_file()):
-        raise FileNotFoundError(
-            f"{path} is a folder" if path.is_dir() else f"there is no file {path}"
+    source, *more = read_all(path, hints)
+    if more:
+        raise ValueError("only `denoise` takes several columns at once: pass one --column")
+    return source
+
+
+def read_frame(path: Path, hints: Hints | None = None) -> Any:
+    """A whole table as a pandas DataFrame: numbers where a column has nothing else, or text."""
+    hints = hints or Hints()
+    found = _checked_format(path, hints)
+    with _reading(path, found):
+        opened = found.open(path, hints)
+        if isinstance(opened, variables.Contents):
+            opened = variables.table_in(opened, hints)
+        if not isinstance(opened, Table):
+            raise ValueError("it holds no table")
+        if opened.trouble:
+            raise ValueError(opened.trouble)
+        return opened.frame()
+
+
+def _writer(path: Path) -> Writer:
+    if (writer := format_of(path).write) is None:
+        raise ValueError(f"cannot write {path}: such files are only read; write an .xlsx file")
+    return writer
+
+
+def _writing(path: Path) -> Any:
+    return _explained(f"cannot write {path}", "the format cannot hold what the input has")
+
+
+def check_output(path: Path, sources: list[Source], hints: Hints, band: bool = False) -> None:
+    """Fail before the work if the writing would, by writing the data in the estimate's place."""
+    found, writer = format_of(path), _writer(path)
+    if band and not (isinstance(sources[0].original, Table) and found.tabular):
+        raise ValueError(
+            "--band adds columns to a table, so the input and the output must be tables; "
+            "`bayeslet fit` saves the band of any data"
         )
-    found = _format(path)
-    for option in (*_COLUMNS, "sheet"):
-        if getattr(hints, option) is not None and option not in found.hints:
-            raise ValueError(f"--{option.replace('_', '-')} does not apply to {path}")
-    try:
-        return found.read(path, hints)
-    except ValueError as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-
-
-def check_output(path: Path, source: Source, hints: Hints) -> None:
-    """Fail before the work if the format of `path` cannot hold the estimate."""
-    found = _format(path)
-    if found.write is not arrays.write_zarr:
+    if found is ZARR and len(sources) == 1:
+        with _writing(path):
+            inputs.optional("zarr", "dask")
+        return
+    results = []
+    for source in sources:
         hints.admit(np.shape(source.values))
-    try:
-        found.check(source)
-    except ValueError as error:
-        raise ValueError(f"cannot write {path}: {error}; write an .npy file") from None
+        values = np.nan_to_num(np.asarray(source.values, float))
+        results.append(Result(source, values, (values, values) if band else None))
+    beside = None if path == STANDARD else path.resolve().parent
+    with (
+        tempfile.TemporaryDirectory(prefix=".", dir=beside) as folder,
+        warnings.catch_warnings(action="ignore"),
+        _writing(path),
+    ):
+        writer(Path(folder, "table.csv" if path == STANDARD else path.name), results)
+
+
+def write_all(path: Path, results: list[Result]) -> None:
+    found, writer, source = format_of(path), _writer(path), results[0].source
+    if found is not ZARR:
+        results = [result._replace(estimate=np.asarray(result.estimate)) for result in results]
+    if source.holds and found.name != source.family and found not in (NPY, ZARR):
+        warnings.warn(f"{path} lacks the input's {source.holds}", stacklevel=2)
+    if path == STANDARD:
+        writer(path, results)
+        return
+    with replacing(path) as scratch, _writing(path):
+        writer(scratch, results)
 
 
 def write(path: Path, estimate: Any, source: Source) -> None:
-    found = _format(path)
-    with replacing(path) as scratch:
-        found.write(
-            scratch, estimate if found.write is arrays.write_zarr else np.asarray(estimate), source
-        )
+    write_all(path, [Result(source, estimate)])

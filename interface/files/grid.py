@@ -1,163 +1,270 @@
-"""Finding the table among a file's rows: its heading, its body and its numeric columns."""
+"""Finding the table among a file's rows. Each line is given a role, or the reading stops."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 
-from bayeslet.files.numbers import is_missing, is_number
-from bayeslet.files.text import Row
+import numpy as np
 
-_SAMPLE_ROWS = 2000
-_SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average|gesamt)\W*", re.IGNORECASE)
+from bayeslet.files import numbers
+from bayeslet.files.columns import Columns, Kind, is_no_reading, pattern_of
+from bayeslet.files.dates import parse_dates
+from bayeslet.files.heading import Heading, find_heading, first_data_line, is_rule
+from bayeslet.files.rows import Row, lines_text
+from bayeslet.files.source import Hints
+
+_TOTAL = r"((grand|sub|overall)[ -]?)?totals?|summe|gesamt|totale"
+_SUMMARY = re.compile(
+    rf"\W*({_TOTAL}|sum|mean|average|avg|median|mittelwert|moyenne|st(andar)?d?\.? ?dev(iation)?"
+    r"|variance|minimum|maximum)\b[^a-z]*(\(.*\)|(value|of|all)\b.*)?",
+    re.IGNORECASE,
+)
+# These are also names of people and places.
+_MAYBE_SUMMARY = re.compile(r"\W*(s\.?[de]m?|std|min|max|n|count|var|cv|range)\W*", re.IGNORECASE)
+_SUBTOTAL = re.compile(rf"\W*({_TOTAL})\b[^a-z]*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Grid:
-    preamble: list[Row]  # titles and comments
-    names: list[str]
-    units: list[Row]  # further heading rows
-    body: list[Row]  # each as wide as `names`
-    trailer: list[Row]  # totals, and comments inside or after the body
+    rows: list[Row]  # all of them; those that still have a mark are comments
+    heading: Heading
+    body: list[Row]  # each as wide as the table
     numeric: list[int]
-    heading_line: int = 0
-
-    def column(self, index: int) -> list[str]:
-        return [row.cells[index] for row in self.body]
+    notes: list[str]  # what became of the lines outside the body
 
 
-def _blank(row: Row) -> bool:
-    return not any(cell.strip() for cell in row.cells)
+def _keep_or_skip(row: Row, label: str, what: str) -> ValueError:
+    return ValueError(
+        f"line {row.line} ({label.strip()}) may be {what} or data: leave it out with "
+        f"--skip {row.line}-{row.line}, or keep it with --missing {label.strip()!r}"
+    )
 
 
-def _padded(row: Row, width: int) -> list[str]:
-    return row.cells[:width] + [""] * (width - len(row.cells))
+def _is_marked_data(row: Row, columns: Columns) -> bool:
+    """Whether a line that starts as a comment does is a row whose label starts so."""
+    bare = row.cells[0].strip()[len(row.mark.strip()) :]
+    cells = [bare, *row.cells[1:]]
+    if row.loose and not bare:
+        cells = cells[1:]
+    if len(cells) < columns.width or any(map(str.strip, cells[columns.width :])):
+        return False
+    kinds = {columns.kind(cells[i]) for i in columns.numeric if not is_no_reading(cells[i])}
+    tight = bool(bare) and not bare[0].isspace()
+    if kinds - {Kind.NUMBER, Kind.MISSING} or (kinds == {Kind.MISSING} and not tight):
+        return False
+    if any(columns.kind(cells[i]) is Kind.TEXT for i in columns.dated):
+        return False
+    if tight and 0 in columns.labels:
+        usual = {re.sub(r"[^\W\d]+", "a", pattern_of(cell)) for cell in columns.below(0)}
+        if re.sub(r"[^\W\d]+", "a", pattern_of(bare)) not in usual and re.search(r"\d", bare):
+            return True
+    raise ValueError(
+        f"line {row.line} ({row.text.strip()[:40]}) may be a comment or data: "
+        f"pass --comment {row.mark.strip()!r} or --comment none"
+    )
 
 
-def _numeric_columns(rows: list[Row], width: int) -> list[int]:
-    """Columns in which most cells that hold anything hold numbers, the heading aside."""
-    sample = [_padded(row, width) for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]]
-    numeric = []
-    for index in range(width):
-        numbers = [is_number(cells[index]) for cells in sample if not is_missing(cells[index])]
-        if any(numbers) and 2 * sum(numbers) >= len(numbers) - min(numbers.index(True), 50):
-            numeric.append(index)
-    return numeric
+def _with_marked_data(rows: list[Row], heading: Heading, start: int, columns: Columns) -> list[Row]:
+    """Take the mark off rows that are data. Those above the heading are comments."""
+    if columns.hints.comment is not None:
+        return rows
+    top = heading.row.line if heading.row else 0
+    if not top:  # only the lines that touch the body
+        top = start - 1
+        marked = {row.line for row in rows if row.mark and row.text[len(row.mark) :][:1].isalnum()}
+        while top in marked:
+            top -= 1
+    return [
+        row._replace(mark="")
+        if row.mark and row.line > top and _is_marked_data(row, columns)
+        else row
+        for row in rows
+    ]
 
 
-def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
-    def holds_data(row: Row) -> bool:
-        cells = [_padded(row, width)[index] for index in numeric]
-        return not row.comment and all(is_number(cell) or is_missing(cell) for cell in cells)
-
-    def has_number(row: Row) -> bool:
-        return not row.comment and any(is_number(_padded(row, width)[i]) for i in numeric)
-
-    start = next((i for i, r in enumerate(rows) if holds_data(r) and has_number(r)), None)
-    if start is None:
-        start = next(i for i, row in enumerate(rows) if has_number(row))
-    first, after = _padded(rows[start], width), rows[start + 1 : start + 3]
-    if not first[0].strip() and [row.cells[:1] for row in after] in (
-        [["0"], ["1"]],
-        [["1"], ["2"]],
-    ):
-        return start + 1  # a heading of numbers, over an unnamed index
-    while start and not (above := rows[start - 1]).comment:
-        cells = [_padded(above, width)[index] for index in numeric]
-        spoilt = any(is_number(cell) or re.search(r"\d[.,]\d", cell) for cell in cells)
-        if not (holds_data(above) or (spoilt and _has_heading(above, rows[: start - 1]))):
-            break
-        if start > 1 and _dashes_for_units(_padded(above, width), first):
-            break
-        start -= 1
-    return start
+def _label(row: Row, columns: Columns) -> str:
+    """The row's first cell of text."""
+    return next((cell for cell in row.cells if columns.kind(cell) is Kind.TEXT), "")
 
 
-def _dashes_for_units(cells: list[str], data: list[str]) -> bool:
-    """Whether a row of dashes lacks the date or label that a missing value would still have."""
-    marks = {cell.strip() for cell in cells} - {""}
-    labelled = not all(is_number(cell) or is_missing(cell) for cell in data)
-    return labelled and bool(marks) and marks <= set("-–—")
-
-
-def _has_heading(row: Row, above: list[Row]) -> bool:
-    """A row with numbers in it is faulty data, not a heading, if some row above is as full."""
-    filled = sum(bool(cell.strip()) for cell in row.cells)
-    return any(sum(bool(c.strip()) for c in r.cells) >= filled for r in above if not r.comment)
-
-
-def _heading(above: list[Row], width: int) -> tuple[list[Row], list[str] | None, list[Row]]:
-    """Split the rows above the body into preamble, column names and rows of units."""
-
-    def fills(row: Row) -> bool:
-        return not row.comment and sum(bool(cell.strip()) for cell in row.cells) >= width
-
-    plain = [i for i, row in enumerate(above) if not row.comment and not _blank(row)]
-    if plain and len(above[plain[-1]].cells) >= width - 1:
-        at = plain[-1]
-        if (
-            width > 1
-            and at
-            and fills(above[at - 1])
-            and not any(map(is_number, above[at - 1].cells))
-        ):
-            at -= 1
-        cells = [cell.strip() for cell in above[at].cells][:width]
-        # R writes no name over its row names.
-        return above[:at], [""] * (width - len(cells)) + cells, above[at + 1 :]
-    if above and above[-1].comment:  # as NumPy writes a heading
-        text = above[-1].cells[0].lstrip("#%/ \t")
-        for cells in (text.split(","), text.split(";"), text.split("\t"), text.split()):
-            if len(cells) == width:
-                return above[:-1], [cell.strip() for cell in cells], []
-    return above, None, []
-
-
-def _sums_up(rows: list[Row]) -> bool:
-    """Whether the last row is labelled as a total, which the first half of the rows are not."""
-
-    def labelled(row: Row) -> bool:
-        return any(_SUMMARY.fullmatch(cell) for cell in row.cells)
-
+def _is_remark(row: Row, columns: Columns) -> bool:
+    """Whether a last row is a footnote, with no value and no position."""
+    if is_rule(row):
+        return columns.width > 1 or columns.kind(row.cells[0]) is not Kind.MISSING
+    first = row.cells[0].strip()
+    if columns.kind(first) is not Kind.TEXT or is_no_reading(first):
+        return False
+    text = " ".join(row.cells)
+    prose = len(text.split()) > 2 or ":" in text
+    if row.loose and len(row.cells) != columns.width:
+        return prose and columns.kind(row.cells[-1]) is Kind.TEXT if 0 in columns.labels else True
+    if any(columns.kind(cell) is Kind.NUMBER for cell in row.cells[1:]):
+        return False
     return (
-        len(rows) > 2
-        and labelled(rows[-1])
-        and not any(map(labelled, rows[1 : len(rows) // 2 + 1]))
+        (prose and row.filled == 1)
+        or 0 in columns.keys
+        or (columns.width > 1 and row.filled == 1 and (len(row.cells) == 1 or 0 in columns.numeric))
     )
 
 
-def find_grid(rows: list[Row]) -> Grid:
-    """In a single column a blank line is a missing value; in a wider table it is spacing."""
-    filled = [row for row in rows if not row.comment and not _blank(row)]
-    if not filled:
+def _adds_up(rows: list[Row], columns: Columns) -> bool:
+    """Whether a last row without a label or position is the sum or the mean of the others."""
+    last = rows[-1].padded(columns.width)
+    named = (columns.keys + columns.labels)[:1]
+    if not named or last[named[0]].strip() or len(rows) < 6:
+        return False
+    for index in columns.numeric:
+        cells = [row.padded(columns.width)[index] for row in rows]
+        values = np.array([numbers.rough(cell) for cell in cells], float)
+        above = values[:-1][np.isfinite(values[:-1])]
+        if above.size and np.isclose([above.sum(), above.mean()], values[-1], 1e-3, 0).any():
+            return True
+    return False
+
+
+def _trailer(rows: list[Row], columns: Columns) -> dict[int, str]:
+    """The roles of the summaries and footnotes at the end, by line."""
+    early = {_label(row, columns) for row in rows[: min(len(rows) // 2, 1000)]}
+    roles: dict[int, str] = {}
+    unsure: list[Row] = []
+    rows = list(rows)
+    while len(rows) > 2:
+        row = rows[-1]
+        label = _label(row, columns)
+        placed = any(
+            columns.kind(row.padded(columns.width)[i]) in (Kind.DATE, Kind.NUMBER)
+            for i in columns.keys
+        )
+        if placed or (label and label in early):
+            break
+        if _SUMMARY.fullmatch(label) or _adds_up(rows, columns):
+            roles[row.line] = "a summary"
+        elif _MAYBE_SUMMARY.fullmatch(label):
+            roles[row.line] = "a summary"
+            unsure += [row] * (row.cells.index(label) in columns.labels)
+        elif _is_remark(row, columns):
+            roles[row.line] = "a footnote"
+        else:
+            break
+        rows.pop()
+    # Beside no plain summary, or above all of them, such a label may be the last of the data.
+    if unsure and unsure[-1].line == min(roles):
+        raise _keep_or_skip(unsure[-1], _label(unsure[-1], columns), "a summary")
+    return roles
+
+
+def _check(row: Row, columns: Columns) -> None:
+    """Refuse a row whose cells may be in the wrong columns, or which may be no data."""
+    width, skip = columns.width, f"--skip {row.line}-{row.line}"
+    if len(row.cells) > width and any(map(str.strip, row.cells[width:])):
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} cells, and the table {width}: "
+            f"pass {skip} to leave it out, or --delimiter if the cells are split wrongly"
+        )
+    if row.loose and len(row.cells) < width and columns.hints.separator is None:
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} cells, and the table {width}: pass "
+            f"--delimiter space if it is the last ones that are missing, or {skip} to leave it out"
+        )
+    cells = row.padded(width)
+    for index in columns.keys[:1]:
+        label = cells[index]
+        if not label[:1].isdigit() and columns.kind(label) is Kind.TEXT and label[:1] != "#":
+            raise _keep_or_skip(row, label, "a summary, a heading")
+    if (
+        0 in columns.labels
+        and _SUBTOTAL.fullmatch(cells[0])
+        and columns.kind(cells[0]) is Kind.TEXT
+    ):
+        raise _keep_or_skip(row, cells[0], "a summary")
+
+
+def _ticks_evenly(rows: list[Row], columns: Columns) -> bool:
+    """Whether the rows' dates or counter leave no room for another row between them."""
+    if not columns.keys:
+        return False
+    cells = [row.padded(columns.width)[columns.keys[0]] for row in rows]
+    if columns.keys[0] in columns.numeric:
+        readings = [np.array([numbers.rough(cell) for cell in cells], float)]
+    else:
+        readings = []
+        for order in ("dmy", "mdy"):
+            try:
+                readings.append(np.asarray(parse_dates(cells, str, order).astype("int64"), float))
+            except ValueError:
+                continue
+    steps = [np.abs(np.diff(reading)) for reading in readings]
+    return any(step.size and step.max() < 1.5 * step.min() for step in steps)
+
+
+def _empty_rows(blank: list[Row], full: list[Row], columns: Columns) -> set[int]:
+    """The lines of the blank rows that are missing values, and not spacing."""
+    width, last = columns.width, full[-1].line
+    if columns.hints.x is not None:
+        return set()  # the positions carry the gaps
+    if width == 1:
+        return {row.line for row in blank if row.line < last or row.text.strip() == '""'}
+    empty = [row for row in blank if len(row.cells) >= width]
+    if not empty or _ticks_evenly(full, columns):
+        return set()
+    # Spreadsheets pad the end. It is data only where empty cells stand for gaps in each column.
+    gappy = all(any(not row.padded(width)[i].strip() for row in full) for i in range(width))
+    inner = any(row.line < last for row in empty) and not columns.keys + columns.labels
+    return {row.line for row in empty if row.line < last or gappy or inner}
+
+
+def _notes(roles: dict[int, str]) -> list[str]:
+    lines = defaultdict(list)
+    for line in sorted(roles):
+        lines[roles[line]].append(line)
+    return [f"{lines_text(at)} left out as {role}" for role, at in lines.items()]
+
+
+def find_grid(rows: list[Row], hints: Hints) -> Grid:
+    skipped = hints.skipped(rows[-1].line if rows else 0)
+    inside = [row for row in rows if row.line not in skipped]
+    plain = [row for row in inside if not row.mark and not row.blank]
+    under = [row for row in plain if row.line != hints.heading_line]
+    if not under:
         raise ValueError("it holds no data")
-    width = Counter(len(row.cells) for row in filled[len(filled) // 4 :]).most_common(1)[0][0]
-    if not (numeric := _numeric_columns(filled, width)):
-        raise ValueError(f"it has no column of numbers (its last row is {filled[-1].cells[:6]})")
-    totals: list[Row] = []
-    while _sums_up(filled):
-        totals.insert(0, filled.pop())
-    trailing = totals + [row for row in rows if row.line > filled[-1].line and row.comment]
-    rows = [row for row in rows if row.line <= filled[-1].line]
-    start = _first_data_row(rows, width, numeric)
-    preamble, names, units = _heading(rows[:start], width)
-    if names is None or (start and rows[start - 1].comment):
-        while _blank(rows[start]):
-            start += 1
-    body = []
-    for row in rows[start:]:
-        if any(cell.strip() for cell in row.cells[width:]):
-            raise ValueError(f"line {row.line} has {len(row.cells)} cells, and the table {width}")
-        if not row.comment and (width == 1 or not _blank(row)):
-            body.append(Row(row.line, _padded(row, width)))
-    heading_line = rows[len(preamble)].line if names else 0
-    names = names or [f"column_{number}" for number in range(1, width + 1)]
-    comments = [row for row in rows[start:] if row.comment] + trailing
-    return Grid(
-        [row for row in preamble if not _blank(row)],
-        names,
-        units,
-        body,
-        comments,
-        numeric,
-        heading_line,
-    )
+    columns = Columns(plain, hints)
+    if not columns.numeric:
+        raise ValueError(f"it has no column of numbers (its last row is {plain[-1].cells[:6]})")
+    start = first_data_line(plain, columns)
+    above = [row for row in inside if row.line < start and not row.blank]
+    heading = find_heading(above, [row for row in plain if row.line >= start][:1000], columns)
+    inside = _with_marked_data(inside, heading, start, columns)
+    unmarked = {row.line for row in inside if not row.mark} - {row.line for row in plain}
+    full = [
+        r for r in inside if not (r.mark or r.blank) and (r.line >= start or r.line in unmarked)
+    ]
+    roles = _trailer(full, columns)
+    full = [row for row in full if row.line not in roles]
+    for row in full:
+        _check(row, columns)
+
+    # Blank rows between a heading and the first values are values too.
+    before = [row.line for row in above if row.line < full[0].line]
+    top = max(before) if heading.row and not heading.row.mark else full[0].line
+    if not before and columns.width == 1:
+        top = next((row.line for row in inside if row.cells), 1) - 1
+    end = min(roles, default=np.inf)
+    blank = [row for row in inside if row.blank and top < row.line < end]
+    kept = _empty_rows(blank, full, columns) | {row.line for row in full}
+
+    for row in inside:
+        if row.line not in kept and row.line not in roles and row is not heading.row:
+            if row.mark:
+                roles[row.line] = "a comment"
+            elif not row.blank:
+                late = heading.row is not None and row.line > heading.row.line
+                roles[row.line] = "part of the heading" if late else "a title"
+            elif top < row.line < full[-1].line or (row.cells and top < row.line):
+                roles[row.line] = "spacing"
+    body = [
+        row._replace(cells=row.padded(columns.width)) if len(row.cells) != columns.width else row
+        for row in inside
+        if row.line in kept
+    ]
+    rows = sorted([*inside, *(row for row in rows if row.line in skipped)], key=lambda r: r.line)
+    return Grid(rows, heading, body, columns.numeric, _notes(roles))

@@ -7,9 +7,14 @@ from collections.abc import Sequence
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "missing", "<na>", "nat"),
     *("#n/a", "#num!", "#div/0!", "#value!", "-", "--", "–", "—", ".", "?"),
+    *("#ref!", "#name?", "#null!", "#spill!", "#calc!", "#na", "#nv", "#wert!", "#bezug!"),
+    *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "-nan(ind)", "\\n", ".."),
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_SYMBOL = re.compile(r"(?<=[\d.,])\s?[%‰$€£¥]$|(?:^|(?<=^[-+]))[$€£¥]\s?(?=[-+\d.,])")
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _LEDGER_NEGATIVE = re.compile(r"[.,]\d+-$")  # without a mark, "65-" is an open range
+_RAISED = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉")  # a power or a footnote, which NFKC would make a digit
 _EXPONENT = r"([ed][-+]?\d+)?"
 _FORMS = {
     ".": re.compile(
@@ -25,9 +30,23 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def _normal(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-")
+
+
+def symbol(cell: str) -> str:
+    """The sign of a percentage or a currency that a number has, if any."""
+    found = _SYMBOL.search(cell.strip())
+    return found[0].strip() if found else ""
+
+
 def parse(cell: str, decimal: str) -> float | None:
     """The number in a cell with this decimal mark, or None."""
-    cell = _SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
+    if not _RAISED.isdisjoint(cell):
+        return None
+    cell = _SPACES.sub("", _SYMBOL.sub("", _normal(cell), count=1))
     if cell.endswith("-") and _LEDGER_NEGATIVE.search(cell):
         cell = "-" + cell[:-1]
     if not _FORMS[decimal].fullmatch(cell):
@@ -36,8 +55,20 @@ def parse(cell: str, decimal: str) -> float | None:
     return float(plain.replace("d", "e"))
 
 
+def rough(cell: str) -> float | None:
+    """The number in a cell with either decimal mark: enough to find the table, not to read it."""
+    value = parse(cell, ".")
+    return parse(cell, ",") if value is None else value
+
+
 def is_number(cell: str) -> bool:
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return rough(cell) is not None
+
+
+def unmistakable(value: float) -> str:
+    """A number as text. A fourth decimal keeps 1.234 from looking like over a thousand."""
+    text = repr(value)
+    return text + "0" * (text[-4:-3] == "." and "e" not in text)
 
 
 def decimal_mark(column: Sequence[str], others: Sequence[str], delimiter: str) -> str:
@@ -49,6 +80,8 @@ def decimal_mark(column: Sequence[str], others: Sequence[str], delimiter: str) -
 
     def proven(cells: Sequence[str]) -> str | None:
         for cell in cells:
+            if "." not in cell and "," not in cell and cell.isascii():
+                continue
             point, comma = parse(cell, "."), parse(cell, ",")
             if (point is None) != (comma is None):
                 return "," if point is None else "."

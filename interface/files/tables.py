@@ -1,154 +1,190 @@
-"""A signal from a column of a table, and the table written back with its estimate."""
+"""Signals from the columns of a table, and the table written back as text with its estimates."""
 
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bayeslet.files import numbers
-from bayeslet.files.dates import parse_dates
-from bayeslet.files.grid import Grid, find_grid
-from bayeslet.files.source import Hints, Source, unused_name
-from bayeslet.files.text import Dialect, Row, read_rows, write_rows
-from bayeslet.kernels.compiled import Floats
-
-_CONTEXT_ROWS = 200
-
-
-class Table(NamedTuple):
-    grid: Grid
-    dialect: Dialect
-    decimal: str
-    sheet: Any = None  # of the workbook that it came from
+from bayeslet.files import numbers, streams
+from bayeslet.files.columns import is_counter
+from bayeslet.files.dates import is_date, parse_dates, stamps
+from bayeslet.files.grid import find_grid
+from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.source import ALL, Hints, Result, Source, additions
+from bayeslet.files.table import CONTEXT_ROWS, Added, FrameTable, Table, TextTable
+from bayeslet.files.text import encoded, read_rows
 
 
-def _listing(grid: Grid, indices: list[int]) -> str:
-    return ", ".join(repr(grid.names[i]) if grid.names[i] else str(i + 1) for i in indices[:20])
+def _listing(table: Table, indices: list[int]) -> str:
+    return ", ".join(map(table.label, indices[:20])) + ", ..." * (len(indices) > 20)
 
 
-def _named_column(grid: Grid, wanted: str, option: str = "--column") -> int:
-    """By exact name, then by name in any case, then by number from 1."""
-    for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
-        matches = [i for i, name in enumerate(grid.names) if fold(name) == fold(wanted)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            options = " or ".join(str(index + 1) for index in matches)
-            raise ValueError(f"several columns are called {wanted!r}: pass {option} {options}")
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(grid.names):
+def _matches(table: Table, wanted: str) -> list[int]:
+    """By exact name, then by name in any case, then in another row of the heading."""
+    for names in (table.names, *table.aliases):
+        for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
+            if matches := [i for i, name in enumerate(names) if fold(name) == fold(wanted)]:
+                return matches
+    return []
+
+
+def _named_column(table: Table, wanted: str, option: str = "--column") -> int:
+    """By name, or else by number from 1."""
+    if len(matches := _matches(table, wanted)) > 1:
+        options = " or ".join(str(index + 1) for index in matches)
+        raise ValueError(f"several columns are called {wanted!r}: pass {option} {options}")
+    if matches:
+        return matches[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
-    everything = list(range(len(grid.names)))
-    raise ValueError(f"it has no column {wanted!r}; its columns are {_listing(grid, everything)}")
+    if table.trouble:
+        raise ValueError(f"{table.trouble}: pass {option} with the column's number, from 1")
+    everything = list(range(len(table.names)))
+    raise ValueError(f"it has no column {wanted!r}; its columns are {_listing(table, everything)}")
 
 
-def _is_counter(cells: list[str]) -> bool:
-    """Whether a column rises in equal steps, as a row number or a clock does."""
-    for decimal in ".,":
-        steps = np.diff(np.array([numbers.parse(c, decimal) for c in cells[:_CONTEXT_ROWS]], float))
-        if steps.size > 1 and steps.min() > 0 and np.ptp(steps) <= 0.34 * steps.mean():
-            return True
-    return False
+def _counts_rows(table: Table, index: int) -> bool:
+    cells = table.cells(index, CONTEXT_ROWS)
+    readings = (np.array([numbers.parse(c, mark) for c in cells], float) for mark in ".,")
+    return any(map(is_counter, readings)) or stamps(cells) is not None
 
 
-def _choose_column(grid: Grid, wanted: str | None, taken: list[int | None]) -> int:
-    if wanted is not None:
-        return _named_column(grid, wanted)
-    if not (candidates := [index for index in grid.numeric if index not in taken]):
+def _resembles_numbers(cells: list[str]) -> bool:
+    return 2 * sum(bool(re.match(r"\W*\d", c)) and not is_date(c) for c in cells) > len(cells)
+
+
+def _signals(table: Table, taken: list[int]) -> list[int]:
+    """The columns of numbers that may be the data."""
+    if not (candidates := [index for index in table.numeric if index not in taken]):
         raise ValueError("it has no column of numbers besides those that the options name")
-    if len(candidates) > 1:
-        candidates = [i for i in candidates if grid.names[i] or i] or candidates
-        candidates = [i for i in candidates if not _is_counter(grid.column(i))] or candidates
-    if len(candidates) > 1:
-        headless = grid.names == ["column_1", "column_2"]
-        raise ValueError(
-            f"it has several columns of numbers: choose one of {_listing(grid, candidates)} with "
-            "--column" + (", or pass --decimal , if the comma is a decimal mark" * headless)
-        )
-    return candidates[0]
-
-
-def _read_column(grid: Grid, index: int, delimiter: str, decimal: str | None) -> tuple[Floats, str]:
-    cells = grid.column(index)
-    others = [row.cells[i] for row in grid.body[:_CONTEXT_ROWS] for i in grid.numeric]
-    decimal = decimal or numbers.decimal_mark(cells, others, delimiter)
-    values = np.full(len(cells), np.nan)
-    for at, cell in enumerate(cells):
-        if (value := numbers.parse(cell, decimal)) is not None:
-            values[at] = value
-        elif not numbers.is_missing(cell):
+    candidates = [i for i in candidates if table.names[i] or i] or candidates
+    if varying := [i for i in candidates if not _counts_rows(table, i)]:
+        return varying
+    for index in set(range(len(table.names))) - {*table.numeric, *taken}:
+        if _resembles_numbers(cells := table.cells(index, CONTEXT_ROWS)):
             raise ValueError(
-                f"line {grid.body[at].line}, column {_listing(grid, [index])}: {cell!r} is not a "
-                f"number with the decimal mark {decimal!r}"
+                f"column {table.label(candidates[0])} only counts, and column {table.label(index)} "
+                f"holds text such as {max(cells, key=len)!r}: choose with --column"
             )
-    return values, decimal
+    return candidates
 
 
-def _read_positions(grid: Grid, index: int, delimiter: str, hints: Hints) -> Any:
-    if index not in grid.numeric:
-        return parse_dates(grid.column(index), [row.line for row in grid.body], hints.date_order)
-    positions = _read_column(grid, index, delimiter, hints.decimal)[0]
-    if (gaps := np.flatnonzero(~np.isfinite(positions))).size:
-        raise ValueError(f"line {grid.body[gaps[0]].line} has no position")
-    return positions
-
-
-def read_text(path: Path, hints: Hints) -> Source:
-    hints.admit([path.stat().st_size])
-    return read_table(*read_rows(path, hints.decimal), hints)
-
-
-def read_table(rows: list[Row], dialect: Dialect, hints: Hints) -> Source:
-    grid = find_grid(rows)
-    along = None if hints.x is None else _named_column(grid, hints.x, "--x")
-    companions = {k: _named_column(grid, *named) for k, named in hints.companions().items()}
-    index = _choose_column(grid, hints.column, [along, *companions.values()])
-    if index in companions.values():
+def _chosen_columns(table: Table, hints: Hints, taken: list[int]) -> list[int]:
+    if hints.columns == (ALL,) and not _matches(table, ALL):
+        return _signals(table, taken)
+    if hints.columns:
+        return list(dict.fromkeys(_named_column(table, name) for name in hints.columns))
+    if len(candidates := _signals(table, taken)) > 1:
+        split = table.names == ["column_1", "column_2"] and table.dialect.delimiter == ","
         raise ValueError(
-            f"column {_listing(grid, [index])} cannot be both the data and their noise"
+            f"it has several columns of numbers: choose one of {_listing(table, candidates)} with "
+            "--column" + (", or pass --decimal , if the comma is a decimal mark" * split)
         )
-    x = None if along is None else _read_positions(grid, along, dialect.delimiter, hints)
-    values, decimal = _read_column(grid, index, dialect.delimiter, hints.decimal)
-    notes = [f"using column {_listing(grid, [index])}"] * (len(grid.names) > 1 and not hints.column)
-    if skipped := [row for row in grid.preamble if not row.comment]:
-        notes.append(f"the table starts after line {skipped[-1].line}")
-    notes += [
-        f"line {row.line} is a summary and is left out" for row in grid.trailer if not row.comment
-    ]
+    return candidates
+
+
+def _position_columns(table: Table, wanted: str | None) -> list[int]:
+    if wanted is None:
+        return []
+    parts = [wanted] if _matches(table, wanted) else wanted.split(",")
+    return [_named_column(table, part, "--x") for part in parts]
+
+
+def _joined_dates(table: Table, indices: list[int]) -> Any:
+    """From a date and a time, or from a year, a month, a day and so on."""
+    rows = zip(*([cell.strip() for cell in table.cells(i)] for i in indices), strict=True)
+    if not set(indices) <= set(table.numeric):
+        return parse_dates([" ".join(row) for row in rows], table.place, table.hints.date_order)
+    if (dates := stamps(["".join(cell.zfill(2) for cell in row) for row in rows])) is None:
+        raise ValueError("several columns in --x must be a year, a month, a day and so on")
+    return dates
+
+
+def _positions(table: Table, indices: list[int]) -> Any:
+    x = table.positions(indices[0]) if len(indices) == 1 else _joined_dates(table, indices)
+    known = np.isfinite(x) if isinstance(x, np.ndarray) else x.notna()
+    if (gaps := np.flatnonzero(~known)).size:
+        raise ValueError(f"{table.place(gaps[0])} has no position")
+    return x
+
+
+def _account(table: Table, index: int, values: Any) -> str:
+    """What was read."""
+    ends = [f"{value:.10g}".replace("nan", "missing") for value in (values[0], values[-1])]
+    text = (
+        f"column {table.label(index)}: {values.size} rows, from {ends[0]} ({table.place(0)}) "
+        f"to {ends[1]} ({table.place(values.size - 1)})"
+    )
     if (gaps := np.flatnonzero(np.isnan(values))).size:
-        notes.append(f"{gaps.size} values are missing, the first on line {grid.body[gaps[0]].line}")
-    more = {
-        k: _read_column(grid, i, dialect.delimiter, hints.decimal)[0] for k, i in companions.items()
-    }
-    table = Table(grid, dialect, decimal)
-    return Source(values, grid.names[index], None, table, tuple(notes), x, **more)
+        text += f"; {gaps.size} missing, the first on {table.place(gaps[0])}"
+    return text
 
 
-def table_of(source: Source) -> Table:
-    """The table that the data came from, or a new one with a single column."""
-    if isinstance(source.original, Table):
-        return source.original
-    body = [Row(0, [repr(value)]) for value in np.ravel(source.values).tolist()]
-    return Table(Grid([], ["value"], [], body, [], [0]), Dialect(), ".")
+def sources_of(table: Table, hints: Hints) -> list[Source]:
+    along = _position_columns(table, hints.x)
+    companions = {k: _named_column(table, *named) for k, named in hints.companions().items()}
+    chosen = _chosen_columns(table, hints, [*along, *companions.values()])
+    if both := set(chosen) & set(companions.values()):
+        raise ValueError(
+            f"column {table.label(both.pop())} cannot be both the data and their noise"
+        )
+    x = _positions(table, along) if along else None
+    noise = {field: table.numbers(index) for field, index in companions.items()}
+    notes = table.notes + (table.trouble,) * bool(table.trouble)
+    if along:
+        notes += (f"x runs from {_shown(x[0])} to {_shown(x[-1])}",)
+    sources = []
+    for index in chosen:
+        values = marked_missing(table.numbers(index), hints, f"column {table.label(index)}")
+        name = table.names[index] or f"column_{index + 1}"
+        notes += (_account(table, index, values),)
+        sources.append(Source(values, name, None, table, notes, x, **noise))
+        notes = ()
+    return sources
 
 
-def rows_with_estimate(table: Table, estimate: Floats) -> list[Row]:
-    grid, name = table.grid, unused_name(table.grid.names)
-    rows = [*grid.preamble, Row(0, [*grid.names, name]), *grid.units]
-    for row, value in zip(grid.body, np.ravel(estimate).tolist(), strict=True):
-        rows.append(Row(row.line, [*row.cells, repr(value).replace(".", table.decimal)]))
-    return rows + grid.trailer
+def _shown(position: Any) -> str:
+    import pandas as pd
+
+    return str(pd.Index([position])[0])
 
 
-def write_text(path: Path, estimate: Floats, source: Source) -> None:
+def open_text(path: Path, hints: Hints) -> Table:
+    rows, dialect = read_rows(streams.read_bytes(path, hints), hints)
+    return TextTable(find_grid(rows, hints), dialect, hints)
+
+
+def with_additions(results: list[Result]) -> tuple[Table, Added]:
+    """The table that the data came from, or a new one, and the columns that it gains."""
+    table = results[0].source.original
+    if not isinstance(table, Table):
+        import pandas as pd
+
+        columns = {}
+        for source, *_ in results:
+            if np.size(source.values) != max(np.shape(source.values)):
+                raise ValueError(
+                    f"a table holds one signal, not shape {np.shape(source.values)}; "
+                    "write an .npy file"
+                )
+            name = source.name if len(results) > 1 else "value"
+            values = np.ravel(source.values)
+            columns[name] = values.astype(values.dtype.newbyteorder("="))
+        table = FrameTable(pd.DataFrame(columns), Hints())
+    return table, additions(results, table.names, any_name=True)
+
+
+def write_text(path: Path, results: list[Result]) -> None:
     """Keep the input's cells, encoding and decimal mark, and its delimiter if the suffix allows."""
-    table = table_of(source)
-    delimiter, suffix = table.dialect.delimiter, path.suffix.lower()
+    table, added = with_additions(results)
+    delimiter, suffix = table.dialect.delimiter, streams.plain_name(path).suffix.lower()
     if suffix in (".tsv", ".tab"):
         delimiter = "\t"
     elif not delimiter or (suffix == ".csv" and delimiter in " \t"):
         delimiter = ";" if table.decimal == "," else ","
     rows = [
         row._replace(cells=["'" * numbers.is_formula(cell) + cell for cell in row.cells])
-        for row in rows_with_estimate(table, estimate)
+        for row in table.rows(added)
     ]
-    write_rows(path, rows, table.dialect._replace(delimiter=delimiter))
+    streams.write_bytes(path, encoded(rows, table.dialect._replace(delimiter=delimiter)))

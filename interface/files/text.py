@@ -1,12 +1,16 @@
-"""From the bytes of a delimited text file to rows of cells, and back."""
+"""From the bytes of a text file to rows of cells, and back."""
 
 import codecs
 import csv
 import io
 import re
 from collections import Counter
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from bayeslet.files import spacing
+from bayeslet.files.numbers import is_missing, is_number
+from bayeslet.files.rows import Row, marks_of
+from bayeslet.files.source import Hints
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,18 +20,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_LINES = 500
-_COMMENT = re.compile(r"\s*(#(?!N/A|NUM!|DIV/0!|VALUE!)|%|//|```)")
 
 
 class Dialect(NamedTuple):
     encoding: str = "utf-8"
     delimiter: str = ","  # empty for a file of one column
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    comment: bool = False
 
 
 def _decode(raw: bytes) -> tuple[str, str]:
@@ -45,36 +42,66 @@ def _decode(raw: bytes) -> tuple[str, str]:
     raise ValueError("it is not a text file")
 
 
-def _split(lines: list[str], delimiter: str) -> list[Row]:
-    if delimiter == " ":
-        lines = [line.strip().replace("\t", " ") for line in lines]
-    reader = csv.reader(
-        ("" if _COMMENT.match(line) else line + "\n" for line in lines),
+def _reader(lines: list[str], first: int, last: int, delimiter: str, strict: bool) -> Any:
+    return csv.reader(
+        (lines[at] + "\n" for at in range(first, last)),
         delimiter=delimiter or "\x1f",
         skipinitialspace=delimiter != "\t",
+        strict=strict,
     )
-    rows, first = [], 0
-    for cells in reader:
-        comment = not cells and bool(_COMMENT.match(lines[first]))
-        rows.append(Row(first + 1, [lines[first]] if comment else cells, comment))
-        first = reader.line_num
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """The last cell ends in a line break if a quotation mark is left open."""
+    if delimiter == " ":
+        return spacing.words(line)
+    if '"' in line:
+        return next(_reader([line], 0, 1, delimiter, strict=False))
+    if not line.strip(" "):
+        return []
+    cells = line.split(delimiter) if delimiter else [line]
+    return [cell.lstrip(" ") for cell in cells] if " " in line else cells
+
+
+def _quoted_record(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
+    """A row with a line break inside quotation marks, and its number of lines."""
+    reader = _reader(lines, at, len(lines), delimiter, strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        cells = []
+    # Stray marks on two lines, or ditto marks, would swallow the rows between them.
+    alone = [_cells(line.replace('"', ""), delimiter) for line in lines[at : at + reader.line_num]]
+    if not cells or all(len(row) == len(cells) and any(map(is_number, row)) for row in alone):
+        raise ValueError(
+            f"line {at + 1} opens a quotation mark that may be a stray one: "
+            f"remove it, or leave the line out with --skip {at + 1}-{at + 1}"
+        )
+    return cells, reader.line_num
+
+
+def _split(lines: list[str], marks: list[str], delimiter: str, outside: set[int]) -> list[Row]:
+    rows, at = [], 0
+    while at < len(lines):
+        cells, count = _cells(lines[at], delimiter), 1
+        if cells and cells[-1].endswith("\n"):
+            if marks[at] or at + 1 in outside:
+                cells[-1] = cells[-1][:-1]
+            else:
+                cells, count = _quoted_record(lines, at, delimiter)
+        rows.append(Row(at + 1, cells, lines[at], marks[at], loose=delimiter == " "))
+        at += count
     return rows
-
-
-def _widths(lines: list[str], delimiter: str) -> list[int]:
-    rows = _split(lines[:_SAMPLE_LINES], delimiter)
-    return [len(row.cells) for row in rows if not row.comment and any(row.cells)]
 
 
 def _one_column_with_commas(lines: list[str]) -> bool:
     """Whether the commas are decimal: a heading without one stands over numbers such as 0,53."""
-    body = [line.strip() for line in lines[:_SAMPLE_LINES] if not _COMMENT.match(line)]
+    body = [line.strip() for line in lines]
     numbers = [line for line in body if re.match(r"[-+−]?\d", line)]
-    shape = r"[-+−]?\d[\d.\s]*(,\d+)?([eE][-+]?\d+)?"
+    shape = r"[-+−]?\d[\d.\s]*(,\d+)?([eE][-+]?\d+)?\s?[%€]?"
     if not numbers or not all(re.fullmatch(shape, line) for line in numbers):
         return False
-    headings = [line for line in body[: body.index(numbers[0])] if line]
-    if headings:
+    if headings := [line for line in body[: body.index(numbers[0])] if not is_missing(line)]:
         return len(next(csv.reader(headings[-1:]))) == 1 and not _counts_rows(numbers)
     return any("," not in line for line in numbers)
 
@@ -83,42 +110,69 @@ def _counts_rows(lines: list[str]) -> bool:
     return all(line.startswith(f"{number},") for number, line in enumerate(lines, 1))
 
 
+def _divides(lines: list[str], delimiter: str) -> bool:
+    """Whether most lines fall into several cells, with numbers among them."""
+    rows = [_cells(line, delimiter) for line in lines[len(lines) // 4 :]]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    return width > 1 and any(is_number(cell) for cells in rows for cell in cells)
+
+
 def _delimiter(lines: list[str], decimal: str | None) -> str:
-    for delimiter in "\t;|, ":
-        widths = _widths(lines, delimiter)
-        if not widths or Counter(widths[len(widths) // 4 :]).most_common(1)[0][0] < 2:
+    """`lines` are those that are neither blank nor comments."""
+    if len(lines) > 2 * _SAMPLE_LINES:
+        lines = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES]
+    for delimiter in "\t;|, " if lines else "":
+        if not _divides(lines, delimiter):
             continue
         if delimiter != ",":
             return delimiter
         if decimal != "," and _one_column_with_commas(lines):
             return ""
-        spaced = all(re.search(r"\d\s+[-+]?\d", line) for line in lines[-5:] if line.strip())
-        quoted = any('"' in line for line in lines[-5:])
-        names = next((line for line in lines if line.strip() and not _COMMENT.match(line)), "")
-        if quoted or not (decimal == "," or (spaced and "," not in names and " " in names.strip())):
+        late = lines[len(lines) // 4 :]
+        spaced = all(
+            len(cells) > 1 and sum(map(is_number, cells)) > 0 for cells in map(str.split, late)
+        )
+        decimals = all(not re.search(r"(?<!\d),|,(?!\d)|\.\d*,|,\d*\.", line) for line in late)
+        if any('"' in line for line in late) and not (spaced and decimals):
+            return delimiter
+        if not (decimals and (decimal == "," or (spaced and "," not in lines[0]))):
             return delimiter
     return ""
 
 
-def read_rows(path: Path, decimal: str | None) -> tuple[list[Row], Dialect]:
-    text, encoding = _decode(path.read_bytes())
+def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:
+    text, encoding = _decode(raw)
     lines = re.split(r"\r*\n|\r", text)
-    try:
-        if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
-            delimiter, lines[0] = declared[1], ""
-        else:
-            delimiter = _delimiter(lines, decimal)
-        return _split(lines, delimiter), Dialect(encoding, delimiter)
-    except csv.Error as error:
-        raise ValueError(f"it is not a table, or a quotation mark is left open ({error})") from None
+    if not lines[-1]:
+        lines.pop()
+    delimiter = hints.separator
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
+        delimiter = declared[1] if delimiter is None else delimiter
+        lines[0] = ""
+    marks, outside = marks_of(lines, hints), hints.skipped(len(lines))
+    if delimiter is None:
+        inside = (at for at in range(len(lines)) if not marks[at] and at + 1 not in outside)
+        delimiter = _delimiter([lines[at] for at in inside if lines[at].strip(" ")], hints.decimal)
+    rows = _split(lines, marks, delimiter, outside)
+    if delimiter == " ":
+        rows = spacing.realigned(rows, outside)
+    return rows, Dialect(encoding, delimiter)
 
 
-def write_rows(path: Path, rows: list[Row], dialect: Dialect) -> None:
+def _spaced(cell: str) -> str:
+    plain = cell.split() == [cell] and '"' not in cell
+    return cell if plain else '"' + cell.replace('"', '""') + '"'
+
+
+def encoded(rows: list[Row], dialect: Dialect) -> bytes:
+    """A row with a mark is a comment, and is written as it stood."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter=dialect.delimiter, lineterminator="\n")
     for row in rows:
-        if row.comment:
-            buffer.write(row.cells[0] + "\n")
+        if row.mark:
+            buffer.write(row.text + "\n")
+        elif dialect.delimiter == " ":
+            buffer.write(" ".join(map(_spaced, row.cells)) + "\n")
         else:
             writer.writerow(row.cells)
-    path.write_bytes(buffer.getvalue().encode(dialect.encoding))
+    return buffer.getvalue().encode(dialect.encoding)

@@ -1,75 +1,177 @@
-"""Tables in Excel workbooks. Formulas are read, and written back, as their last values."""
+"""Tables in workbooks. Formulas are read, and written back, as their last values."""
 
+import warnings
 import zipfile
-from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.files import numbers, tables
-from bayeslet.files.source import Hints, Source, pick
-from bayeslet.files.text import Dialect, Row
-from bayeslet.kernels.compiled import Floats
+from bayeslet.files.grid import find_grid
+from bayeslet.files.rows import Row, marks_of
+from bayeslet.files.source import Hints, Result, pick, pick_sheet
+from bayeslet.files.table import Added, Table, TextTable
+from bayeslet.files.text import Dialect
+
+_PARTS = {
+    "xl/charts/": "charts",
+    "xl/media/": "pictures",
+    "xl/pivotTables/": "pivot tables",
+    "xl/slicers/": "slicers",
+    "xl/threadedComments/": "threads of comments",
+    "xl/embeddings/": "embedded objects",
+    "xl/vbaProject": "macros",
+}
+
+
+class Workbook(NamedTuple):
+    path: Path
+    sheet: str
+    width: int  # of the sheet, from its first column
 
 
 def _text(value: Any) -> str:
-    """A fourth decimal keeps 1.234 from being taken for a number with a thousands separator."""
     if isinstance(value, float):
-        return repr(value) + "0" * (repr(value)[-4:-3] == "." and "e" not in repr(value))
-    return "" if value is None else value.isoformat() if hasattr(value, "isoformat") else str(value)
+        whole = value.is_integer() and abs(value) < 1e15
+        return str(int(value)) if whole else numbers.unmistakable(value)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _opened(path: Path) -> Any:
+    """The format is known by the content, since suffixes of workbooks are often wrong."""
+    from python_calamine import CalamineWorkbook
+
+    with path.open("rb") as file:
+        return CalamineWorkbook.from_filelike(file)
+
+
+def _worksheets(book: Any, visible: bool) -> list[str]:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    return [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+        and (sheet.visible == SheetVisibleEnum.Visible or not visible)
+    ]
 
 
 def _has_numbers(sheet: Any) -> bool:
-    return any(numbers.is_number(_text(value)) for row in sheet.values for value in row)
+    return any(numbers.is_number(_text(value)) for row in sheet.iter_rows() for value in row)
 
 
-def read_xlsx(path: Path, hints: Hints) -> Source:
+def _sheet(book: Any, wanted: str | None) -> Any:
+    if wanted is not None:
+        return book.get_sheet_by_name(pick_sheet(_worksheets(book, False), wanted, "sheet"))
+    sheets = {name: book.get_sheet_by_name(name) for name in _worksheets(book, True)}
+    if not (filled := [name for name, sheet in sheets.items() if sheet.height > 1]):
+        raise ValueError("no sheet has more than one row")
+    # A sheet of notes is no rival to the data.
+    filled = [name for name in filled if _has_numbers(sheets[name])] or filled
+    return sheets[pick(filled, None, "sheet", "--sheet")]
+
+
+def open_workbook(path: Path, hints: Hints) -> Table:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            hints.admit([sum(member.file_size for member in archive.infolist())])
+    else:
+        with path.open("rb") as file:
+            start = file.read(8)
+        if not start.startswith(
+            (b"\xd0\xcf\x11\xe0", b"PK", b"\x09\x08", b"\x09\x04", b"\x09\x02")
+        ):
+            raise ValueError("it is no workbook; if it is a text table, give it the suffix .txt")
+    sheet = _sheet(_opened(path), hints.sheet)
+    if not sheet.height:
+        raise ValueError(f"the sheet {sheet.name!r} is empty")
+    hints.admit([sheet.height, sheet.width])
+    cells = [list(map(_text, row)) for row in sheet.to_python()]
+    texts = ["\t".join(row).rstrip("\t") for row in cells]
+    lines = range(sheet.start[0] + 1, sheet.start[0] + 1 + len(cells))
+    rows = list(map(Row, lines, cells, texts, marks_of(texts, hints)))
+    origin = Workbook(path, sheet.name, sheet.end[1] + 1)
+    table = TextTable(find_grid(rows, hints), Dialect(), hints, origin)
+    table.notes = (f"sheet {sheet.name!r}", *table.notes)
+    return table
+
+
+def _put(sheet: Any, line: int, column: int, value: Any) -> None:
+    """Text stays text, whatever it starts with."""
+    if value != "" and value == value:
+        cell = sheet.cell(line, column, value)
+        if isinstance(value, str):
+            cell.data_type = "s"
+
+
+def _parts(path: Path) -> set[str]:
+    if not zipfile.is_zipfile(path):
+        return set()
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    return {what for part, what in _PARTS.items() if any(n.startswith(part) for n in names)}
+
+
+def _copy_of(origin: Workbook) -> Any:
+    """The workbook, for openpyxl to write; or only its values, if that cannot read it."""
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            hints.admit([sum(member.file_size for member in archive.infolist())])
-        book = openpyxl.load_workbook(path, data_only=True)
-    except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
-        raise ValueError(f"it is not a complete xlsx workbook ({error})") from None
-    filled = [sheet.title for sheet in book.worksheets if sheet.max_row > 1]
-    if not filled:
-        raise ValueError("no sheet has more than one row")
-    if hints.sheet is None:  # a sheet of notes is no rival to the data
-        filled = [title for title in filled if _has_numbers(book[title])] or filled
-    sheet = book[pick(filled, hints.sheet, "sheet", "--sheet")]
-    margin = sheet.min_column - 1
-    rows = [
-        Row(line, list(map(_text, cells[margin:]))) for line, cells in enumerate(sheet.values, 1)
-    ]
-    rows = [row._replace(comment=row.cells[0].startswith("# ")) for row in rows]
-    source = tables.read_table(rows, Dialect(), hints)
-    return replace(source, original=source.original._replace(sheet=sheet))
+        with origin.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            copy = openpyxl.load_workbook(file, data_only=True)
+        if origin.sheet in copy.sheetnames:
+            return copy
+    except Exception:
+        pass
+    warnings.warn(f"the values of {origin.path} are kept, but not its formatting", stacklevel=2)
+    book, copy = _opened(origin.path), openpyxl.Workbook()
+    copy.remove(copy.active)
+    for name in _worksheets(book, False):
+        sheet = copy.create_sheet(name)
+        for line, row in enumerate(book.get_sheet_by_name(name).to_python(False), 1):
+            for column, value in enumerate(row, 1):
+                _put(sheet, line, column, value)
+    return copy
 
 
-def write_xlsx(path: Path, estimate: Floats, source: Source) -> None:
-    """A workbook gains a column and keeps the rest. Text stays text, whatever it starts with."""
+def _extended(table: TextTable, added: Added) -> Any:
+    origin, grid = table.container, table.grid
+    book = _copy_of(origin)
+    for column, (name, values) in enumerate(added, origin.width + 1):
+        if grid.heading.row is not None:
+            _put(book[origin.sheet], grid.heading.row.line, column, name)
+        for row, value in zip(grid.body, np.ravel(values).tolist(), strict=True):
+            _put(book[origin.sheet], row.line, column, value)
+    return book
+
+
+def _new_book(table: Table, added: Added) -> Any:
     import openpyxl
 
-    table = tables.table_of(source)
-    rows, sheet = tables.rows_with_estimate(table, estimate), table.sheet
-    if sheet is not None:
-        column = sheet.max_column + 1
-        for row, value in zip(table.grid.body, np.ravel(estimate).tolist(), strict=True):
-            sheet.cell(row.line, column, value)
-        if table.grid.heading_line:
-            sheet.cell(table.grid.heading_line, column, rows[len(table.grid.preamble)].cells[-1])
-    else:
-        sheet = openpyxl.Workbook().active
-        for line, row in enumerate(rows, 1):
-            for column, text in enumerate(row.cells, 1):
-                number = (
-                    None
-                    if text[:1] == "0" and text[1:2].isdigit()
-                    else numbers.parse(text, table.decimal)
-                )
-                cell = sheet.cell(line, column, (text or None) if number is None else number)
-                if isinstance(cell.value, str):
-                    cell.data_type = "s"
-    sheet.parent.save(path)
+    rows, book = table.rows(added), openpyxl.Workbook()
+    if len(rows) > 2**20 or len(table.names) + len(added) > 2**14:
+        raise ValueError("a sheet holds 1,048,576 rows and 16,384 columns; write a .csv file")
+    for line, row in enumerate(rows, 1):
+        for column, text in enumerate([row.text] if row.mark else row.cells, 1):
+            number = numbers.parse(text, table.decimal)
+            padded = text[:1] == "0" and text[1:2].isdigit()
+            long = text.isdecimal() and len(text) > 15
+            plain = number is not None and np.isfinite(number) and not numbers.symbol(text)
+            _put(book.active, line, column, number if plain and not (padded or long) else text)
+    return book
+
+
+def write_xlsx(path: Path, results: list[Result]) -> None:
+    """A workbook gains columns and keeps the rest."""
+    table, added = tables.with_additions(results)
+    if not (isinstance(table, TextTable) and isinstance(table.container, Workbook)):
+        _new_book(table, added).save(path)
+        return
+    _extended(table, added).save(path)
+    if lost := _parts(table.container.path) - _parts(path):
+        warnings.warn(f"the output lacks the workbook's {' and '.join(sorted(lost))}", stacklevel=2)

@@ -1,0 +1,63 @@
+"""Numbers that stand for missing values: those that the user names, and those that may."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from bayeslet.files.numbers import rough
+from bayeslet.files.source import Hints
+
+_USUAL = re.compile(r"-?9{2,}(\.9+)?|-9\.9+|-?(8{3,}|7{3,})|-?3276[78]|-?214748364[78]|-1(0{3,})")
+_HUGE = 1e19
+
+
+def equal_to(values: Any, marker: float) -> Any:
+    """Compared as single floats where those are what the values are, or came from."""
+    with np.errstate(over="ignore"):
+        single = float(np.float32(marker))
+    found = values == np.float64(marker)
+    whole = marker.is_integer() and abs(marker) < 2**53
+    inexact = np.isfinite(single) and (values.dtype == np.float32 or not whole)
+    return found | (values == np.float64(single)) if inexact else found
+
+
+def with_gaps(values: Any, gaps: Any) -> Any:
+    if not gaps.any():
+        return values
+    filled = np.where(gaps, np.nan, np.asarray(values))
+    return values.copy(data=filled) if hasattr(values, "dims") else filled
+
+
+def _suspect(values: Any) -> float | None:
+    """An extreme that is a usual code for a gap, and lies far from all other values."""
+    known = values[np.isfinite(values)] if values.dtype.kind == "f" else values.ravel()
+    extremes = {float(known.min()), float(known.max())} if known.size else set()
+    codes = [
+        v
+        for v in sorted(extremes)
+        if abs(v) >= _HUGE or _USUAL.fullmatch(f"{v:.7g}" if abs(v) < 1e7 else f"{v:.0f}")
+    ]
+    others = known[~np.isin(known, codes)] if codes else known[:0]
+    if others.size < 3:
+        return None
+    low, high = float(others.min()), float(others.max())
+    return next((v for v in codes if max(low - v, v - high) > max(high - low, abs(v) / 4)), None)
+
+
+def marked_missing(values: Any, hints: Hints, what: str) -> Any:
+    """`values` with NaN for what --missing names, and a warning of what it perhaps should."""
+    for marker in map(rough, hints.markers):
+        if marker is not None:
+            values = with_gaps(values, equal_to(np.asarray(values), marker))
+    array = np.asarray(values)
+    if (code := _suspect(array)) is not None:
+        count = np.count_nonzero(array == code)
+        text = str(array.dtype.type(code)).removesuffix(".0")
+        warnings.warn(
+            f"{what} holds {text} ({count} of {array.size} values), far from the rest, and it is "
+            f"read as a value: if it stands for a gap, pass --missing {text}",
+            stacklevel=2,
+        )
+    return values

@@ -1,0 +1,106 @@
+"""Choosing among the named arrays and tables that a file holds."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeslet.files import tables
+from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.source import ALL, Hints, Source, pick, pick_sheet
+from bayeslet.files.table import Table
+
+_KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records", "O": "objects"}
+
+
+class Contents(NamedTuple):
+    arrays: Mapping[str, Callable[[], Any]]  # of real numbers, each loaded if it is chosen
+    original: Any
+    others: Mapping[str, str] = {}  # what the rest are, in words
+    minor: frozenset[str] = frozenset()  # arrays that are the data only if they are asked for
+    positions: Callable[[str], Any] | None = None  # loads an array for --x
+    tables: Mapping[str, Callable[[], Table]] = {}
+
+
+def unfit(dtype: Any, size: int) -> str:
+    """What an array is, if it cannot be the data."""
+    if dtype.kind not in "biuf":
+        return _KINDS.get(dtype.kind, "text")
+    return "" if size > 1 else "a single number" if size else "empty"
+
+
+def real_numbers(values: Any) -> Any:
+    if what := unfit(values.dtype, 2 * values.size):
+        raise ValueError(
+            f"its array is {what}, and not real numbers" if values.size else "it is empty"
+        )
+    return values
+
+
+def account(name: str, values: Any) -> str:
+    """What was read."""
+    array = np.asarray(values)
+    text = f"{name}: shape {array.shape}, from {array.flat[0]:.10g} to {array.flat[-1]:.10g}"
+    gaps = np.count_nonzero(np.isnan(array)) if array.dtype.kind == "f" else 0
+    return text.replace("nan", "missing") + f"; {gaps} missing" * bool(gaps)
+
+
+def _named(contents: Contents, wanted: str, option: str) -> str:
+    name = pick([*contents.arrays, *contents.others], wanted, "array", option)
+    if name in contents.others:
+        raise ValueError(f"{name!r} is {contents.others[name]}, and not an array of real numbers")
+    return name
+
+
+def _chosen(contents: Contents, hints: Hints, taken: list[str]) -> list[str]:
+    everything = hints.columns == (ALL,) and ALL not in contents.arrays
+    if hints.columns and not everything:
+        return list(dict.fromkeys(_named(contents, name, "--column") for name in hints.columns))
+    free = [name for name in contents.arrays if name not in taken]
+    if not free and contents.others:
+        listed = "; ".join(f"{k!r} is {what}" for k, what in list(contents.others.items())[:6])
+        raise ValueError(f"it holds no array of real numbers: {listed}")
+    free = [name for name in free if name not in contents.minor] or free
+    return free if everything and free else [pick(free, None, "array", "--column")]
+
+
+def table_in(contents: Contents, hints: Hints) -> Table:
+    return contents.tables[pick_sheet(list(contents.tables), hints.sheet, "table")]()
+
+
+def _wants_table(contents: Contents, hints: Hints) -> bool:
+    if not contents.tables:
+        if hints.sheet is not None:
+            raise ValueError("it holds no table for --sheet; --column names an array")
+        return False
+    if hints.sheet is not None or not contents.arrays:
+        return True
+    if not hints.columns:
+        raise ValueError(
+            f"it has tables ({', '.join(contents.tables)}) and arrays "
+            f"({', '.join(contents.arrays)}): choose a table with --sheet, or an array with --column"
+        )
+    known = {name.casefold() for name in contents.arrays}
+    return not known & {name.casefold() for name in hints.columns}
+
+
+def sources_of(contents: Contents, hints: Hints) -> list[Source]:
+    if _wants_table(contents, hints):
+        return tables.sources_of(table_in(contents, hints), hints)
+    more = {field: _named(contents, *named) for field, named in hints.companions().items()}
+    fields = {field: contents.arrays[name]() for field, name in more.items()}
+    taken = list(more.values())
+    if hints.x is not None:
+        taken.append(along := pick([*contents.arrays, *contents.others], hints.x, "array", "--x"))
+        if contents.positions is None:
+            fields["x"] = np.ravel(contents.arrays[_named(contents, along, "--x")]())
+        else:
+            fields["x"] = np.ravel(contents.positions(along))
+    sources = []
+    for name in _chosen(contents, hints, taken):
+        if name in more.values():
+            raise ValueError(f"{name!r} cannot be both the data and their noise")
+        values = marked_missing(contents.arrays[name](), hints, repr(name))
+        notes = (account(repr(name), values),)
+        sources.append(Source(values, name, None, contents.original, notes, **fields))
+    return sources
