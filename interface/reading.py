@@ -88,11 +88,13 @@ def read(
         DataArray, or for a list a Dataset; colours and channels are its dimension ``channel``.
         Gaps are NaN, and ``attrs["notes"]`` says what was read and what was left out.
     """
+    if isinstance(header, bool):
+        header = 1 if header else NONE
     hints = Hints(
         column=None if column is None else list(map(str, np.atleast_1d(column))),
         x=None if x is None else str(x),
         sheet=None if sheet is None else str(sheet),
-        header={False: NONE, True: 1}[header] if isinstance(header, bool) else header,
+        header=header,
         skip=skip,
         missing=missing,
         delimiter=delimiter,
@@ -102,7 +104,8 @@ def read(
         memory=memory,
     )
     sources = files.read_all(Path(path).expanduser(), hints)
-    several = np.ndim(column) > 0 or (column == ALL and sources[0].name != ALL)
+    listed = not (column is None or np.isscalar(column))
+    several = listed or (column == ALL and sources[0].name != ALL)
     if isinstance(sources[0].original, Table):
         data = _as_pandas(sources, hints.x, several)
     elif several:

@@ -48,8 +48,8 @@ def _along_x(source: Source) -> Source:
     values = source.values
     if source.x is None or values.ndim == 1 or values.size != max(values.shape):
         return source
-    noise = {k: np.ravel(v) for k in ("sigma", "exposure") if (v := getattr(source, k)) is not None}
-    return replace(source, values=values.squeeze(), **noise)
+    sigma, exposure = (v if v is None else np.ravel(v) for v in (source.sigma, source.exposure))
+    return replace(source, values=values.squeeze(), sigma=sigma, exposure=exposure)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Data files, by suffix. The estimate goes back into a file that keeps what the input had."""
 
+import errno
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -31,7 +32,8 @@ def _explained(failure: str, otherwise: str) -> Iterator[None]:
     except (MemoryError, PermissionError, KeyboardInterrupt, SystemExit, BrokenPipeError):
         raise
     except BaseException as error:
-        if isinstance(error, OSError) and error.errno and error.errno != 22:
+        of_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if of_system or type(error) is UserWarning:  # the latter, if the caller made it an error
             raise
         own = type(error) is ValueError
         cause = str(error) if own else f"{otherwise} ({str(error) or type(error).__name__})"

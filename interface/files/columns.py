@@ -38,6 +38,10 @@ def pattern_of(cell: str) -> str:
     return re.sub(r"\d+", "0", cell.strip())
 
 
+def _form(cell: str) -> str:
+    return re.sub(r"[^\W\d]{3,4}", "a", pattern_of(cell))
+
+
 def is_counter(values: Floats) -> bool:
     """Whether values rise in equal steps, as a row number or a clock does."""
     places = np.flatnonzero(np.isfinite(values))
@@ -52,6 +56,7 @@ class Columns:
         self.hints = hints
         self._markers = {marker.casefold() for marker in hints.markers}
         self._sentinels = {numbers.rough(marker) for marker in hints.markers} - {None}
+        self._date_forms: set[str] = set()
         spread = rows[:: len(rows) // _SAMPLE_ROWS + 1]
         self.width = self._width(spread)
         cells = list(zip(*(row.padded(self.width) for row in spread), strict=True))
@@ -59,6 +64,8 @@ class Columns:
         self.numeric = [i for i, kind in enumerate(kinds) if kind is Kind.NUMBER]
         self.dated = [i for i, kind in enumerate(kinds) if kind is Kind.DATE]
         self.labels = [i for i, kind in enumerate(kinds) if kind is Kind.TEXT]
+        # Of months in another language, only some look English.
+        self._date_forms = {_form(c) for i in self.dated for c in cells[i] if is_date(c)}
         self.bulk = [row for row in spread if self.fits(row)]
         # The columns that say when each row was taken.
         self.keys = self.dated + [i for i in self.numeric[:1] if self._rises(i)]
@@ -70,7 +77,7 @@ class Columns:
             return Kind.MISSING if value in self._sentinels else Kind.NUMBER
         if numbers.is_missing(cell):
             return Kind.MISSING
-        return Kind.DATE if is_date(cell) else Kind.TEXT
+        return Kind.DATE if is_date(cell) or _form(cell) in self._date_forms else Kind.TEXT
 
     def _width(self, rows: list[Row]) -> int:
         late = rows[len(rows) // 4 :]

@@ -58,7 +58,8 @@ def _table(origin: Fits, hints: Hints) -> Table:
                 columns[column.name] = values
         if len(unit.data) < 2 or not columns:
             raise ValueError("its table has arrays in its cells, or a single row")
-    return FrameTable(pd.DataFrame(columns), hints, origin)
+        nested = [name for name in unit.columns.names if name not in columns]
+    return FrameTable(pd.DataFrame(columns), hints, origin, nested)
 
 
 def open_fits(path: Path, hints: Hints) -> Contents:

@@ -65,7 +65,7 @@ def _open_binary(path: Path, version: int, hints: Hints) -> Contents:
 
     @cache
     def in_their_class() -> dict[str, Any]:
-        """MATLAB stores whole doubles as integers. SciPy's option for that drops imaginary parts."""
+        """MATLAB stores whole doubles as integers. SciPy's cure drops imaginary parts."""
         typed = _loaded(path, mat_dtype=True)
         return dict(leaf for item in typed.items() for leaf in _leaves(*item))
 

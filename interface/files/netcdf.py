@@ -15,6 +15,7 @@ from bayeslet.files.source import Hints, Result, additions
 from bayeslet.files.variables import Contents, unfit
 
 _POINTERS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
+_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords")
 _INHERITED = ("units", "coordinates", "grid_mapping")
 
 
@@ -28,13 +29,12 @@ def _groups(origin: Netcdf) -> Iterator[dict[str, Any]]:
     """Each group's variables as they are stored, by the group's path."""
     import xarray as xr
 
+    raw: Any = dict.fromkeys(_DECODERS, False)  # `open_groups` passes over decode_cf=False
     with ExitStack() as stack:
         if origin.classic:
-            groups = {"/": xr.open_dataset(origin.path, engine="scipy", decode_cf=False)}
+            groups = {"/": xr.open_dataset(origin.path, engine="scipy", **raw)}
         else:
-            groups = xr.open_groups(
-                origin.path, engine="h5netcdf", decode_cf=False, phony_dims="sort"
-            )
+            groups = xr.open_groups(origin.path, engine="h5netcdf", phony_dims="sort", **raw)
         yield {name.strip("/"): stack.enter_context(group) for name, group in groups.items()}
 
 

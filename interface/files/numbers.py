@@ -36,6 +36,8 @@ def _normal(cell: str) -> str:
 
 def symbol(cell: str) -> str:
     """The sign of a percentage or a currency that a number has, if any."""
+    if cell[:1].isdigit() and cell[-1:].isdigit():
+        return ""
     found = _SYMBOL.search(cell.strip())
     return found[0].strip() if found else ""
 

@@ -60,16 +60,22 @@ def _series(values: Any, attrs: Any) -> Any:
 
 
 def _data_frame(columns: Any, attrs: Any) -> Any:
-    """Columns that are themselves lists or matrices are left to the file."""
+    """Row names become a column. Columns that are lists or matrices are only named."""
     import pandas as pd
 
-    plain = {k: v for k, v in dict(columns).items() if len(getattr(v, "shape", ())) == 1}
-    return pd.DataFrame(
-        {
-            str(k): _filled(v) if np.ma.isMaskedArray(v) and v.dtype.kind in "biuf" else v
-            for k, v in plain.items()
-        }
-    )
+    labels = np.asarray(attrs["row.names"])
+    plain = {"": labels} if labels.dtype.kind == "U" else {}
+    nested = []
+    for name, values in dict(columns).items():
+        if len(getattr(values, "shape", ())) != 1:
+            nested.append(str(name))
+        elif np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
+            plain[str(name)] = _filled(values)
+        else:
+            plain[str(name)] = values
+    frame = pd.DataFrame(plain)
+    frame.attrs["nested"] = nested
+    return frame
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -106,7 +112,8 @@ def open_r(path: Path, hints: Hints) -> Contents:
         name = place or path.stem
         everything[name] = value
         if isinstance(value, pd.DataFrame):
-            frames[name] = partial(FrameTable, value, hints, origin._replace(table=place))
+            nested = value.attrs.get("nested", ())
+            frames[name] = partial(FrameTable, value, hints, origin._replace(table=place), nested)
         elif isinstance(value, pd.Categorical) or not hasattr(value, "dtype"):
             others[name] = "a factor" if isinstance(value, pd.Categorical) else "an object"
         elif what := unfit(value.dtype, value.size):
@@ -147,10 +154,12 @@ def _with_objects(parsed: Any, objects: dict[str, Any], rdata: Any) -> None:
 
 
 def _for_r(frame: Any) -> Any:
-    """rdata writes numbers and text."""
-    text = {k: "string" for k, dtype in frame.dtypes.items() if dtype.kind not in "iuf"}
-    wide = {k: float for k, dtype in frame.dtypes.items() if dtype.kind in "iuf"}
-    return frame.astype(text | wide).set_axis(range(1, len(frame) + 1))
+    """rdata writes numbers, and text that pandas holds as Python's strings."""
+    import pandas as pd
+
+    kinds = {k: float if v.kind in "iuf" else "string[python]" for k, v in frame.dtypes.items()}
+    frame = frame.astype(kinds).set_axis(pd.Index(list(frame), object), axis=1)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
 def write_r(path: Path, results: list[Result]) -> None:

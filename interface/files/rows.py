@@ -25,6 +25,15 @@ class Row(NamedTuple):
     def blank(self) -> bool:
         return not any(map(str.strip, self.cells))
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether its mark starts a word with a digit, as in #5, which prose seldom does."""
+        return bool(self.mark and re.match(r"[^\W\d]*[-+.]?\d", self.text[len(self.mark) :]))
+
+    @property
+    def is_prose(self) -> bool:
+        return bool(re.search(r"\D:|:\s|[a-z]{3}\.$", self.text.strip()))
+
     def padded(self, width: int) -> list[str]:
         if len(self.cells) == width:
             return self.cells

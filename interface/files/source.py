@@ -102,7 +102,7 @@ class Hints:
 
     def admit(self, shape: Sequence[int]) -> None:
         """Refuse an array whose header claims more than could be worked on."""
-        what = f"an array of shape {tuple(shape)}"
+        what = f"an array of shape {tuple(map(int, shape))}"
         require_memory(24 * math.prod(map(int, shape)), 1e9 * self.memory, what, "Store it as Zarr")
 
 

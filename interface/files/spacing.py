@@ -1,7 +1,8 @@
 """Cells that only spaces keep apart. An empty one shows in the alignment, or not at all."""
 
+import csv
 import re
-from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,6 +41,10 @@ def names_in(line: str, width: int) -> list[str] | None:
     return next((names for names in readings if len(names) == width), None)
 
 
+def _has_value(row: Row) -> bool:
+    return any(is_number(cell) or is_missing(cell) for cell in row.cells)
+
+
 def _fields(lines: list[str]) -> list[Span]:
     """The stretches between the places that are blank in every line."""
     used = np.zeros(max(map(len, lines)) + 2, bool)
@@ -69,6 +74,10 @@ def _aligned(sample: list[Row], heading: Row | None) -> list[Span] | None:
     split = [_by_field(line, fields) for line in lines]
     if len(fields) < 2 or None in split:
         return None
+    narrow = any(right[0] - left[1] < 2 for left, right in pairwise(fields))
+    phrases = (cell.split() for cells in split for cell in cells or () if " " in cell)
+    if narrow and any(is_number(word) for phrase in phrases for word in phrase):
+        return None  # the spaces inside a cell would be as wide as those between cells
     named = heading is not None and names_in(heading.text, len(fields))
     return fields if named or any(all(cells or ()) for cells in split) else None
 
@@ -85,36 +94,50 @@ def _joins_timestamps(sample: list[Row], heading: Row | None) -> bool:
     )
 
 
+def _in_fields(row: Row, fields: list[Span]) -> Row:
+    cells = _by_field(row.text.expandtabs(), fields)
+    return row if cells is None else row._replace(cells=cells, loose=False)
+
+
+def _at_single_spaces(row: Row) -> Row:
+    return row._replace(cells=next(csv.reader([row.text], delimiter=" ")), loose=False)
+
+
+def _with_empty_cells(sample: list[Row], rest: list[Row], heading: Row | None) -> list[Row]:
+    """The rows, split at single spaces or by their fields; or none, if neither suits them all."""
+    widest = max(len(row.cells) for row in sample)
+    named = len(heading.cells) if heading and not heading.is_prose else 0
+    single = list(map(_at_single_spaces, sample))
+    if (widths := {len(row.cells) for row in single}) in ({widest}, {named}):
+        return single + [row for row in map(_at_single_spaces, rest) if len(row.cells) in widths]
+    for cut in (0, len(sample) // 4):
+        if fields := _aligned(sample[cut:], heading):
+            others = [*sample[:cut], *rest]
+            if heading and named and not names_in(heading.text, len(fields)):
+                others.append(heading)
+            short = [row for row in others if len(row.cells) != len(fields)]
+            return [_in_fields(row, fields) for row in sample[cut:] + short]
+    return []
+
+
 def realigned(rows: list[Row], outside: set[int]) -> list[Row]:
     """Rows that were split into words, with their empty cells where the layout proves them."""
-    plain = [row for row in rows if row.cells and not row.mark and row.line not in outside]
+    plain = [r for r in rows if r.cells and (r.is_labelled or not r.mark) and r.line not in outside]
     early = plain[: len(plain) // 2 + 1]
-    worded = [r for r in early if not any(is_number(c) or is_missing(c) for c in r.cells)]
+    # A word alone is a label without values, unless it comes first.
+    worded = [r for r in early if not _has_value(r) and (len(r.cells) > 1 or r is early[0])]
     heading = worded[-1] if worded else None
     sample = [row for row in plain if heading is None or row.line > heading.line]
+    rest: list[Row] = []
     while sample and not any(map(is_number, sample[-1].cells)):
-        sample.pop()
+        rest.insert(0, sample.pop())
     if not sample:
         return rows
     if _joins_timestamps(sample, heading):
         joined = [row._replace(text=_TIMESTAMP.sub("T", row.text)) for row in rows]
         return realigned([row._replace(cells=words(row.text)) for row in joined], outside)
-    counts = Counter(len(row.cells) for row in sample)
-    if len(counts) == 1 and (heading is None or names_in(heading.text, len(sample[0].cells))):
+    counts = {len(row.cells) for row in sample + rest}
+    if len(counts) == 1 and (heading is None or names_in(heading.text, min(counts))):
         return rows
-    for part in (sample, sample[len(sample) // 4 :]):
-        if fields := _aligned(part, heading):
-            named = heading if heading and names_in(heading.text, len(fields)) else None
-            return [row if row.mark or row is named else _in_fields(row, fields) for row in rows]
-    single = [row._replace(cells=row.text.split(" "), loose=False) for row in sample]
-    if {len(row.cells) for row in single} == {max(counts)} and '"' not in "".join(
-        r.text for r in sample
-    ):
-        by_line = {row.line: row for row in single}
-        return [by_line.get(row.line, row) for row in rows]
-    return rows
-
-
-def _in_fields(row: Row, fields: list[Span]) -> Row:
-    cells = _by_field(row.text.expandtabs(), fields) if row.cells else None
-    return row if cells is None else row._replace(cells=cells, loose=False)
+    by_line = {row.line: row for row in _with_empty_cells(sample, rest, heading)}
+    return [by_line.get(row.line, row) for row in rows]

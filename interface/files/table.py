@@ -1,6 +1,7 @@
 """A table whose layout is known: text cells from a file or a sheet, or a typed data frame."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Table(ABC):
     numeric: list[int]
     aliases: tuple[list[str], ...] = ()  # other rows of the heading
     trouble: str = ""  # why the file's own names cannot be used
+    unmatched: tuple[str, ...] = ()  # those names
     notes: tuple[str, ...] = ()
     dialect = Dialect()
     decimal = "."  # of the column that was read last
@@ -71,9 +73,10 @@ class Table(ABC):
         decimal = self._decimal(cells)
         values = np.array([numbers.parse(cell, decimal) for cell in cells], float)
         gaps = np.isnan(values)
-        if bad := [at for at in np.flatnonzero(gaps) if not numbers.is_missing(cells[at])]:
+        if bad := [at for at in np.flatnonzero(gaps).tolist() if not numbers.is_missing(cells[at])]:
             raise self._refuse(index, cells, bad, decimal)
-        symbols = {numbers.symbol(cells[at]): at for at in np.flatnonzero(~gaps & (values != 0))}
+        nonzero = np.flatnonzero(~gaps & (values != 0)).tolist()
+        symbols = {numbers.symbol(cells[at]): at for at in nonzero}
         if len(symbols) > 1:
             first, second = list(symbols.values())[:2]
             raise ValueError(
@@ -132,6 +135,7 @@ class TextTable(Table):
         self.notes = tuple(grid.notes)
         self.aliases = grid.heading.aliases
         self.trouble = grid.heading.trouble
+        self.unmatched = grid.heading.unmatched
         numbered = [f"column_{i + 1}" for i in range(len(grid.body[0].cells))]
         self.names = grid.heading.names or numbered
 
@@ -160,8 +164,13 @@ class TextTable(Table):
 class FrameTable(Table):
     """A pandas DataFrame, whose columns need no guessing."""
 
-    def __init__(self, frame: Any, hints: Hints, container: Any = None) -> None:
+    def __init__(
+        self, frame: Any, hints: Hints, container: Any = None, nested: Sequence[str] = ()
+    ) -> None:
         super().__init__(hints, container)
+        if nested:
+            names = ", ".join(map(repr, nested))
+            self.notes = (f"only a file of this format keeps the arrays in the cells of {names}",)
         if frame.empty:
             raise ValueError("its table is empty")
         self._frame = frame.reset_index(drop=True)

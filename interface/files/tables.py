@@ -36,10 +36,12 @@ def _named_column(table: Table, wanted: str, option: str = "--column") -> int:
         raise ValueError(f"several columns are called {wanted!r}: pass {option} {options}")
     if matches:
         return matches[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
-        return int(wanted) - 1
+    number = wanted.removeprefix("column_")
+    in_doubt = wanted in table.unmatched
+    if number.isdecimal() and 1 <= int(number) <= len(table.names) and not in_doubt:
+        return int(number) - 1
     if table.trouble:
-        raise ValueError(f"{table.trouble}: pass {option} with the column's number, from 1")
+        raise ValueError(f"{table.trouble}: pass {option} column_1, column_2 or the like")
     everything = list(range(len(table.names)))
     raise ValueError(f"it has no column {wanted!r}; its columns are {_listing(table, everything)}")
 
@@ -68,6 +70,19 @@ def _signals(table: Table, taken: list[int]) -> list[int]:
                 f"holds text such as {max(cells, key=len)!r}: choose with --column"
             )
     return candidates
+
+
+def _check_not_halves(table: Table, hints: Hints) -> None:
+    """Without a heading, 3,6 may be one number or two."""
+    said = hints.decimal or hints.delimiter or hints.x
+    if said or table.names != ["column_1", "column_2"] or table.dialect.delimiter != ",":
+        return
+    lines = map(",".join, zip(table.cells(0), table.cells(1), strict=True))
+    if all(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?%?", line) for line in lines):
+        raise ValueError(
+            "the comma may divide two columns or be a decimal mark: "
+            "pass --delimiter , or --decimal ,"
+        )
 
 
 def _chosen_columns(table: Table, hints: Hints, taken: list[int]) -> list[int]:
@@ -125,14 +140,16 @@ def sources_of(table: Table, hints: Hints) -> list[Source]:
     along = _position_columns(table, hints.x)
     companions = {k: _named_column(table, *named) for k, named in hints.companions().items()}
     chosen = _chosen_columns(table, hints, [*along, *companions.values()])
+    if chosen == [0] and not companions:
+        _check_not_halves(table, hints)
     if both := set(chosen) & set(companions.values()):
         raise ValueError(
             f"column {table.label(both.pop())} cannot be both the data and their noise"
         )
     x = _positions(table, along) if along else None
-    noise = {field: table.numbers(index) for field, index in companions.items()}
+    noise: dict[str, Any] = {field: table.numbers(index) for field, index in companions.items()}
     notes = table.notes + (table.trouble,) * bool(table.trouble)
-    if along:
+    if x is not None:
         notes += (f"x runs from {_shown(x[0])} to {_shown(x[-1])}",)
     sources = []
     for index in chosen:

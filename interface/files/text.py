@@ -8,7 +8,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from bayeslet.files import spacing
-from bayeslet.files.numbers import is_missing, is_number
+from bayeslet.files.numbers import is_missing, is_number, parse
 from bayeslet.files.rows import Row, marks_of
 from bayeslet.files.source import Hints
 
@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_LINES = 500
+_QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
 class Dialect(NamedTuple):
@@ -99,11 +100,14 @@ def _one_column_with_commas(lines: list[str]) -> bool:
     body = [line.strip() for line in lines]
     numbers = [line for line in body if re.match(r"[-+−]?\d", line)]
     shape = r"[-+−]?\d[\d.\s]*(,\d+)?([eE][-+]?\d+)?\s?[%€]?"
-    if not numbers or not all(re.fullmatch(shape, line) for line in numbers):
+    gaps = sum(map(is_missing, body))
+    if 2 * len(numbers) < len(body) - gaps or not numbers:
+        return False
+    if not all(re.fullmatch(shape, line) for line in numbers):
         return False
     if headings := [line for line in body[: body.index(numbers[0])] if not is_missing(line)]:
         return len(next(csv.reader(headings[-1:]))) == 1 and not _counts_rows(numbers)
-    return any("," not in line for line in numbers)
+    return gaps > 0 or any("," not in line for line in numbers)
 
 
 def _counts_rows(lines: list[str]) -> bool:
@@ -117,27 +121,49 @@ def _divides(lines: list[str], delimiter: str) -> bool:
     return width > 1 and any(is_number(cell) for cells in rows for cell in cells)
 
 
+def _commas_are_decimal(lines: list[str]) -> bool:
+    """Whether spaces divide the cells, although commas could: `1950 5,41`."""
+    rows = [spacing.words(_QUOTED.sub("text", line)) for line in lines]
+    late = rows[len(rows) // 4 :]
+    with_comma = [word for words in late for word in words if "," in word]
+    if 2 * sum(len(words) > 1 for words in late) <= len(late):
+        return False
+    if not all(parse(word, ",") is not None and word[-1] != "," for word in with_comma):
+        return False
+    commas = {"".join(words).count(",") for words in late}
+    first = next((at for at, words in enumerate(rows) if any(map(is_number, words))), 0)
+    if first and {"".join(rows[first - 1]).count(",")} == commas:
+        return False
+    named = first and spacing.names_in(lines[first - 1], max(map(len, late)))
+    aligned = any(re.search(r"\S  +\S+,", line) for line in lines[first:])
+    if named or aligned or len(commas) > 1 or all(map(is_number, late[-1])):
+        return True
+    raise ValueError(
+        f"in {lines[-1].strip()!r}, commas or spaces may divide the cells: "
+        "pass --delimiter , or --delimiter space"
+    )
+
+
 def _delimiter(lines: list[str], decimal: str | None) -> str:
     """`lines` are those that are neither blank nor comments."""
     if len(lines) > 2 * _SAMPLE_LINES:
         lines = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES]
-    for delimiter in "\t;|, " if lines else "":
-        if not _divides(lines, delimiter):
-            continue
-        if delimiter != ",":
-            return delimiter
-        if decimal != "," and _one_column_with_commas(lines):
+    if not lines:
+        return ""
+    if found := next((delimiter for delimiter in "\t;|" if _divides(lines, delimiter)), None):
+        return found
+    if _divides(lines, ","):
+        bare = [_QUOTED.sub("", line) for line in lines[len(lines) // 4 :]]
+        if decimal == ",":
+            if any(re.search(r"(?<!\d),|,(?!\d)", line) for line in bare):
+                return ","
+        elif _one_column_with_commas(lines):
             return ""
-        late = lines[len(lines) // 4 :]
-        spaced = all(
-            len(cells) > 1 and sum(map(is_number, cells)) > 0 for cells in map(str.split, late)
-        )
-        decimals = all(not re.search(r"(?<!\d),|,(?!\d)|\.\d*,|,\d*\.", line) for line in late)
-        if any('"' in line for line in late) and not (spaced and decimals):
-            return delimiter
-        if not (decimals and (decimal == "," or (spaced and "," not in lines[0]))):
-            return delimiter
-    return ""
+        elif decimal == "." or not _commas_are_decimal(lines):
+            return ","
+    # In fixed columns with many gaps, most lines may have a single cell.
+    several = sum(sum(map(is_number, spacing.words(line))) > 1 and "  " in line for line in lines)
+    return " " if _divides(lines, " ") or 4 * several > len(lines) else ""
 
 
 def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:

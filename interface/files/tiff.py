@@ -26,7 +26,7 @@ _KEPT_TAGS = (
 _MAKERS = ("lsm", "stk", "fluoview", "nih", "micromanager", "fei", "sem", "scanimage", "svs")
 # tifffile logs these, and goes on with zeros or with fewer pages.
 _DAMAGE = re.compile(
-    r"failed to read|is missing \d+|corrupted|invalid page offset|failed to reshape"
+    r"failed to read|is missing \d+|corrupted|invalid page offset|failed to reshape|truncated"
 )
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames")
 
@@ -133,11 +133,12 @@ def _calibration(file: Any, series: Any, axes: str) -> dict[str, Any]:
     return options | {"ome": False, "description": page.description.encode() or None}
 
 
-def _looked_up(pixels: Any, colours: Any) -> Any:
-    """A palette has 16 bits, though some writers put 8 in it."""
-    colours = np.asarray(colours)
-    colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
-    return colours.T[pixels.astype(np.intp)]
+def _looked_up(indices: Any, palettes: list[Any]) -> Any:
+    """Each page has its own palette, of 16 bits, though some writers put 8 in it."""
+    pages = indices.reshape(len(palettes), -1).astype(np.intp)
+    tables = [(p >> 8 if p.max() > 255 else p).astype(np.uint8).T for p in palettes]
+    colours = [table[page] for table, page in zip(tables, pages, strict=True)]
+    return np.reshape(colours, (*indices.shape, 3))
 
 
 def _alpha_samples(extra: tuple[int, ...], count: int, kind: str) -> Any:
@@ -167,7 +168,10 @@ def read_tiff(path: Path, hints: Hints) -> Source:
         lost += ["its other pictures"] * partial
         lost += ["its EXIF data"] * (34665 in page.tags)
         kind = getattr(page.photometric, "name", "minisblack").lower()
-        colours, extra, bits = page.colormap, tuple(page.extrasamples), page.bitspersample
+        extra, bits = tuple(page.extrasamples), page.bitspersample
+        # A microscope's table of colours is only for display.
+        indexed = kind == "palette" and not (file.is_imagej or file.is_ome)
+        palettes = [p.aspage().colormap for each in stack for p in each.pages] if indexed else []
         nodata = rough(str(page.tags.valueof(_NODATA, "")))
         if kind == "ycbcr" and page.compression in (6, 7, 34892, 33007):
             kind = "rgb"  # the JPEG decoder has converted it
@@ -176,11 +180,11 @@ def read_tiff(path: Path, hints: Hints) -> Source:
     if "S" in axes and not axes.endswith("S"):
         planar = axes.index("S")
         pixels, axes = np.moveaxis(pixels, planar, -1), axes.replace("S", "") + "S"
-    if kind == "palette" and (options.get("imagej") or series.kind == "ome" or colours is None):
-        kind = "minisblack"  # a microscope's table of colours is only for display
-    elif kind == "palette":
+    if kind == "palette" and not indexed:
+        kind = "minisblack"
+    elif indexed:
         samples = pixels if "S" in axes else pixels[..., None]
-        pixels = np.concatenate([_looked_up(samples[..., 0], colours), samples[..., 1:]], axis=-1)
+        pixels = np.concatenate([_looked_up(samples[..., 0], palettes), samples[..., 1:]], axis=-1)
         axes, kind, bits = axes.replace("S", "") + "S", "rgb", 8
         options["metadata"] = None
     if kind not in ("minisblack", "miniswhite", "rgb", "separated", "cielab", "ycbcr"):
@@ -211,8 +215,19 @@ def _from_elsewhere(estimate: Floats, source: Source) -> Tiff:
     return Tiff(options)
 
 
+def _with_holes(pixels: Any, estimate: Floats, holes: Any, nodata: float) -> Any:
+    """What was declared to have no data stays so, and no estimate is rounded to that value."""
+    if pixels.dtype.kind in "iu":
+        limits = np.iinfo(pixels.dtype)
+        upwards = ((estimate > nodata) & (nodata < limits.max)) | (nodata == limits.min)
+        moved = nodata + np.where(upwards, 1, -1)
+        pixels = np.where(pixels == nodata, moved, pixels).astype(pixels.dtype)
+    if holes.any():
+        pixels[holes] = nodata
+    return pixels
+
+
 def write_tiff(path: Path, estimate: Floats, source: Source) -> None:
-    """What was declared to have no data stays so."""
     import tifffile
 
     original = source.original
@@ -224,17 +239,7 @@ def write_tiff(path: Path, estimate: Floats, source: Source) -> None:
     else:
         pixels = estimate.astype(np.result_type(dtype, np.float32))
     if original.nodata is not None:
-        gaps = np.isnan(source.values)
-        if dtype.kind in "iu":  # no estimate may pass for a gap
-            step = np.where(
-                (estimate > original.nodata) | (original.nodata == np.iinfo(dtype).min), 1, -1
-            )
-            step = -1 if original.nodata == np.iinfo(dtype).max else step
-            pixels = np.where(pixels == original.nodata, original.nodata + step, pixels).astype(
-                dtype
-            )
-        if gaps.any():
-            pixels[gaps] = original.nodata
+        pixels = _with_holes(pixels, estimate, np.isnan(source.values), original.nodata)
     if original.alpha is not None:
         whole = np.empty((*pixels.shape[:-1], original.opaque.size), pixels.dtype)
         whole[..., original.opaque], whole[..., ~original.opaque] = pixels, original.alpha

@@ -78,7 +78,8 @@ def _wants_table(contents: Contents, hints: Hints) -> bool:
     if not hints.columns:
         raise ValueError(
             f"it has tables ({', '.join(contents.tables)}) and arrays "
-            f"({', '.join(contents.arrays)}): choose a table with --sheet, or an array with --column"
+            f"({', '.join(contents.arrays)}): "
+            "choose a table with --sheet, or an array with --column"
         )
     known = {name.casefold() for name in contents.arrays}
     return not known & {name.casefold() for name in hints.columns}

@@ -1,5 +1,6 @@
 """Tables in workbooks. Formulas are read, and written back, as their last values."""
 
+import io
 import warnings
 import zipfile
 from datetime import timedelta
@@ -15,6 +16,7 @@ from bayeslet.files.source import Hints, Result, pick, pick_sheet
 from bayeslet.files.table import Added, Table, TextTable
 from bayeslet.files.text import Dialect
 
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # how an .xls file starts
 _PARTS = {
     "xl/charts/": "charts",
     "xl/media/": "pictures",
@@ -42,12 +44,25 @@ def _text(value: Any) -> str:
     return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
+def _is_archive(path: Path) -> bool:
+    """An .xls file may hold an archive, of its theme, without being one."""
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
+
+
 def _opened(path: Path) -> Any:
     """The format is known by the content, since suffixes of workbooks are often wrong."""
     from python_calamine import CalamineWorkbook
 
-    with path.open("rb") as file:
-        return CalamineWorkbook.from_filelike(file)
+    if not _is_archive(path):
+        with path.open("rb") as file:
+            return CalamineWorkbook.from_filelike(file)
+    # Some exporters write archives with harmless flaws, which only calamine's unpacker minds.
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
+        for name in dict.fromkeys(old.namelist()):
+            new.writestr(name, old.read(name))
+    buffer.seek(0)
+    return CalamineWorkbook.from_filelike(buffer)
 
 
 def _worksheets(book: Any, visible: bool) -> list[str]:
@@ -77,16 +92,13 @@ def _sheet(book: Any, wanted: str | None) -> Any:
 
 
 def open_workbook(path: Path, hints: Hints) -> Table:
-    if zipfile.is_zipfile(path):
+    if _is_archive(path):
         with zipfile.ZipFile(path) as archive:
             hints.admit([sum(member.file_size for member in archive.infolist())])
     else:
         with path.open("rb") as file:
-            start = file.read(8)
-        if not start.startswith(
-            (b"\xd0\xcf\x11\xe0", b"PK", b"\x09\x08", b"\x09\x04", b"\x09\x02")
-        ):
-            raise ValueError("it is no workbook; if it is a text table, give it the suffix .txt")
+            if file.read(4) != _COMPOUND_FILE:
+                raise ValueError("it is no workbook; if it is a text table, name it .txt")
     sheet = _sheet(_opened(path), hints.sheet)
     if not sheet.height:
         raise ValueError(f"the sheet {sheet.name!r} is empty")
@@ -110,7 +122,7 @@ def _put(sheet: Any, line: int, column: int, value: Any) -> None:
 
 
 def _parts(path: Path) -> set[str]:
-    if not zipfile.is_zipfile(path):
+    if not _is_archive(path):
         return set()
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()

@@ -1,4 +1,7 @@
+import gzip
+import io
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,23 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import bayeslet as bl
-from bayeslet import cli
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    pd.DataFrame({"t": range(90), "Volts": bl.datasets.ecg()[150:240]}).to_csv(
-        "in.csv", index=False
-    )
-
-    def run(command):
-        monkeypatch.setattr(sys, "argv", ["bayeslet", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def run(command):
+    table = pd.DataFrame({"t": range(90), "Volts": bl.datasets.ecg()[150:240]})
+    table.to_csv("in.csv", index=False)
+    return command
 
 
 def test_denoise_a_table(run):
@@ -60,7 +53,7 @@ def test_models_are_listed_with_their_options(run):
 
 
 @pytest.mark.parametrize(
-    ("command", "message"),
+    ("line", "message"),
     [
         ("denoise nothing.csv -o out.csv", "there is no file"),
         ("denoise in.csv -o in.csv", "would replace the input"),
@@ -71,12 +64,22 @@ def test_models_are_listed_with_their_options(run):
         ("denoise in.csv -o out.csv --model warp --set shift=2", "Did you mean 'shifts'"),
         ("denoise in.csv -o out.csv --set shifts", "OPTION=VALUE"),
         ("denoise in.csv -o out.csv --sigma -1", "sigma must be"),
+        ("denoise in.csv -o out.csv --band --model threshold", "--band needs a posterior"),
+        ("denoise in.csv -o out.npy --band", "must be tables"),
+        ("denoise in.csv -o out.npy --column t --column volts", "holds one array"),
+        ("denoise in.csv -o out.wav", "rate of sampling"),
+        ("denoise in.csv -o out.csv --header 0", "--header takes"),
+        ("denoise in.csv -o out.csv --skip 9-3", "--skip takes"),
+        ("denoise in.csv -o out.csv --sheet 1", "--sheet does not apply"),
+        ("denoise in.csv in.csv -o -", "a batch needs files"),
+        ("fit in.csv -o -", "only `denoise` writes to standard output"),
+        ("fit in.csv -o a --column t --column volts", "pass one --column"),
         ("fit in.csv -o a --report a", "the other output"),
         ("report in.csv -o out.html", "not a saved fit"),
     ],
 )
-def test_mistakes_get_one_message_and_write_nothing(run, tmp_path, command, message):
-    code, _, err = run(command)
+def test_mistakes_get_one_message_and_write_nothing(run, tmp_path, line, message):
+    code, _, err = run(line)
     assert code == 1
     assert message in err.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
@@ -102,3 +105,37 @@ def test_irregular_positions_and_empty_cells(run, rng):
     assert_allclose(
         pd.read_csv("out.csv")["estimate"], bl.denoise(table["v"], "threshold", x=table["when"])
     )
+
+
+def test_the_band_is_the_fits(run):
+    assert run("denoise in.csv -o out.csv --model warp --band --seed 1")[0] == 0
+    table = pd.read_csv("out.csv")
+    assert list(table) == ["t", "Volts", "estimate", "lower", "upper"]
+    fitted = bl.fit(table["Volts"], "warp", seed=1).estimate
+    for column, name in (("estimate", "mean"), ("lower", "lower"), ("upper", "upper")):
+        assert_allclose(table[column], fitted[name])
+
+
+def test_several_columns_have_a_band_each(run):
+    assert run("denoise in.csv -o out.xlsx --model ebayes --band --column 2 --column t")[0] == 0
+    names = [f"{kind}_{of}" for of in ("Volts", "t") for kind in ("estimate", "lower", "upper")]
+    assert list(pd.read_excel("out.xlsx"))[2:] == names
+
+
+def test_standard_input_and_output(run, monkeypatch):
+    packed = gzip.compress(Path("in.csv").read_bytes())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
+    code, out, err = run("denoise - -o - --model threshold")
+    assert code == 0
+    assert "standard input: column 'Volts': 90 rows" in err
+    table = pd.read_csv(io.StringIO(out))
+    assert_allclose(table["estimate"], bl.denoise(table["Volts"], "threshold"))
+
+
+def test_what_would_stop_the_writing_is_found_before_the_work(run, monkeypatch, tmp_path):
+    Path("in.csv").write_text("note,v\nbell \a,1.5\nb,2\nc,7\n")
+    monkeypatch.setattr("bayeslet.commands.job.denoise", None)
+    code, _, err = run("denoise in.csv -o out.xlsx")
+    assert code == 1
+    assert "cannot write out.xlsx" in err
+    assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

@@ -12,7 +12,8 @@ import bayeslet as bl
 from bayeslet import files
 from bayeslet.files.source import Hints
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*far from the rest")
+# A first line such as 0 or 2022, over values just like it, is read with a warning.
+pytestmark = pytest.mark.filterwarnings("ignore:.*far from the rest", "error:.*is read as data")
 
 NAMES = ["temp", "flow", "Air pressure", "PM2.5", "a", "b", "V", "error", "größe", "rate (1/s)"]
 WORDS = ["north", "south", "Max", "east side", "lab, new", 'a "b"', "west", "Lyon", "x"]
@@ -21,6 +22,7 @@ WORDS = ["north", "south", "Max", "east side", "lab, new", 'a "b"', "west", "Lyo
 class Written(NamedTuple):
     raw: bytes
     columns: dict  # the values, by the name or number that asks for them
+    numbered: list  # names that the columns have in any case
     answers: dict  # the options that say everything about the layout
 
 
@@ -44,7 +46,9 @@ def cells_of(pick, n, decimal, gap):
     values = np.array([float(text.rstrip("%")) for text in texts])
     for at in pick.sample(range(n), pick.choice([0, 0, 1, n // 4])):
         values[at] = np.nan
-    return values, [gap if np.isnan(v) else t.replace(".", decimal) for v, t in zip(values, texts, strict=True)]
+    return values, [
+        gap if np.isnan(v) else t.replace(".", decimal) for v, t in zip(values, texts, strict=True)
+    ]
 
 
 def lines_of(pick, rows, layout):
@@ -71,9 +75,15 @@ def random_table(seed):
     gap = pick.choice(["", "", "NA", "NaN", "#N/A", "-", "#REF!", "<5", "ND", "-999"])
     kind = pick.choice([None, None, "counter", "year", "date", "time", "id", "word"])
     values, columns = zip(*(cells_of(pick, n, decimal, gap) for _ in range(count)), strict=True)
-    rows = [list(row) for row in zip(*[labels(pick, kind, n)] if kind else [], *columns, strict=True)]
+    rows = [
+        list(row) for row in zip(*[labels(pick, kind, n)] if kind else [], *columns, strict=True)
+    ]
     # A first or last row of nothing is in no file told from a blank line around the table.
-    if not any(rows[0]) or not any(rows[-1]) or ((layout == " " or len(layout) > 1) and len(rows[0]) > 1 and not all(map(any, rows))):
+    if (
+        not any(rows[0])
+        or not any(rows[-1])
+        or ((layout == " " or len(layout) > 1) and len(rows[0]) > 1 and not all(map(any, rows)))
+    ):
         return random_table(seed + 10**6)
 
     style = pick.choice(["none", "names", "names", "names", "units", "comment", "years", "pandas"])
@@ -82,38 +92,45 @@ def random_table(seed):
         "pandas": [str(i) for i in range(count)],
     }.get(style) or pick.sample(NAMES, count)
     heading = [["" if style == "pandas" else "when"] * bool(kind) + names] * (style != "none")
-    heading += [["s"] * bool(kind) + pick.sample(["mV", "(kg)", "m/s", "degC"], count)] * (style == "units")
+    heading += [["s"] * bool(kind) + pick.sample(["mV", "(kg)", "m/s", "degC"], count)] * (
+        style == "units"
+    )
     summary = [["Mean"] + ["1"] * count] * (bool(kind) and pick.random() < 0.2)
     lines = lines_of(pick, heading + rows + summary, layout)
     if style == "comment":
         lines[0] = "# " + lines[0]
     if pick.random() < 0.2:
         lines.insert(pick.randrange(len(heading) + 1, len(lines)), "# recalibrated the sensor here")
-    above = pick.choice([[], [], ["# logger 7, started by hand"], ["Export of run 7: all channels", ""]])
+    above = pick.choice(
+        [[], [], ["# logger 7, started by hand"], ["Export of run 7: all channels", ""]]
+    )
     text = pick.choice(["\n", "\r\n", "\r"]).join([*above, *lines, *[""] * pick.randrange(2)])
     raw = text.encode(pick.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16", "cp1252"]))
 
-    asked = names if style != "none" else [count_from + 1 + bool(kind) for count_from in range(count)]
+    numbered = [f"column_{i + 1 + bool(kind)}" for i in range(count)]
+    asked = numbered if style == "none" else names
     answers = {
         "header": "none" if style == "none" else len(above) + 1,
         "skip": [str(len(above))] + [f"{len(above) + len(lines)}-"] * bool(summary),
         "delimiter": layout if len(layout) == 1 and layout != " " else None,
         "decimal": decimal,
         "comment": "# ",
-        "missing": gap,
+        "missing": [gap, "Max"],
     }
     packed = gzip.compress(raw) if pick.random() < 0.1 else raw
-    return Written(packed, dict(zip(asked, values, strict=True)), answers)
+    return Written(packed, dict(zip(asked, values, strict=True)), numbered, answers)
 
 
 def outcomes(path, table, **options):
     """For each column, whether it was read. Reading it wrongly fails the test."""
     path.write_bytes(table.raw)
-    for name, values in table.columns.items():
+    unasked = [(None, values) for values in table.columns.values()] * (len(table.columns) == 1)
+    for name, values in [*table.columns.items(), *unasked * (not options.get("header"))]:
         try:
             found = bl.read(path, name, **options).to_numpy()
-        except ValueError as error:
-            assert "not a complete" not in str(error), table.raw
+        except (ValueError, UserWarning) as error:
+            if "not a complete" in str(error):  # the reader has tripped, and names no cause
+                raise
             yield False
         else:
             np.testing.assert_array_equal(found, values, f"{name!r} of {table.raw}")
@@ -124,7 +141,7 @@ def test_tables_are_read_exactly_or_refused(tmp_path):
     read = []
     for seed in range(1500):
         table = random_table(seed)
-        declared = {"missing": "-999"} if table.answers["missing"] == "-999" else {}
+        declared = {"missing": "-999"} if "-999" in table.answers["missing"] else {}
         read += outcomes(tmp_path / "table.txt", table, **declared)
     assert np.mean(read) > 0.75  # a reader that refused everything would be of no use
 
@@ -132,6 +149,9 @@ def test_tables_are_read_exactly_or_refused(tmp_path):
 def test_the_options_settle_what_is_in_doubt(tmp_path):
     for seed in range(500):
         table = random_table(seed)
+        table = table._replace(
+            columns=dict(zip(table.numbered, table.columns.values(), strict=True))
+        )
         assert all(outcomes(tmp_path / "table.txt", table, **table.answers)), table
 
 
@@ -140,8 +160,10 @@ def test_the_output_reads_back(tmp_path, suffix):
     for seed in range(100):
         table = random_table(seed)
         (tmp_path / "in.txt").write_bytes(table.raw)
-        name, values = next(iter(table.columns.items()))
+        name, values = table.numbered[0], next(iter(table.columns.values()))
         source = files.read(tmp_path / "in.txt", Hints(name, **table.answers))
         estimate = np.nan_to_num(values) + 1 / 3
         files.write(out := tmp_path / f"out.{suffix}", estimate, source)
-        np.testing.assert_allclose(bl.read(out, "estimate", comment="# "), estimate, err_msg=str(table))
+        np.testing.assert_allclose(
+            bl.read(out, "estimate", comment="# "), estimate, err_msg=str(table)
+        )

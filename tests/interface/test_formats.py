@@ -188,3 +188,86 @@ def test_a_header_that_claims_a_huge_size_is_refused_at_once(tmp_path):
     path.write_bytes(raw[:12] + header + struct.pack(">I", zlib.crc32(header)) + raw[33:])
     with pytest.raises(MemoryError, match=r"12000, 12000, 3\) needs about 10.4 GB"):
         read(path)
+
+
+def rewritten(path, **hints):
+    source = read(path, **hints)
+    files.write(
+        out := path.with_name(f"out{path.suffix}"), np.nan_to_num(source.values) + 0.0, source
+    )
+    return out
+
+
+@pytest.mark.parametrize("planar", ["contig", "separate"])
+def test_extra_samples_tell_alpha_from_bands(rng, tmp_path, planar):
+    pixels = rng.integers(250, size=(6, 7, 5), dtype=np.uint8)
+    stored = pixels if planar == "contig" else np.moveaxis(pixels, 2, 0)
+    options = {"photometric": "rgb", "planarconfig": planar, "extrasamples": (2, 0)}
+    tifffile.imwrite(tmp_path / "in.tif", stored, **options, byteorder=">")
+    assert_array_equal(read(tmp_path / "in.tif").values, pixels[..., [0, 1, 2, 4]])
+    with tifffile.TiffFile(rewritten(tmp_path / "in.tif")) as out:
+        assert_array_equal(out.asarray(), stored)
+        assert out.pages.first.extrasamples == (2, 0)
+
+
+def test_each_page_has_its_palette(tmp_path):
+    pages = [Image.new("RGB", (4, 3), colour).quantize() for colour in ((200, 0, 9), (0, 99, 0))]
+    pages[0].save(tmp_path / "in.tif", save_all=True, append_images=pages[1:])
+    assert_array_equal(read(tmp_path / "in.tif").values[:, 0, 0], [(200, 0, 9), (0, 99, 0)])
+
+
+def test_the_images_of_an_ome_file_are_no_stack(rng, tmp_path):
+    pixels = rng.integers(250, size=(2, 5, 6, 7), dtype=np.uint8)
+    with tifffile.TiffWriter(path := tmp_path / "in.ome.tif") as file:
+        for size, image in enumerate(pixels, 1):
+            file.write(image, metadata={"axes": "ZYX", "PhysicalSizeX": size})
+    with pytest.raises(ValueError, match=r"several pictures.*--sheet"):
+        read(path)
+    with pytest.warns(UserWarning, match="lacks its other pictures"):
+        out = rewritten(path, sheet="2")
+    with tifffile.TiffFile(out) as file:
+        assert_array_equal(file.asarray(), pixels[1])
+        assert 'PhysicalSizeX="2"' in file.ome_metadata
+
+
+def test_imagej_keeps_its_labels_and_colours(tmp_path):
+    ramp = np.tile(np.arange(256, dtype=np.uint8), (3, 1))
+    metadata = {"axes": "CYX", "Info": "5 µm", "Labels": ["a", "b"], "LUTs": [ramp, ramp[:, ::-1]]}
+    pixels = np.ones((2, 6, 7), np.uint16)
+    tifffile.imwrite(tmp_path / "in.tif", pixels, imagej=True, metadata=metadata)
+    with tifffile.TiffFile(rewritten(tmp_path / "in.tif")) as out:
+        np.testing.assert_equal(
+            {k: out.imagej_metadata[k] for k in list(metadata)[1:]} | {"axes": "CYX"}, metadata
+        )
+
+
+def test_a_stack_that_is_cut_short_is_not_taken_for_a_shorter_one(rng, tmp_path):
+    first, *rest = map(Image.fromarray, rng.integers(250, size=(5, 30, 30), dtype=np.uint8))
+    first.save(path := tmp_path / "in.tif", save_all=True, append_images=rest)
+    raw = path.read_bytes()
+    for size in range(1000, len(raw) - 100, 170):
+        path.write_bytes(raw[:size])
+        with pytest.raises(ValueError, match="cannot read"):
+            read(path)
+
+
+def test_no_estimate_passes_for_the_nodata_value(tmp_path):
+    pixels = np.array([[0, 5], [7, 9]], np.uint8)
+    tifffile.imwrite(tmp_path / "in.tif", pixels, extratags=[(42113, "s", 0, "0", True)])
+    files.write(tmp_path / "out.tif", np.array([[6, 0.2], [7, 9]]), read(tmp_path / "in.tif"))
+    assert_array_equal(tifffile.imread(tmp_path / "out.tif"), [[0, 1], [7, 9]])
+
+
+def test_another_format_warns_of_what_it_lacks(tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", np.ones((6, 7), np.uint8))
+    with pytest.warns(UserWarning, match="lacks the input's calibration"):
+        files.write(tmp_path / "out.png", np.ones((6, 7)), read(tmp_path / "in.tif"))
+
+
+def test_a_code_for_gaps_in_an_array(rng, tmp_path):
+    values = rng.normal(size=(6, 7)).astype(np.float32)
+    values[2, 3] = -999.9
+    np.save(tmp_path / "in.npy", values)
+    with pytest.warns(UserWarning, match="pass --missing -999.9$"):
+        read(tmp_path / "in.npy")
+    assert_array_equal(np.isnan(read(tmp_path / "in.npy", missing="-999.9").values), values < -99)

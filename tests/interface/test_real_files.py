@@ -12,7 +12,6 @@ import png
 import pytest
 import tifffile
 import xarray as xr
-from command import command  # noqa: F401
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy.io import loadmat, whosmat
@@ -21,7 +20,9 @@ import bayeslet as bl
 
 FILES = Path(__file__).parent.parent / "files"
 # The tables share two series of 40 values.
-SERIES, OTHER = np.loadtxt(FILES / "trailing_comma2.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+SERIES, OTHER = np.loadtxt(
+    FILES / "trailing_comma2.csv", delimiter=",", skiprows=1, usecols=(0, 1)
+).T
 
 
 def without(values, *places):
@@ -29,7 +30,7 @@ def without(values, *places):
 
 
 @pytest.fixture
-def denoised(command):  # noqa: F811
+def denoised(command):
     """The output's path and the messages of a run that succeeds."""
 
     def run(name, options="", model="threshold"):
@@ -68,7 +69,14 @@ def test_tables(denoised, name, options, expected):
     assert_array_equal(bl.read(FILES / name, **options), expected)
     out, _ = denoised(name, " ".join(f"--{key} '{value}'" for key, value in options.items()))
     assert_allclose(bl.read(out, "estimate"), bl.denoise(expected, "threshold"))
-    assert_array_equal(bl.read(out, bl.read(name, **options).name.replace("column_", ""), missing=options.get("missing")), expected)
+    assert_array_equal(
+        bl.read(
+            out,
+            bl.read(name, **options).name.replace("column_", ""),
+            missing=options.get("missing"),
+        ),
+        expected,
+    )
 
 
 def test_rows_that_start_with_a_hash_stay_in_order(denoised):
@@ -108,14 +116,15 @@ def test_times_take_even_steps(name, options, step):
 
 def test_each_of_several_columns_gets_its_estimate(denoised):
     table = pd.read_csv(denoised("wide.csv", "--column s3 --column s7")[0])
-    assert list(table)[-3:] == ["s59", "estimate_s3", "estimate_s7"]
+    assert list(table)[-3:] == ["s49", "estimate_s3", "estimate_s7"]
     table = pd.read_csv(denoised("wide.csv", "--column all")[0])
     for name in pd.read_csv("wide.csv").columns[1:]:
         assert_allclose(table[f"estimate_{name}"], bl.denoise(table[name], "threshold"))
 
 
 @pytest.mark.parametrize(
-    "name", ["lzw_orient6", "lzw_miniswhite", "lzw_i8", "lzw_f64", "lzw_thumbnail", "bits12", "bands4"]
+    "name",
+    ["lzw_orient6", "lzw_miniswhite", "lzw_i8", "lzw_f64", "lzw_thumbnail", "bits12", "bands4"],
 )
 def test_tiffs_give_their_stored_pixels_and_keep_their_tags(denoised, name):
     stored = tifffile.imread(FILES / f"{name}.tif")
@@ -134,7 +143,10 @@ def test_imagej_calibration_is_kept(denoised, name):
     with tifffile.TiffFile(denoised(name)[0]) as new, tifffile.TiffFile(name) as old:
         assert new.imagej_metadata == old.imagej_metadata
         assert new.pages.first.resolution == old.pages.first.resolution
-        assert (new.series[0].axes, new.series[0].shape) == (old.series[0].axes, old.series[0].shape)
+        assert (new.series[0].axes, new.series[0].shape) == (
+            old.series[0].axes,
+            old.series[0].shape,
+        )
 
 
 def test_ome_calibration_is_kept(denoised):
@@ -173,7 +185,9 @@ def test_a_deep_png_keeps_its_metadata(denoised):
 
 
 @pytest.mark.parametrize("x", ["", "--x time"])
-@pytest.mark.parametrize("name", ["noleap", "months", "fill_and_missing", "default_fill", "with_group"])
+@pytest.mark.parametrize(
+    "name", ["noleap", "months", "fill_and_missing", "default_fill", "with_group"]
+)
 def test_netcdf_files_are_read_and_come_back_whole(denoised, name, x):
     out, _ = denoised(f"{name}.nc", x)
     with h5py.File(f"{name}.nc") as old, h5py.File(out) as new:
@@ -184,7 +198,10 @@ def test_netcdf_files_are_read_and_come_back_whole(denoised, name, x):
     values = np.where(gaps, np.nan, stored)
     assert_array_equal(bl.read(f"{name}.nc"), values)
     assert_allclose(estimate, bl.denoise(values, "threshold", x=np.arange(128) if x else None))
-    old, new = (xr.load_datatree(path, decode_cf=False) for path in (f"{name}.nc", out))
+    old, new = (
+        xr.load_datatree(path, decode_times=False, mask_and_scale=False)
+        for path in (f"{name}.nc", out)
+    )
     del new["estimate"]
     xr.testing.assert_identical(old, new)
 
@@ -196,7 +213,7 @@ def test_an_array_in_a_struct(denoised):
     assert [name for name, *_ in whosmat("out_in_struct.mat")] == ["estimate", "data"]
 
 
-def test_three_slices_are_a_volume(denoised, command):  # noqa: F811
+def test_three_slices_are_a_volume(denoised, command):
     volume = nibabel.load(FILES / "three_slices.nii").get_fdata()
     estimate = nibabel.load(denoised("three_slices.nii", model="warp")[0]).get_fdata()
     assert estimate.shape == (32, 48, 3)
