@@ -64,7 +64,7 @@ def _checked_array(source: Source, hints: Hints) -> Source:
     values = variables.real_numbers(source.values)
     stored = source.stored or values.dtype
     values = marked_missing(values, hints, source.name)
-    notes = (*source.notes, variables.account("read", values))
+    notes = (*source.notes, variables.account("its array", values))
     return replace(source, values=values, stored=stored, notes=notes)
 
 

@@ -64,6 +64,7 @@ class Columns:
         self.numeric = [i for i, kind in enumerate(kinds) if kind is Kind.NUMBER]
         self.dated = [i for i, kind in enumerate(kinds) if kind is Kind.DATE]
         self.labels = [i for i, kind in enumerate(kinds) if kind is Kind.TEXT]
+        self.sparse = [i for i, column in enumerate(cells) if 2 * column.count("") > len(column)]
         # Of months in another language, only some look English.
         self._date_forms = {_form(c) for i in self.dated for c in cells[i] if is_date(c)}
         self.bulk = [row for row in spread if self.fits(row)]

@@ -59,7 +59,7 @@ def decoded(variable: Any, default_fill: bool) -> Any:
         ).load()
     gaps = _invalid(variable, found.values)
     fill = _DEFAULT_FILL.get(variable.dtype.str[1:])
-    if default_fill and fill is not None and "_FillValue" not in variable.attrs:
+    if default_fill and fill is not None and not {"_FillValue", "_Unsigned"} & set(variable.attrs):
         gaps |= variable.values == variable.dtype.type(fill)
     return with_gaps(found, gaps)
 

@@ -14,7 +14,7 @@ from bayeslet.files.heading import Heading, find_heading
 from bayeslet.files.rows import Row, lines_text
 from bayeslet.files.source import Hints
 from bayeslet.files.start import first_data_line
-from bayeslet.files.trailer import check_not_summary, find_trailer
+from bayeslet.files.trailer import check_last_rows, check_not_summary, find_trailer
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,15 @@ def _is_marked_data(row: Row, columns: Columns) -> bool:
     if len(cells) < columns.width and not (row.is_labelled and 0 in columns.labels):
         return False
     cells += [""] * (columns.width - len(cells))
-    kinds = {columns.kind(cells[i]) for i in columns.numeric if not is_no_reading(cells[i])}
     tight = bool(bare) and not bare[0].isspace()
-    if kinds - {Kind.NUMBER, Kind.MISSING} or (kinds == {Kind.MISSING} and not tight):
+    overflow = not bare and not row.loose and len(row.mark.strip()) > 2  # a spreadsheet's ####
+    # Beside numbers, one word after the mark may be a code for an error.
+    coded = tight and " " not in bare and any(numbers.is_number(cell) for cell in cells[1:])
+    judged = [cells[i] for i in columns.numeric if i or not coded]
+    kinds = {columns.kind(cell) for cell in judged if not is_no_reading(cell)}
+    if kinds - {Kind.NUMBER, Kind.MISSING} or (kinds == {Kind.MISSING} and not (tight or overflow)):
         return False
-    if any(columns.kind(cells[i]) is Kind.TEXT for i in columns.dated):
+    if not coded and any(columns.kind(cells[i]) is Kind.TEXT for i in columns.dated):
         return False
     if tight and 0 in columns.labels:
         # Without its mark, a row that was commented out would have a label like the others.
@@ -50,7 +54,7 @@ def _is_marked_data(row: Row, columns: Columns) -> bool:
             return True
     raise ValueError(
         f"line {row.line} ({row.text.strip()[:40]}) may be a comment or data: "
-        f"pass --comment {row.mark.strip()!r} or --comment none"
+        f"pass --comment {re.sub(r'([#%])+', r'\1', row.mark.strip())!r} or --comment none"
     )
 
 
@@ -179,6 +183,7 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
     heading = find_heading(above, full[:1000], columns)
     trailer = find_trailer(full, columns)
     full = [row for row in full if row.line not in trailer]
+    check_last_rows(full, {row.line for row in inside if row.blank}, columns)
     for row in full:
         _check_width(row, columns)
         check_not_summary(row, columns)
@@ -194,4 +199,7 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
     ]
     roles = _other_roles([row for row in inside if row.line not in kept], heading, top) | trailer
     rows = sorted([*inside, *(row for row in rows if row.line in skipped)], key=lambda r: r.line)
-    return Grid(rows, heading, body, columns.numeric, _notes(roles))
+    notes = _notes(roles)
+    if short := [row.line for row in full if len(row.cells) < columns.width]:
+        notes.append(f"{lines_text(short)}: short, so the last cells are taken to be missing")
+    return Grid(rows, heading, body, columns.numeric, notes)

@@ -6,10 +6,24 @@ from collections.abc import Sequence
 
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "missing", "<na>", "nat"),
-    *("#n/a", "#num!", "#div/0!", "#value!", "-", "--", "–", "—", ".", "?"),
-    *("#ref!", "#name?", "#null!", "#spill!", "#calc!", "#na", "#nv", "#wert!", "#bezug!"),
-    *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "-nan(ind)", "\\n", ".."),
+    *(
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "..",
+        "?",
+        "\\n",
+        "1.#qnan",
+        "-1.#qnan",
+        "1.#ind",
+        "-1.#ind",
+        "-nan(ind)",
+    ),
 }
+# What spreadsheets show for a failed formula, in any language.
+SHEET_ERROR = re.compile(r"#([¡¿]?[\w/]+[!?]|n/?[abdv]\b|н/д)", re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _SYMBOL = re.compile(r"(?<=[\d.,])\s?[%‰$€£¥]$|(?:^|(?<=^[-+]))[$€£¥]\s?(?=[-+\d.,])")
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -27,7 +41,8 @@ _FORMS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    cell = cell.strip().lower()
+    return cell in _MISSING or (cell[:1] == "#" and bool(SHEET_ERROR.fullmatch(cell)))
 
 
 def _normal(cell: str) -> str:

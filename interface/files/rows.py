@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bayeslet.files.numbers import SHEET_ERROR
 from bayeslet.files.source import NONE, Hints
 
-_USUAL_MARKS = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)#*|%+|//|```)")
-_NO_MARK = re.compile(r"(?!)")
+_USUAL_MARKS = "#+|%+|//|```"
 
 
 class Row(NamedTuple):
@@ -42,11 +42,10 @@ class Row(NamedTuple):
 
 def marks_of(lines: Sequence[str], hints: Hints) -> list[str]:
     """Each line's mark. Labels such as #1 or #ff0000 on most of the last lines are no marks."""
-    pattern = _USUAL_MARKS
-    if hints.comment is not None:
-        pattern = (
-            _NO_MARK if hints.comment == NONE else re.compile(rf"\s*{re.escape(hints.comment)}")
-        )
+    if hints.comment == NONE:
+        return [""] * len(lines)
+    start = _USUAL_MARKS if hints.comment is None else re.escape(hints.comment)
+    pattern = re.compile(rf"\s*(?!{SHEET_ERROR.pattern})({start})", re.IGNORECASE)
     marks = [found[0] if (found := pattern.match(line)) else "" for line in lines]
     if hints.comment is not None or not any(marks):
         return marks

@@ -30,20 +30,26 @@ def with_gaps(values: Any, gaps: Any) -> Any:
     return values.copy(data=filled) if hasattr(values, "dims") else filled
 
 
+def _is_code(value: float) -> bool:
+    text = f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}"
+    return abs(value) >= _HUGE or bool(_USUAL.fullmatch(text))
+
+
 def _suspect(values: Any) -> float | None:
     """An extreme that is a usual code for a gap, and lies far from all other values."""
     known = values[np.isfinite(values)] if values.dtype.kind == "f" else values.ravel()
     extremes = {float(known.min()), float(known.max())} if known.size else set()
-    codes = [
-        v
-        for v in sorted(extremes)
-        if abs(v) >= _HUGE or _USUAL.fullmatch(f"{v:.7g}" if abs(v) < 1e7 else f"{v:.0f}")
-    ]
+    codes = sorted(filter(_is_code, extremes))
     others = known[~np.isin(known, codes)] if codes else known[:0]
     if others.size < 3:
         return None
     low, high = float(others.min()), float(others.max())
-    return next((v for v in codes if max(low - v, v - high) > max(high - low, abs(v) / 4)), None)
+    for code in codes:
+        # Chance may make an extreme 99, or huge, but hardly 999.
+        far = abs(code) / 4 if 500 < abs(code) < _HUGE else max(high - low, abs(code) / 4)
+        if max(low - code, code - high) > far:
+            return code
+    return None
 
 
 def marked_missing(values: Any, hints: Hints, what: str) -> Any:

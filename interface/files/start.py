@@ -20,6 +20,7 @@ _UNIT = (
 )
 _UNITS = re.compile(rf"[(\[].*[)\]]|(1|{_UNIT})( ?[/*·. ] ?{_UNIT})+|{_UNIT}|[-–—]+|")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
+_ALSO_CODES = {"T", "M"}  # units; and in weather records a trace, and missing
 _ALSO_NAMES = ("error", "err", "trace")
 
 
@@ -212,7 +213,7 @@ class _Judge:
             unread = all(map(is_no_reading, words)) and words[0].lower() not in _ALSO_NAMES
             figures = all(re.match(r"\W*\d+[.,]\d", word) for word in words)
             return _Verdict.DOUBT if unread or figures else _Verdict.HEADING
-        if word_in_key or are_units(words):
+        if word_in_key or (are_units(words) and not set(words) <= _ALSO_CODES):
             return _Verdict.HEADING
         wanted = {name.casefold() for name in self.columns.hints.columns}
         if wanted & {word.casefold() for word in words}:
@@ -247,7 +248,10 @@ class _Judge:
 def _doubt(row: Row, over: Row | None) -> ValueError:
     shown, at = ", ".join(row.cells[:4]), row.line
     if over is None:
-        advice = f"--header {at} if it names the columns, or --header none if it is data"
+        advice = (
+            f"--header {at} if it names the columns, --skip {at} if the table starts below it, "
+            "or --header none if it is data"
+        )
     else:
         advice = (
             f"--header {at} if it names the columns, --skip {at}-{at} to leave it out, "
@@ -260,7 +264,8 @@ def _first_under(line: int, plain: list[Row], columns: Columns) -> int:
     """Under a heading that the user names, all is data but units and rules."""
     for row in (row for row in plain if row.line > line):
         judge = _Judge(row, None, columns)
-        units = judge.words and not judge.numbers and are_units(row.cells)
+        coded = {cell.strip() for cell in row.cells} <= _ALSO_CODES
+        units = judge.words and not judge.numbers and are_units(row.cells) and not coded
         if not (units or is_rule(row)):
             return row.line
     raise ValueError(f"there are no data under line {line}, which --header names")

@@ -119,11 +119,11 @@ class Table(ABC):
         return pd.DataFrame(columns | {name: np.ravel(values) for name, values in added or []})
 
     def _texts(self, added: Added) -> list[tuple[str, ...]]:
-        columns = [map(repr, np.ravel(values).tolist()) for _, values in added]
-        return [
-            tuple(text.replace(".", self.decimal) for text in row)
-            for row in zip(*columns, strict=True)
+        columns = [
+            [repr(value).replace(".", self.decimal) for value in np.ravel(values).tolist()]
+            for _, values in added
         ]
+        return list(zip(*columns, strict=True))
 
 
 class TextTable(Table):
@@ -155,6 +155,10 @@ class TextTable(Table):
         heading = Row(0, [*self.names, *(name for name, _ in added)])
         if grid.heading.row is not None:
             longer[grid.heading.row.line] = heading
+        top = (grid.heading.row or grid.body[0]).line
+        for row in grid.rows:  # units and summaries stay as wide as the table
+            if row.line > top and row.line not in longer and len(row.cells) == len(self.names):
+                longer[row.line] = row._replace(cells=row.cells + [""] * len(added))
         rows = [longer.get(row.line, row) for row in grid.rows]
         if grid.heading.row is None:
             rows.insert(rows.index(longer[grid.body[0].line]), heading)

@@ -10,10 +10,13 @@ from bayeslet.files import numbers, streams
 from bayeslet.files.columns import is_counter
 from bayeslet.files.dates import is_date, parse_dates, stamps
 from bayeslet.files.grid import find_grid
+from bayeslet.files.rows import Row
 from bayeslet.files.sentinels import marked_missing
 from bayeslet.files.source import ALL, Hints, Result, Source, additions
 from bayeslet.files.table import CONTEXT_ROWS, Added, FrameTable, Table, TextTable
 from bayeslet.files.text import encoded, read_rows
+
+_SIGNED_TEXT = re.compile(r"\0\s*([=+@]|-(?!\d+([.,]\d+)?\0))")
 
 
 def _listing(table: Table, indices: list[int]) -> str:
@@ -192,6 +195,12 @@ def with_additions(results: list[Result]) -> tuple[Table, Added]:
     return table, additions(results, table.names, any_name=True)
 
 
+def _defused(row: Row) -> Row:
+    if not _SIGNED_TEXT.search("\0".join(["", *row.cells, ""])):
+        return row
+    return row._replace(cells=["'" * numbers.is_formula(cell) + cell for cell in row.cells])
+
+
 def write_text(path: Path, results: list[Result]) -> None:
     """Keep the input's cells, encoding and decimal mark, and its delimiter if the suffix allows."""
     table, added = with_additions(results)
@@ -200,8 +209,5 @@ def write_text(path: Path, results: list[Result]) -> None:
         delimiter = "\t"
     elif not delimiter or (suffix == ".csv" and delimiter in " \t"):
         delimiter = ";" if table.decimal == "," else ","
-    rows = [
-        row._replace(cells=["'" * numbers.is_formula(cell) + cell for cell in row.cells])
-        for row in table.rows(added)
-    ]
+    rows = list(map(_defused, table.rows(added)))
     streams.write_bytes(path, encoded(rows, table.dialect._replace(delimiter=delimiter)))

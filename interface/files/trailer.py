@@ -1,6 +1,7 @@
 """Summaries and footnotes, which stand under a table's body or spoil it."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayeslet.files.columns import Columns, Kind, is_no_reading, pattern_of
 from bayeslet.files.rows import Row
 from bayeslet.files.start import is_rule
 
+_MOST_SUMMARIES = 4  # rows
 _TOTAL = r"((grand|sub|overall)[ -]?)?totals?|summe|gesamt|totale"
 _SUMMARY = re.compile(
     rf"\W*({_TOTAL}|sum|mean|average|avg|median|mittelwert|moyenne|st(andar)?d?\.? ?dev(iation)?"
@@ -21,19 +23,22 @@ _SERIAL = re.compile(r"#.*|\d[^\sa-z]*[a-z]?")
 _SUBTOTAL = re.compile(rf"\W*({_TOTAL})\b[^a-z]*", re.IGNORECASE)
 
 
-def _keep_or_skip(row: Row, label: str, what: str) -> ValueError:
+def _keep_or_skip(row: Row, label: str, what: str, lines: str = "") -> ValueError:
+    shown = " ".join(label.split()) or "without a label"
     return ValueError(
-        f"line {row.line} ({' '.join(label.split())}) may be {what} or data: leave it out with "
-        f"--skip {row.line}-{row.line}, or keep it with --missing {label.strip()!r}"
+        f"line {row.line} ({shown}) may be {what} or data: leave it out with "
+        f"--skip {lines or f'{row.line}-{row.line}'}, or keep it with --missing {label.strip()!r}"
     )
 
 
 def _label(row: Row, columns: Columns) -> str:
-    """The row's first cell of text, if it stands before any number."""
-    for cell in row.cells:
-        if (kind := columns.kind(cell)) is not Kind.MISSING:
-            return cell if kind is Kind.TEXT else ""
-    return ""
+    """The row's first cell of text: before any number, or in a column that is mostly empty."""
+    kinds = list(map(columns.kind, row.cells[: columns.width]))
+    if Kind.TEXT not in kinds:
+        return ""
+    at = kinds.index(Kind.TEXT)
+    leads = set(kinds[:at]) <= {Kind.MISSING}
+    return row.cells[at] if leads or at in columns.sparse else ""
 
 
 def _is_remark(row: Row, columns: Columns) -> bool:
@@ -99,6 +104,21 @@ def find_trailer(rows: list[Row], columns: Columns) -> dict[int, str]:
     if unsure and unsure.line == min(roles):
         raise _keep_or_skip(unsure, _label(unsure, columns), "a summary")
     return roles
+
+
+def check_last_rows(rows: list[Row], blank: set[int], columns: Columns) -> None:
+    """Refuse a few last rows that stand apart, or lack the label that all others have."""
+    if not (named := (columns.keys + columns.labels)[:1]) or len(rows) < 2 * _MOST_SUMMARIES:
+        return
+    labels = [row.padded(columns.width)[named[0]].strip() for row in rows]
+    close = [below.line - above.line == 1 for above, below in pairwise(rows)]
+    for at in range(len(rows) - _MOST_SUMMARIES, len(rows)):
+        bare = not any(labels[at:]) and all(labels[:at])
+        apart = not close[at - 1] and all(close[: at - 1]) and not columns.keys
+        new = pattern_of(labels[at]) not in map(pattern_of, labels[:at])
+        spaced = apart and new and rows[at].line - 1 in blank
+        if (bare or spaced) and labels[at] not in columns.hints.markers:
+            raise _keep_or_skip(rows[at], labels[at], "the start of a summary", f"{rows[at].line}-")
 
 
 def check_not_summary(row: Row, columns: Columns) -> None:

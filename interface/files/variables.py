@@ -40,9 +40,9 @@ def real_numbers(values: Any) -> Any:
 def account(name: str, values: Any) -> str:
     """What was read."""
     array = np.asarray(values)
-    text = f"{name}: shape {array.shape}, from {array.flat[0]:.10g} to {array.flat[-1]:.10g}"
+    text = f"{name}: shape {array.shape}, from {array.flat[0]:.7g} to {array.flat[-1]:.7g}"
     gaps = np.count_nonzero(np.isnan(array)) if array.dtype.kind == "f" else 0
-    return text.replace("nan", "missing") + f"; {gaps} missing" * bool(gaps)
+    return text + f"; {gaps} missing" * bool(gaps)
 
 
 def _named(contents: Contents, wanted: str, option: str) -> str:

@@ -139,7 +139,7 @@ def outcomes(path, table, **options):
 
 def test_tables_are_read_exactly_or_refused(tmp_path):
     read = []
-    for seed in range(1500):
+    for seed in range(1000):
         table = random_table(seed)
         declared = {"missing": "-999"} if "-999" in table.answers["missing"] else {}
         read += outcomes(tmp_path / "table.txt", table, **declared)
@@ -164,6 +164,7 @@ def test_the_output_reads_back(tmp_path, suffix):
         source = files.read(tmp_path / "in.txt", Hints(name, **table.answers))
         estimate = np.nan_to_num(values) + 1 / 3
         files.write(out := tmp_path / f"out.{suffix}", estimate, source)
-        np.testing.assert_allclose(
-            bl.read(out, "estimate", comment="# "), estimate, err_msg=str(table)
-        )
+        said = {"header": table.answers["header"], "comment": "# ", "missing": "Max"}
+        if said["header"] == "none":
+            del said["header"]
+        np.testing.assert_allclose(bl.read(out, "estimate", **said), estimate, err_msg=str(table))

@@ -101,6 +101,8 @@ def test_output_keeps_the_inputs_cells_and_ways(tmp_path):
         ("id,v\n#1,1.5\n#2,2\n#3,4\n", {}, [1.5, 2, 4]),
         ("id,400,410,420,430,440\na,1,5,2,6,3\nb,4,1,7,2,9\n", {"column": "420"}, [2, 7]),
         ("Monat;v\nDez 2023;1,5\nJan 2024;2\nFeb 2024;4\nMär 2024;3\n", {}, [1.5, 2, 4, 3]),
+        ("a,v\n7,1.5\n#¡REF!,2\n3,4\n", {"column": "v"}, [1.5, 2, 4]),
+        ("v,\n1.5,\n2,\n4,\n2.5,mean\n", {}, [1.5, 2, 4]),
         ("#,v\n1,1.5\n2,2\n3,4\n", {"column": "v", "x": "#"}, [1.5, 2, 4]),
         ("v\n1.5\n#NAME?\n4\n", {}, [1.5, np.nan, 4]),
         ("t,v\n1,1.5\n,\n2,2\n3,4\n,\n", {}, [1.5, 2, 4]),
@@ -158,6 +160,15 @@ def test_every_row_keeps_its_place_and_its_column(tmp_path, content, hints, valu
             {"header": 1, "missing": "broken"},
             [np.nan, 1.5, 2],
         ),
+        (
+            "v\n1.5\n#####\n2\n",
+            "--comment none",
+            {"comment": "none", "missing": "#####"},
+            [1.5, np.nan, 2],
+        ),
+        ("id,v\n" + "a,1\nb,3\n" * 4 + ",7\n", "--skip 10-,", {"skip": "10-"}, [1, 3] * 4),
+        ("id,v\n" + "a,1\nb,3\n" * 4 + ",7\n", "--missing ''", {"missing": ""}, [1, 3] * 4 + [7]),
+        ("id,v\n" + "a,1\nb,3\n" * 4 + "\nSpread,2\n", "--skip 11-,", {"skip": "11-"}, [1, 3] * 4),
         ("v\nND\n1.5\n2\n", "--missing 'ND'", {"missing": "nd"}, [np.nan, 1.5, 2]),
         ("t,v\n1,1.5\n2,2\nTotal,3.5\n3,4\n4,1\n", "--skip 4-4", {"skip": "4-4"}, [1.5, 2, 4, 1]),
         ("t,v\n1,1.5\n2,2\n3,4\nMedel,2.5\n", "--skip 5-5", {"skip": "5-"}, [1.5, 2, 4]),
@@ -202,7 +213,8 @@ def test_every_line_comes_back_in_its_place(tmp_path):
     source = read(tmp_path, content, skip="8-8", column="v")
     files.write(tmp_path / "out.csv", np.array([1.0, 2, 3]), source)
     assert (tmp_path / "out.csv").read_text() == (
-        "Run 7\n\nt,v,estimate\ns,mV\n1,1.5,1.0\n# new battery\n2,2,2.0\n3,9\n4,4,3.0\nMean,2.5\n"
+        "Run 7\n\nt,v,estimate\ns,mV,\n1,1.5,1.0\n# new battery\n"
+        "2,2,2.0\n3,9,\n4,4,3.0\nMean,2.5,\n"
     )
     assert source.notes[:-1] == (
         "line 1 left out as a title",
@@ -233,3 +245,8 @@ def test_a_whole_table_with_its_text(tmp_path):
 def test_times(tmp_path, times, expected):
     (tmp_path / "in.csv").write_text("when,v\n{},1.5\n{},2\n".format(*times))
     assert str(bl.read(tmp_path / "in.csv", x="when").index[1]) == expected
+
+
+def test_a_code_for_gaps_is_noticed_among_large_values(tmp_path):
+    with pytest.warns(UserWarning, match="pass --missing -999$"):
+        read(tmp_path, "v\n20\n4100\n-999\n870\n")
