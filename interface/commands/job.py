@@ -115,12 +115,9 @@ class Job:
         keywords = self.keywords(data) | more
         if not band:
             estimate = denoise(data.values, model, **keywords)
-            return Result(
-                source,
-                estimate
-                if data is source
-                else np.reshape(np.asarray(estimate), source.values.shape),
-            )
+            if data is not source:
+                estimate = np.asarray(estimate).reshape(source.values.shape)
+            return Result(source, estimate)
         found = fit(data.values, model, **keywords)["estimate"]
         estimate = found["mean" if model is None else model.point_estimate].values
         return Result(source, estimate, (found["lower"].values, found["upper"].values))
@@ -140,10 +137,9 @@ class Job:
         for model in models:
             if band and model is not None and not model.has_posterior:
                 raise ValueError(f"--band needs a posterior, and {model.name} gives none")
-        for source in sources:
+        for source in (each for each in sources if isinstance(each.original, Table)):
             with _naming(source, len(sources) > 1):
-                if isinstance(source.original, Table):
-                    as_numbers(source.values)
+                as_numbers(source.values)  # an empty column fails before the others are fitted
         files.check_output(output, sources, self.hints, band)
         results = []
         for source, model in zip(sources, models, strict=True):

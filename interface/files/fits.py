@@ -102,33 +102,32 @@ def _replaced(unit: Any, estimate: Any) -> Any:
     return kind(estimate.astype(dtype), header)
 
 
+def _new_units(results: list[Result]) -> list[Any]:
+    fits = _fits()
+    if not isinstance(table := results[0].source.original, Table):
+        (_, first), *rest = additions(results, ())
+        return [fits.PrimaryHDU(first), *(fits.ImageHDU(v, name=k) for k, v in rest)]
+    frame = table.frame(tables.with_additions(results)[1])
+    columns = [
+        v.to_numpy() if v.dtype.kind in "iuf" else v.astype("string").fillna("").to_numpy(str)
+        for _, v in frame.items()
+    ]
+    return [fits.PrimaryHDU(), fits.BinTableHDU(np.rec.fromarrays(columns, names=list(frame)))]
+
+
 def write_fits(path: Path, results: list[Result]) -> None:
     """An image is replaced by its estimate, and a table gains columns."""
     fits, original = _fits(), results[0].source.original
     origin = original.container if isinstance(original, Table) else original
     if not isinstance(origin, Fits):
-        if isinstance(original, Table):
-            frame = original.frame(tables.with_additions(results)[1])
-            text = {k: v.fillna("").to_numpy(str) for k, v in frame.astype("string").items()}
-            columns = [v.to_numpy() if v.dtype.kind in "iuf" else text[k] for k, v in frame.items()]
-            units = [
-                fits.PrimaryHDU(),
-                fits.BinTableHDU(np.rec.fromarrays(columns, names=list(frame))),
-            ]
-        else:
-            (_, first), *rest = additions(results, ())
-            units = [fits.PrimaryHDU(first), *(fits.ImageHDU(v, name=k) for k, v in rest)]
-        fits.HDUList(units).writeto(path)
+        fits.HDUList(_new_units(results)).writeto(path)
         return
     with fits.open(origin.path, memmap=False, do_not_scale_image_data=True) as file:
-        if isinstance(original, Table):
-            changed = {origin.table: _extended(file[origin.table], results)}
-        else:
-            places = [origin.units[result.source.name] for result in results]
-            changed = {
-                at: _replaced(file[at], r.estimate) for at, r in zip(places, results, strict=True)
-            }
         summed = any("CHECKSUM" in unit.header for unit in file)
-        for index, unit in changed.items():
-            file[index] = unit
+        if isinstance(original, Table):
+            file[origin.table] = _extended(file[origin.table], results)
+        else:
+            for source, estimate, _ in results:
+                index = origin.units[source.name]
+                file[index] = _replaced(file[index], estimate)
         file.writeto(path, output_verify="silentfix+ignore", checksum=summed)

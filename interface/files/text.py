@@ -179,6 +179,8 @@ def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:
     if delimiter is None:
         inside = (at for at in range(len(lines)) if not marks[at] and at + 1 not in outside)
         delimiter = _delimiter([lines[at] for at in inside if lines[at].strip(" ")], hints.decimal)
+        if not delimiter:  # a single column, some of whose lines may end in a delimiter
+            lines = [re.sub(r"^([^,;|]+)[,;|]$", r"\1", line) for line in lines]
     rows = _split(lines, marks, delimiter, outside)
     if delimiter == " ":
         rows = spacing.realigned(rows, outside)

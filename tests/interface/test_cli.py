@@ -119,7 +119,7 @@ def test_the_band_is_the_fits(run):
 def test_several_columns_have_a_band_each(run):
     assert run("denoise in.csv -o out.xlsx --model ebayes --band --column 2 --column t")[0] == 0
     names = [f"{kind}_{of}" for of in ("Volts", "t") for kind in ("estimate", "lower", "upper")]
-    assert list(pd.read_excel("out.xlsx"))[2:] == names
+    assert list(pd.read_excel("out.xlsx", engine="openpyxl"))[2:] == names
 
 
 def test_standard_input_and_output(run, monkeypatch):

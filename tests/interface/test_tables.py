@@ -103,6 +103,7 @@ def test_output_keeps_the_inputs_cells_and_ways(tmp_path):
         ("Monat;v\nDez 2023;1,5\nJan 2024;2\nFeb 2024;4\nMär 2024;3\n", {}, [1.5, 2, 4, 3]),
         ("a,v\n7,1.5\n#¡REF!,2\n3,4\n", {"column": "v"}, [1.5, 2, 4]),
         ("v,\n1.5,\n2,\n4,\n2.5,mean\n", {}, [1.5, 2, 4]),
+        ("NA,\n1.5\n2\n4\n3\n", {}, [np.nan, 1.5, 2, 4, 3]),
         ("#,v\n1,1.5\n2,2\n3,4\n", {"column": "v", "x": "#"}, [1.5, 2, 4]),
         ("v\n1.5\n#NAME?\n4\n", {}, [1.5, np.nan, 4]),
         ("t,v\n1,1.5\n,\n2,2\n3,4\n,\n", {}, [1.5, 2, 4]),
