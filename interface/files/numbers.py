@@ -26,7 +26,7 @@ _MISSING = {
 SHEET_ERROR = re.compile(r"#([¡¿]?[\w/]+[!?]|n/?[abdv]\b|н/д)", re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _SYMBOL = re.compile(r"(?<=[\d.,])\s?[%‰$€£¥]$|(?:^|(?<=^[-+]))[$€£¥]\s?(?=[-+\d.,])")
-_SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_SPACES = re.compile(r"(?<=\d)(?<!\d{4})[\s'’](?=\d{3}(?!\d))")
 _LEDGER_NEGATIVE = re.compile(r"[.,]\d+-$")  # without a mark, "65-" is an open range
 _RAISED = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉")  # a power or a footnote, which NFKC would make a digit
 _EXPONENT = r"([ed][-+]?\d+)?"

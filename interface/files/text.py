@@ -99,11 +99,10 @@ def _one_column_with_commas(lines: list[str]) -> bool:
     """Whether the commas are decimal: a heading without one stands over numbers such as 0,53."""
     body = [line.strip() for line in lines]
     numbers = [line for line in body if re.match(r"[-+−]?\d", line)]
-    shape = r"[-+−]?\d[\d.\s]*(,\d+)?([eE][-+]?\d+)?\s?[%€]?"
     gaps = sum(map(is_missing, body))
     if 2 * len(numbers) < len(body) - gaps or not numbers:
         return False
-    if not all(re.fullmatch(shape, line) for line in numbers):
+    if not all(parse(line, ",") is not None for line in numbers):
         return False
     if headings := [line for line in body[: body.index(numbers[0])] if not is_missing(line)]:
         return len(next(csv.reader(headings[-1:]))) == 1 and not _counts_rows(numbers)
