@@ -75,8 +75,10 @@ def _adds_up(rows: list[Row], columns: Columns) -> bool:
 
 
 def _has_position(row: Row, columns: Columns) -> bool:
+    """A number after a label proves nothing, since a summary may be of the positions too."""
     cells = row.padded(columns.width)
-    return any(columns.kind(cells[i]) in (Kind.DATE, Kind.NUMBER) for i in columns.keys)
+    dated = any(columns.kind(cells[i]) is Kind.DATE for i in columns.dated)
+    return dated or (0 in columns.keys and columns.kind(cells[0]) is Kind.NUMBER)
 
 
 def find_trailer(rows: list[Row], columns: Columns) -> dict[int, str]:
