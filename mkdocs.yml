@@ -40,6 +40,8 @@ nav:
       - models/stack.md
   - data.md
   - noise.md
+  - findings.md
+  - curves.md
   - report.md
   - result.md
   - pymc.md

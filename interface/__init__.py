@@ -16,6 +16,8 @@ from bayeslet import datasets
 from bayeslet.api import DiagnosisWarning, denoise, fit
 from bayeslet.batch import denoise_batch
 from bayeslet.comparing import compare
+from bayeslet.curves import fit_curves
+from bayeslet.findings import band, changes, peaks
 from bayeslet.inspection import diagnose, report
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
@@ -43,13 +45,17 @@ __all__ = [
     "Threshold",
     "Trend",
     "Warp",
+    "band",
+    "changes",
     "compare",
     "datasets",
     "denoise",
     "denoise_batch",
     "diagnose",
     "fit",
+    "fit_curves",
     "load",
+    "peaks",
     "plots",
     "report",
     "save",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import bayeslet
-from bayeslet.commands import compare, demo, denoise, fit, lessons, models, report
+from bayeslet.commands import compare, curves, demo, denoise, fit, lessons, models, report
 from bayeslet.commands.job import note
 from bayeslet.commands.options import FAILED
 
@@ -39,6 +39,7 @@ for _command in (
     denoise.denoise,
     fit.fit,
     compare.compare,
+    curves.curves,
     report.report,
 ):
     app.command()(_command)

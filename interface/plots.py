@@ -9,6 +9,7 @@ from bayeslet.reports.check_figures import plot_predictive as predictive
 from bayeslet.reports.check_figures import plot_residuals as residuals
 from bayeslet.reports.comparison_figures import plot_disagreement as disagreement
 from bayeslet.reports.comparison_figures import plot_ranking as ranking
+from bayeslet.reports.curve_figures import plot_curves as curves
 from bayeslet.reports.estimate_figures import plot_estimate as estimate
 from bayeslet.reports.noise_figures import plot_noise as noise
 from bayeslet.reports.structure_figures import plot_energy as energy
@@ -20,6 +21,7 @@ __all__ = [
     "autocorrelation",
     "coefficients",
     "convergence",
+    "curves",
     "disagreement",
     "energy",
     "estimate",

@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayeslet.reports import views
+from bayeslet.reports.bands import band
+from bayeslet.reports.curve_figures import plot_effects
 from bayeslet.reports.style import COLOURS, DATA, WIDTH, panels
 
 
@@ -28,6 +30,11 @@ def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float 
         where, values = views.abscissa(line)[1][marked], line["data"].values[marked]
         ax.plot(where, values, "o", mfc="none", mec=COLOURS[1], ms=6, label="probable outlier")
     if probability:
+        ends, label = (
+            (line["whole_lower"], line["whole_upper"]),
+            f"{100 * probability:g}% simultaneous band",
+        )
+        ax.fill_between(views.abscissa(line)[1], *ends, fc=colour, alpha=0.13, lw=0, label=label)
         label = f"{100 * probability:g}% pointwise band"
         ax.fill_between(x, curve["lower"], curve["upper"], fc=colour, alpha=0.28, lw=0, label=label)
     ax.plot(x, curve["estimate"], color=colour, lw=1, label="estimate")
@@ -36,7 +43,9 @@ def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float 
 
 def _signal(fit: xr.DataTree) -> Figure:
     """A single signal gets a second panel, in which a narrow band can be seen."""
-    lines, probability = views.lines(fit), fit["estimate"].attrs.get("probability")
+    probability = fit["estimate"].attrs.get("probability")
+    whole = band(fit, None, True) if probability else xr.Dataset()
+    lines = views.lines(fit, **{f"whole_{name}": edge for name, edge in whole.items()})
     shown, ratios = [(name, line, line) for name, line in lines], [1.0] * len(lines)
     if views.is_irregular(fit):
         grid = fit["grid"].to_dataset()
@@ -54,7 +63,13 @@ def _signal(fit: xr.DataTree) -> Figure:
         ax.set_ylabel(views.literal(name))
     ax.set_xlabel(views.literal(views.abscissa(line)[0]))
     handles = ax.get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper right", ncols=4, frameon=False, markerscale=1.5)
+    figure.legend(
+        *handles,
+        loc="outside upper right",
+        ncols=4 - (len(handles[0]) > 4),
+        frameon=False,
+        markerscale=1.5,
+    )
     return figure
 
 
@@ -88,5 +103,8 @@ def _maps(fit: xr.DataTree) -> Figure:
 
 
 def plot_estimate(fit: xr.DataTree) -> Figure:
-    """A signal with its estimate and band; or an image's data, estimate, residual and sd."""
+    """A signal with its estimate and bands; an image's data, estimate, residual and sd; or the
+    effects of a fit of curves."""
+    if views.is_curves(fit):
+        return plot_effects(fit)
     return _signal(fit) if views.is_signal(fit) else _maps(fit)

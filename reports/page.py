@@ -12,18 +12,30 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayeslet.reports import chain_figures, check_figures, comparison, comparison_figures, views
+from bayeslet.reports import (
+    chain_figures,
+    check_figures,
+    comparison,
+    comparison_figures,
+    events,
+    views,
+)
 from bayeslet.reports import structure_figures as structure
+from bayeslet.reports.curve_figures import plot_curves
 from bayeslet.reports.diagnosis import Diagnosis, diagnose, rounded
+from bayeslet.reports.effects import effects_table
 from bayeslet.reports.estimate_figures import plot_estimate
+from bayeslet.reports.finding_text import as_text
+from bayeslet.reports.jumps import JUMPS
 from bayeslet.reports.noise_figures import plot_noise
+from bayeslet.reports.summits import PEAKS
 
 _HEADINGS = {
     "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "mcse": "MCSE",
     "worst_at": "Worst R-hat at", "ok": "Passes", "se": "SE", "z": "z", "elpd_loo": "ELPD (LOO)",
     "bad_pareto_k": "Pareto k too high", "log_marginal_likelihood": "Log evidence",
 }  # fmt: skip
-_MOST_NUMBERS = 24
+_MOST_NUMBERS, _MOST_FINDINGS = 24, 20
 
 
 class Picture(NamedTuple):
@@ -54,7 +66,7 @@ def _table(text: pd.DataFrame, caption: str) -> Table:
 
     headings = ["", *(_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in text)]
     rows = [
-        (bool(row.get("ok", row.get("converged"))), [str(name), *map(cell, row)])
+        (bool(row.get("ok", row.get("converged", True))), [str(name), *map(cell, row)])
         for name, row in text.iterrows()
     ]
     return Table(headings, rows, caption)
@@ -76,7 +88,7 @@ def _facts(fit: xr.DataTree) -> dict[str, str]:
         "Noise": f"{attrs['noise']}; level {attrs['sigma_source']}",
     }
     for name, value in fit["constant_data"].to_dataset().items():
-        if value.size <= _MOST_NUMBERS and "iteration" not in value.dims:
+        if value.size <= _MOST_NUMBERS and "iteration" not in value.dims and name != "design":
             named = value.ndim == 1 and value[value.dims[0]].dtype.kind in "OUT"
             labels = (
                 [f"{label} " for label in value[value.dims[0]].values]
@@ -103,6 +115,48 @@ def _overview(fit: xr.DataTree) -> list[Any]:
     if views.has_noise(fit):
         items.append(_picture(plot_noise(fit), f"The noise, modelled as {fit.attrs['noise']}."))
     return items
+
+
+def _listed(found: pd.DataFrame, caption: str) -> Table:
+    shown = found.nlargest(_MOST_FINDINGS, "probability").sort_index()
+    if len(shown) < len(found):
+        caption += f" These are the most probable of {len(found)}."
+    return _table(as_text(shown).set_axis(shown.index + 1), caption)
+
+
+def _findings(fit: xr.DataTree) -> list[Any]:
+    if "posterior" not in fit.children or not views.is_signal(fit):
+        return []
+    request = events.Request(fit["estimate"].attrs["probability"], 0.5)
+    level = f"with {100 * request.probability:g}% intervals"
+    kinds = {
+        "jump": (JUMPS, f"Jumps, {level}. The position is the first at the new level."),
+        "peak": (PEAKS, f"Peaks, {level}. Size and area are above the line between the feet."),
+    }
+    items: list[Any] = []
+    for name, (finder, caption) in kinds.items():
+        found = events.table(fit, finder, request, views.MOST_CHANNELS)
+        none = f"No {name} has a probability of a half or more."
+        items.append(_listed(found, caption) if len(found) else none)
+    return items
+
+
+def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
+    caption = (
+        "The probability that each effect is not zero, from a prior one of a half for each term; "
+        "and where its simultaneous band excludes zero."
+    )
+    return {
+        "": [
+            _table(as_text(effects_table(fit)), caption),
+            _picture(plot_estimate(fit), "The effects. Each is a curve."),
+        ],
+        "The curves": [
+            _picture(plot_curves(fit), "Below, look for a curve that is unlike all the others.")
+        ],
+        "Convergence": _convergence(fit, diagnosis),
+        "How this was computed": [_facts(fit)],
+    }
 
 
 def _summaries(fit: xr.DataTree) -> dict[str, str]:
@@ -189,6 +243,17 @@ def _noise(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
     return items
 
 
+def _of_field(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
+    return {
+        "": _overview(fit),
+        "Jumps and peaks": _findings(fit),
+        "Shrinkage": _shrinkage(fit),
+        "Convergence": _convergence(fit, diagnosis),
+        "Does the noise model hold?": _noise(fit, diagnosis),
+        "How this was computed": [_facts(fit)],
+    }
+
+
 def _render(
     fit: xr.DataTree, title: str, ok: bool, verdict: str, sections: dict[str, list[Any]]
 ) -> str:
@@ -201,13 +266,7 @@ def _render(
 
 
 def fit_page(fit: xr.DataTree, diagnosis: Diagnosis) -> str:
-    sections = {
-        "": _overview(fit),
-        "Shrinkage": _shrinkage(fit),
-        "Convergence": _convergence(fit, diagnosis),
-        "Does the noise model hold?": _noise(fit, diagnosis),
-        "How this was computed": [_facts(fit)],
-    }
+    sections = (_of_curves if views.is_curves(fit) else _of_field)(fit, diagnosis)
     return _render(fit, fit.attrs["model"], diagnosis.ok, diagnosis.verdict, sections)
 
 

@@ -155,6 +155,8 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
 
 def check_noise(fit: xr.DataTree) -> dict[str, Check]:
     """The checks that apply to this fit's noise model and size."""
+    if views.is_curves(fit):
+        return {}
     (data,) = fit["observed_data"].data_vars.values()
     if (y := in_order(fit, data)[0]).size < _FEWEST or not np.ptp(y):
         return {}

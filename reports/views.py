@@ -13,13 +13,31 @@ def has_noise(fit: xr.DataTree) -> bool:
     return "noise" in fit.children
 
 
-def fields(fit: xr.DataTree) -> xr.Dataset:
+def is_curves(fit: xr.DataTree) -> bool:
+    """Whether the estimate holds the effects of a design, and the data many curves."""
+    return "design" in fit["constant_data"].data_vars
+
+
+def curve_dim(fit: xr.DataTree) -> str | None:
+    """The estimate's dimension of separate curves: its channels, or its effects."""
+    return "effect" if is_curves(fit) else fit.attrs.get("channel_dim")
+
+
+def by_position(effects: xr.Dataset) -> xr.Dataset:
+    """Effects along rising positions, unless these are names."""
+    along = next(iter(effects.data_vars.values())).dims[1]
+    return effects.sortby(along) if effects[along].to_index().dtype.kind in "iufmM" else effects
+
+
+def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     """The estimate, with ``data``, ``estimate``, ``residual`` and what is known of the noise.
 
     Counts are divided by their exposure. Axes of length 1 are dropped.
     """
+    if is_curves(fit):
+        raise ValueError("this figure needs a signal or an image; for curves, see plots.curves")
     (data,) = fit["observed_data"].data_vars.values()
-    found = fit["estimate"].to_dataset()
+    found = fit["estimate"].to_dataset().assign({k: v.variable for k, v in more.items()})
     estimate = found[fit.attrs["point_estimate"]]
     if has_noise(fit):
         noise = fit["noise"].to_dataset()
@@ -44,12 +62,12 @@ def is_irregular(fit: xr.DataTree) -> bool:
 
 
 def is_signal(fit: xr.DataTree) -> bool:
-    return len(grid_dims(fit, fields(fit))) == 1
+    return not is_curves(fit) and len(grid_dims(fit, fields(fit))) == 1
 
 
-def lines(fit: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
-    """A signal's channels, each with a name."""
-    found, channel = fields(fit), fit.attrs.get("channel_dim")
+def lines(fit: xr.DataTree, **more: xr.DataArray) -> list[tuple[str, xr.Dataset]]:
+    """A signal's channels, each with a name; `more` are other fields on the estimate's grid."""
+    found, channel = fields(fit, **more), fit.attrs.get("channel_dim")
     if is_irregular(fit):
         found = found.sortby("x")
     if channel not in found.dims:
@@ -64,8 +82,10 @@ def abscissa(line: xr.Dataset) -> tuple[str, Any]:
     """The name and values of a signal's axis; labels that cannot be plotted become positions."""
     (dim,) = line["estimate"].dims
     dim = "x" if "x" in line.coords and line["x"].dims == (dim,) else dim
-    values = line[dim].values
-    return str(dim), values if values.dtype.kind in "iufM" else np.arange(values.size)
+    labels = line[dim].to_index()
+    if getattr(labels, "tz", None) is not None:  # the clock's time is shown
+        return f"{dim} ({labels.tz})", labels.tz_localize(None).to_numpy()
+    return str(dim), labels.to_numpy() if labels.dtype.kind in "iufM" else np.arange(labels.size)
 
 
 def plane(fit: xr.DataTree) -> tuple[xr.Dataset, str]:

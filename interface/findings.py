@@ -1,0 +1,119 @@
+"""`band`, `changes` and `peaks`: what a result's draws say of the whole curve."""
+
+from typing import TYPE_CHECKING
+
+from bayeslet.models.core.checks import check_number
+from bayeslet.storage import check_fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayeslet.reports.events import Request
+
+
+def _check_posterior(fit: "xr.DataTree", wanted: str) -> None:
+    check_fit(fit)
+    if "comparison" in fit.attrs:
+        raise ValueError(f"{wanted} takes one fit: choose it from the comparison's `fits`")
+    if "posterior" not in fit.children:
+        raise ValueError(
+            f"{wanted} needs a posterior, and {fit.attrs['model']} gives a point estimate"
+        )
+
+
+def _request(probability: float, min_probability: float, min_size: float | None) -> "Request":
+    from bayeslet.reports.events import Request
+
+    check_number("probability", probability, 0, 1)
+    check_number("min_probability", min_probability, 0, 1, closed=True)
+    if min_size is not None:
+        check_number("min_size", min_size)
+    return Request(probability, min_probability, min_size)
+
+
+def band(
+    fit: "xr.DataTree", probability: float | None = None, *, simultaneous: bool = False
+) -> "xr.Dataset":
+    """A credible band, as ``lower`` and ``upper`` on the estimate's grid.
+
+    Parameters
+    ----------
+    fit
+        A result with a posterior.
+    probability
+        The band's mass. Default: the fit's own, which is 0.95 unless it was set.
+    simultaneous
+        Hold the whole curve with that probability, in place of each value by itself. Each channel
+        or effect counts as a curve, and so does an image.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> fit = bl.fit(bl.datasets.nile(), "warp", seed=1)
+    >>> bool((bl.band(fit, simultaneous=True)["upper"] >= fit.estimate["upper"]).all())
+    True
+    """
+    from bayeslet.reports import bands
+
+    _check_posterior(fit, "band")
+    if probability is not None:
+        check_number("probability", probability, 0, 1)
+    return bands.band(fit, probability, bool(simultaneous))
+
+
+def changes(
+    fit: "xr.DataTree",
+    probability: float = 0.95,
+    *,
+    min_probability: float = 0.25,
+    min_size: float | None = None,
+) -> "pd.DataFrame":
+    """A signal's jumps, one a row, in order of position.
+
+    Parameters
+    ----------
+    fit
+        A result with a posterior, of a signal, of channels or of `fit_curves`.
+    probability
+        The mass of the intervals, given that the jump is there.
+    min_probability
+        Jumps that are less probable are left out.
+    min_size
+        The least size that counts, in the data's units. Default: half the noise sd there.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``position``, the first at the new level, in the data's coordinates; ``probability``; and
+        ``size``, which is negative for a fall. Intervals are in ``position_lower``,
+        ``position_upper`` and so on. Channels or effects are named in a first column.
+    """
+    from bayeslet.reports.events import table
+    from bayeslet.reports.jumps import JUMPS
+
+    _check_posterior(fit, "changes")
+    return table(fit, JUMPS, _request(probability, min_probability, min_size))
+
+
+def peaks(
+    fit: "xr.DataTree",
+    probability: float = 0.95,
+    *,
+    min_probability: float = 0.25,
+    min_size: float | None = None,
+) -> "pd.DataFrame":
+    """A signal's peaks, one a row, in order of position. The arguments are those of `changes`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``position``; ``probability``; ``height``, the signal's value at the top; ``size`` and
+        ``area``, both above the straight line between the peak's feet; and ``width``, at half its
+        height. Dates count in days. Intervals are in ``position_lower`` and so on.
+    """
+    from bayeslet.reports.events import table
+    from bayeslet.reports.summits import PEAKS
+
+    _check_posterior(fit, "peaks")
+    return table(fit, PEAKS, _request(probability, min_probability, min_size))

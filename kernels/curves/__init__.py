@@ -1,0 +1,1 @@
+"""Regression on curves: the basis, and the updates of the effects, the deviations and the gaps."""

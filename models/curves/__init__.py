@@ -1,0 +1,1 @@
+"""Regression and analysis of variance for curves on one grid."""

@@ -1,0 +1,67 @@
+"""The peaks of each draw: maxima that stand out by more than a draw's own roughness."""
+
+import warnings
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from bayeslet.reports.events import Events, Finder
+from bayeslet.reports.tracks import Track
+
+_SMALLEST = 0.5  # prominence, in noise sds
+_RESOLVED = 3.0  # prominence in noise sds, times the root of the width in points
+_FOOT = 2.5  # half-widths from the top; three sds of a Gaussian peak
+_LEAST_REACH = 1.5
+_MEASURES = ("size", "height", "area", "width")
+
+
+def _top(f: Any, top: Any, found: dict[str, Any]) -> Any:
+    """The vertex of a parabola through three points, or the middle of a flat top."""
+    left, right = f[top] - f[top - 1], f[top] - f[top + 1]
+    vertex = top + (left - right) / np.maximum(2 * (left + right), 1e-300)
+    middle = (found["left_edges"] + found["right_edges"]) / 2
+    return np.where(found["plateau_sizes"] > 1, middle, vertex)
+
+
+def _of_draw(f: Any, track: Track, min_size: float | None) -> Any:
+    """Rows of the point, the reach and the measures; a column for each peak."""
+    least = _SMALLEST * track.sd if min_size is None else min_size
+    top, found = signal.find_peaks(f, prominence=least, width=0, plateau_size=1)
+    kept = found["prominences"] * np.sqrt(found["widths"]) > _RESOLVED * track.sd[top]
+    top, found = top[kept], {name: values[kept] for name, values in found.items()}
+    if not top.size:
+        return np.empty((2 + len(_MEASURES), 0))
+
+    # A peak's feet go no further than the lowest point before its neighbour.
+    valleys = [a + f[a:b].argmin() for a, b in pairwise(top)]
+    first, last = np.append(0, valleys).astype(int), np.append(valleys, f.size - 1).astype(int)
+    lowest = [
+        max(f[a:t].min(), f[t : b + 1].min()) for a, t, b in zip(first, top, last, strict=True)
+    ]
+    halves = np.array(signal.peak_widths(f, top, 0.5, (f[top] - lowest, first, last))[2:])
+    left = np.maximum(np.floor(top - _FOOT * (top - halves[0])), first).astype(int)
+    right = np.minimum(np.ceil(top + _FOOT * (halves[1] - top)), last).astype(int)
+    left, right = np.minimum(left, top - 1), np.maximum(right, top + 1)
+
+    x = track.x
+    base = f[left] + (f[right] - f[left]) * (x[top] - x[left]) / (x[right] - x[left])
+    under = np.append(0, np.cumsum(np.diff(x) * (f[1:] + f[:-1]) / 2))
+    area = under[right] - under[left] - (x[right] - x[left]) * (f[left] + f[right]) / 2
+    start, end = np.interp(halves, np.arange(x.size), x)
+    reach = np.maximum(1.1 * abs(halves - top).max(axis=0), _LEAST_REACH)
+    return np.array([_top(f, top, found), reach, f[top] - base, f[top], area, end - start])
+
+
+def _events(track: Track, min_size: float | None) -> Events:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "some peaks have a (prominence|width) of 0")
+        found = [_of_draw(f, track, min_size) for f in track.draws]
+    draw = np.repeat(np.arange(len(found)), [part.shape[1] for part in found])
+    point, reach, *measures = np.hstack(found)
+    earliest = np.interp(point, np.arange(track.slot.size), track.slot)
+    return Events(draw, point, reach, earliest, dict(zip(_MEASURES, measures, strict=True)))
+
+
+PEAKS = Finder(_events)

@@ -1,0 +1,112 @@
+"""A result's signals laid out for a search along them: in order, one value a position."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslet.reports import views
+
+_MOST_DRAWS = 1000
+
+
+class Track(NamedTuple):
+    """One channel, or one effect, at the positions that have data."""
+
+    name: Any
+    draws: Any  # (draw, point)
+    y: Any
+    sd: Any  # of the noise in y
+    trust: Any  # the chance that y is no outlier
+    correlation: float  # of the noise at neighbouring points
+    x: Any  # rising numbers; dates are in days
+    slot: Any  # each point's place in `labels`
+    labels: pd.Index  # the data's own coordinates, with those of the gaps
+
+
+class _Data(NamedTuple):
+    y: Any
+    sd: Any
+    outlier: Any
+
+
+def _as_numbers(labels: pd.Index) -> Any:
+    """Labels that are not numbers or times count 0, 1, 2 and so on."""
+    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) and not labels.hasnans:
+        return np.asarray((labels - labels[0]) / pd.Timedelta(days=1))
+    if labels.dtype.kind in "iuf":
+        return np.asarray(labels, float)
+    return np.arange(float(labels.size))
+
+
+def _correlation(residuals: Any) -> float:
+    scores = residuals.clip(-3, 3)
+    lagged = np.sum(scores[:, 1:] * scores[:, :-1]) / (np.sum(scores**2) or 1)
+    return float(np.clip(lagged, 0, 0.95))
+
+
+def _track(name: Any, draws: Any, data: _Data, labels: pd.Index, irregular: bool) -> Track:
+    """Repeats at a position become their weighted mean."""
+    x = _as_numbers(labels)
+    if not (irregular or (np.diff(x) > 0).all() or (np.diff(x) < 0).all()):
+        x = np.arange(float(x.size))
+    x, first, which = np.unique(x, return_index=True, return_inverse=True)
+    seen = ~np.isnan(data.y)
+    typical = np.median(data.sd[seen]) or 1.0
+    weight = np.maximum(data.sd[seen] / typical, 1e-6) ** -2
+    trusted = weight * np.maximum(1 - data.outlier[seen], 1e-6)
+    slot, which = np.unique(which[seen], return_inverse=True)
+    precision, kept, total = (
+        np.bincount(which, v) for v in (weight, trusted, trusted * data.y[seen])
+    )
+    draws, y, sd = draws[:, first[slot]], total / kept, typical / np.sqrt(precision)
+    correlation = _correlation((y - draws[:: len(draws) // 20 + 1]) / sd)
+    return Track(name, draws, y, sd, kept / precision, correlation, x[slot], slot, labels[first])
+
+
+def _least_squares(fit: xr.DataTree, sigma: xr.DataArray) -> tuple[Any, Any]:
+    """The effects without shrinkage, and the sds that white noise gives them."""
+    (data,), mean = fit["observed_data"].data_vars.values(), fit["estimate"].to_dataset()["mean"]
+    inverse = np.linalg.pinv(design := fit["constant_data/design"].values)
+    y = mean + inverse @ np.nan_to_num(data.values - design @ mean.values)
+    sd = float(sigma) * xr.Variable("effect", np.linalg.norm(inverse, axis=1))
+    return y.where(data.notnull().any("curve")).variable, sd
+
+
+def _data(fit: xr.DataTree) -> _Data:
+    """Variables that broadcast against the estimate."""
+    sigma = fit["constant_data"].to_dataset().get("sigma")
+    if sigma is None:
+        sigma = fit["posterior"].to_dataset()["sigma"].median(("chain", "draw"))
+    none = xr.Variable((), 0.0)
+    if views.is_curves(fit):
+        return _Data(*_least_squares(fit, sigma), none)
+    (data,) = fit["observed_data"].data_vars.values()
+    if not views.has_noise(fit):
+        sd = sigma.variable.mean([dim for dim in sigma.dims if dim not in data.dims])
+        return _Data(data.variable, sd, none)
+    noise = fit["noise"].to_dataset().variables
+    states = fit["states"].to_dataset().variables if "states" in fit.children else {}
+    return _Data(data.variable / noise.get("exposure", 1), noise["sd"], states.get("outlier", none))
+
+
+def tracks(fit: xr.DataTree, most: int | None = None) -> Iterator[Track]:
+    """The first `most` of a fit's signals, each with up to a thousand draws."""
+    split, mean = views.curve_dim(fit), fit["estimate"].to_dataset()["mean"]
+    dims = [dim for dim in mean.dims if dim != split]
+    along = max(dims, key=mean.sizes.__getitem__)
+    if np.prod([mean.sizes[dim] for dim in dims]) > mean.sizes[along]:
+        raise ValueError(f"changes and peaks are found in signals, not data of shape {mean.shape}")
+    labels = mean["x" if views.is_irregular(fit) else along].to_index()
+    names = mean[split].to_index() if split else [None]
+    order, shape = [split] * bool(split) + dims, (len(names), labels.size)
+    sizes = {dim: mean.sizes[dim] for dim in order}
+    data = [variable.set_dims(sizes).values.reshape(shape) for variable in _data(fit)]
+    draws = fit["posterior"].to_dataset()["f"].transpose("chain", "draw", *order).values
+    draws = draws.reshape(-1, *shape)
+    rows = np.linspace(0, len(draws) - 1, min(len(draws), _MOST_DRAWS)).astype(int)
+    for k, name in enumerate(names[:most]):
+        own = _Data(*(values[k] for values in data))
+        yield _track(name, draws[rows, k], own, labels, views.is_irregular(fit))
