@@ -10,6 +10,8 @@ import xarray as xr
 from bayeslet.reports import views
 
 _MOST_DRAWS = 1000
+_MOST_CORRELATION = 0.95
+_ZERO = xr.Variable((), 0.0)
 
 
 class Track(NamedTuple):
@@ -29,7 +31,8 @@ class Track(NamedTuple):
 class _Data(NamedTuple):
     y: Any
     sd: Any
-    outlier: Any
+    outlier: Any = _ZERO
+    correlation: Any = _ZERO  # the least that the noise has
 
 
 def _as_numbers(labels: pd.Index) -> Any:
@@ -41,10 +44,10 @@ def _as_numbers(labels: pd.Index) -> Any:
     return np.arange(float(labels.size))
 
 
-def _correlation(residuals: Any) -> float:
+def _correlation(residuals: Any, least: float) -> float:
     scores = residuals.clip(-3, 3)
     lagged = np.sum(scores[:, 1:] * scores[:, :-1]) / (np.sum(scores**2) or 1)
-    return float(np.clip(lagged, 0, 0.95))
+    return float(np.clip(lagged, least, _MOST_CORRELATION))
 
 
 def _track(name: Any, draws: Any, data: _Data, labels: pd.Index, irregular: bool) -> Track:
@@ -62,34 +65,43 @@ def _track(name: Any, draws: Any, data: _Data, labels: pd.Index, irregular: bool
         np.bincount(which, v) for v in (weight, trusted, trusted * data.y[seen])
     )
     draws, y, sd = draws[:, first[slot]], total / kept, typical / np.sqrt(precision)
-    correlation = _correlation((y - draws[:: len(draws) // 20 + 1]) / sd)
+    correlation = _correlation((y - draws[:: len(draws) // 20 + 1]) / sd, data.correlation[0])
     return Track(name, draws, y, sd, kept / precision, correlation, x[slot], slot, labels[first])
 
 
-def _least_squares(fit: xr.DataTree, sigma: xr.DataArray) -> tuple[Any, Any]:
-    """The effects without shrinkage, and the sds that white noise gives them."""
+def _least_squares(fit: xr.DataTree) -> _Data:
+    """The effects without shrinkage. Their noise is taken as the AR(1) that has the differences of
+    the curves' residuals at lags 1 and 2."""
     (data,), mean = fit["observed_data"].data_vars.values(), fit["estimate"].to_dataset()["mean"]
     inverse = np.linalg.pinv(design := fit["constant_data/design"].values)
-    y = mean + inverse @ np.nan_to_num(data.values - design @ mean.values)
-    sd = float(sigma) * xr.Variable("effect", np.linalg.norm(inverse, axis=1))
-    return y.where(data.notnull().any("curve")).variable, sd
+    left = data.copy(data=data.values - design @ mean.values)
+    y = (mean + inverse @ left.fillna(0).values).where(data.notnull().any("curve"))
+    ordered = views.by_position(left.to_dataset(name="left"))["left"].values
+    curves = [row[~np.isnan(row)] for row in ordered]
+    near, far = (np.concatenate([(c[lag:] - c[:-lag]) ** 2 for c in curves]) for lag in (1, 2))
+    if not (far.size and near.any()):
+        near = far = 2 * np.square(np.concatenate(curves))
+    correlation = np.clip(far.mean() / near.mean() - 1, 0, _MOST_CORRELATION)
+    sd = np.sqrt(near.mean() / (2 - 2 * correlation)) * np.linalg.norm(inverse, axis=1)
+    return _Data(y.variable, xr.Variable("effect", sd), _ZERO, _ZERO + correlation)
 
 
 def _data(fit: xr.DataTree) -> _Data:
     """Variables that broadcast against the estimate."""
+    if views.is_curves(fit):
+        return _least_squares(fit)
     sigma = fit["constant_data"].to_dataset().get("sigma")
     if sigma is None:
         sigma = fit["posterior"].to_dataset()["sigma"].median(("chain", "draw"))
-    none = xr.Variable((), 0.0)
-    if views.is_curves(fit):
-        return _Data(*_least_squares(fit, sigma), none)
     (data,) = fit["observed_data"].data_vars.values()
     if not views.has_noise(fit):
         sd = sigma.variable.mean([dim for dim in sigma.dims if dim not in data.dims])
-        return _Data(data.variable, sd, none)
+        return _Data(data.variable, sd)
     noise = fit["noise"].to_dataset().variables
     states = fit["states"].to_dataset().variables if "states" in fit.children else {}
-    return _Data(data.variable / noise.get("exposure", 1), noise["sd"], states.get("outlier", none))
+    return _Data(
+        data.variable / noise.get("exposure", 1), noise["sd"], states.get("outlier", _ZERO)
+    )
 
 
 def tracks(fit: xr.DataTree, most: int | None = None) -> Iterator[Track]:

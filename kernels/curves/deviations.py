@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, kernel, log
-from bayeslet.kernels.curves.dense import backward, cholesky
+from bayeslet.kernels.curves.dense import backward, cholesky, forward
 from bayeslet.kernels.curves.layout import Layout
 from bayeslet.kernels.random import accepts, any_step
 
@@ -20,7 +20,7 @@ _ROUNDS = 2
 
 
 @kernel
-def _prior_scatter(layout: Layout, state: Floats) -> Floats:
+def prior_scatter(layout: Layout, state: Floats) -> Floats:
     """ν s for each coefficient."""
     variance = layout.reference * (np.exp(state[:-2]) + FLOOR)
     coarse, fine = 1 + math.exp(state[-2]), 1 + math.exp(state[-1])
@@ -46,7 +46,7 @@ def log_density(
 
     `block` has the sums of products of the coarse deviations, and `squares` those of squares.
     """
-    prior, size = _prior_scatter(layout, state), layout.coarse
+    prior, size = prior_scatter(layout, state), layout.coarse
     total = 0.0
     for k in range(state.size):
         total -= 0.5 * ((state[k] - FREEDOM_CENTRE * (k >= state.size - 2)) / SPREAD) ** 2
@@ -84,7 +84,7 @@ def update_deviations(
         else:
             state[k] = before
 
-    prior, size = _prior_scatter(layout, state), layout.coarse
+    prior, size = prior_scatter(layout, state), layout.coarse
     root, factor = _coarse_root(block, prior)[0], np.zeros((size, size))
     for c in range(size):  # Bartlett's decomposition
         factor[c, c] = math.sqrt(
@@ -97,3 +97,30 @@ def update_deviations(
     for c in range(size, prior.size):
         fine[c] = 2 * rng.standard_gamma(shape) / (prior[c] + squares[c])
     return factor, fine, current
+
+
+@kernel
+def error_covariance(
+    block: Floats,
+    prior: Floats,
+    freedom: float,
+    weight: float,
+    miss: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Of one effect's coarse estimates, which now `miss` it by so much.
+
+    A drawn covariance would take up whatever the effect lacks, and hold it there. Integrated out,
+    it leaves a t distribution, which is a normal one with a single random factor. `block` has the
+    deviations' sums of products without their part along the effect's column, whose sum of squares
+    is `weight`.
+    """
+    whitened, distance = miss[: len(block)].copy(), 1.0
+    forward(_coarse_root(block, prior)[0], whitened)
+    for value in whitened:
+        distance += weight * value**2
+    factor = distance / (2 * rng.standard_gamma(freedom / 2) * weight)
+    found = factor * block
+    for c in range(len(block)):
+        found[c, c] += factor * prior[c]
+    return found

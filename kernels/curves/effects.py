@@ -9,18 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel, log, log_add
-from bayeslet.kernels.curves.dense import cholesky, draw_normal, forward
-from bayeslet.kernels.curves.layout import Layout, Precision
+from bayeslet.kernels.compiled import Floats, exp, kernel, log, log_add
+from bayeslet.kernels.curves.dense import backward, cholesky, draw_normal, forward
+from bayeslet.kernels.curves.layout import Layout
 from bayeslet.kernels.random import accepts, any_step
 
-# An effect's scales. The first three are log variances over the reference, which rise by GROWTH
-# for each unit of a node's height. The last two are the logits of a node being active: under an
-# active parent, and under a coarse one. Each has a logistic prior.
-CONSTANT, COARSE, FINE, GROWTH, HEIR, TOP = range(6)
-CENTRE = np.array([-2.0, -2.5, -0.5, 0.7, -0.5, -1.0])
-SPREAD = np.array([1.2, 1.2, 1.0, 0.4, 0.6, 0.8])
-_MOVES = 12
+# An effect's scales, each with a logistic prior. In the coarse coefficients: the log variance of
+# the constant and of the others, over the reference; the rise of the latter with a node's height;
+# and the log variance of a part that is shaped like the curves' own deviations. In the fine ones:
+# the log variance and its rise; and the logits of a node's being active, under an active parent
+# and under a coarse one.
+CONSTANT, COARSE, COARSE_RISE, ALIKE, FINE, FINE_RISE, HEIR, TOP = range(8)
+CENTRE = np.array([-2.5, -2.5, 0.3, -3.0, -0.5, 0.7, -0.5, -1.0])
+SPREAD = np.array([1.2, 1.2, 0.4, 1.2, 1.0, 0.4, 0.6, 0.8])
+_FRESH = 4  # proposals from the prior, in each update
+
+
+class Likelihood(NamedTuple):
+    """Of one effect, given the others: its least-squares estimate is normal about it."""
+
+    estimate: Floats
+    covariance: Floats  # of the coarse coefficients
+    precision: Floats  # of each fine one
 
 
 class Effects(NamedTuple):
@@ -33,45 +43,49 @@ class Effects(NamedTuple):
 
 
 @kernel
-def prior_variances(layout: Layout, scales: Floats) -> Floats:
-    """Of the coefficients that are not zero."""
-    growth, found = np.exp(scales[GROWTH] * layout.height), np.empty(layout.node.size)
-    coarse, fine = math.exp(scales[COARSE]), math.exp(scales[FINE])
-    for c in range(found.size):
-        found[c] = layout.reference[layout.level[c]] * growth[layout.node[c]]
-        found[c] *= coarse if c < layout.coarse else fine
-    found[0] = layout.reference[layout.level[0]] * math.exp(scales[CONSTANT])
+def coarse_covariance(layout: Layout, scales: Floats) -> Floats:
+    found = math.exp(scales[ALIKE]) * layout.shape
+    for c in range(layout.coarse):
+        own = scales[COARSE] + scales[COARSE_RISE] * layout.height[layout.node[c]]
+        found[c, c] += layout.reference[layout.level[c]] * math.exp(own if c else scales[CONSTANT])
     return found
 
 
 @kernel
-def _coarse_system(precision: Floats, weight: float, variance: Floats) -> Floats:
-    system = weight * precision
-    for c in range(len(system)):
-        system[c, c] += 1 / variance[c]
-    return system
+def fine_variances(layout: Layout, scales: Floats) -> Floats:
+    """For every coefficient; those of the coarse ones are not used."""
+    found = np.empty(layout.node.size)
+    for c in range(found.size):
+        own = scales[FINE] + scales[FINE_RISE] * layout.height[layout.node[c]]
+        found[c] = layout.reference[layout.level[c]] * exp(own)
+    return found
 
 
 @kernel
-def _evidence(
-    layout: Layout, scales: Floats, precision: Precision, weight: float, pull: Floats, odds: Floats
-) -> float:
-    """The log Bayes factor of the effect against zero.
+def _coarse_density(prior: Floats, likelihood: Likelihood) -> float:
+    """The log marginal density of the coarse estimates."""
+    root, whitened = prior + likelihood.covariance, likelihood.estimate[: len(prior)].copy()
+    total = -cholesky(root)
+    forward(root, whitened)
+    for value in whitened:
+        total -= value**2 / 2
+    return total
+
+
+@kernel
+def _fine_evidence(layout: Layout, scales: Floats, likelihood: Likelihood, odds: Floats) -> float:
+    """The log Bayes factor of the fine coefficients against zero.
 
     `odds` gets each fine node's log posterior odds of being active, by the state of its parent.
     """
-    variance, size = prior_variances(layout, scales), layout.coarse
-    root, whitened = _coarse_system(precision.coarse, weight, variance), pull[:size].copy()
-    total = -cholesky(root)
-    forward(root, whitened)
-    for c in range(size):
-        total += (whitened[c] ** 2 - log(variance[c])) / 2
-
+    terms, (estimate, _, precision) = fine_variances(layout, scales), likelihood
+    for c in range(terms.size):
+        ratio = precision[c] * terms[c]
+        terms[c] = (estimate[c] ** 2 * precision[c] * ratio / (1 + ratio) - log(1 + ratio)) / 2
     gain = np.zeros(layout.parent.size)  # of a node's being active, for all at and below it
-    for c in range(size, pull.size):
-        ratio = 1 + weight * precision.fine[c] * variance[c]
-        gain[layout.node[c]] += (pull[c] ** 2 * variance[c] / ratio - log(ratio)) / 2
-    first = layout.node[size - 1] + 1
+    for c in range(layout.coarse, terms.size):
+        gain[layout.node[c]] += terms[c]
+    total, first = 0.0, layout.node[layout.coarse - 1] + 1
     heir_zero, top_zero = -log_add(0.0, scales[HEIR]), -log_add(0.0, scales[TOP])
     for node in range(gain.size - 1, first - 1, -1):
         parent, seed = layout.parent[node], layout.seed[node]
@@ -94,36 +108,81 @@ def _log_prior(value: float, which: int) -> float:
 
 
 @kernel
+def _part(layout: Layout, scales: Floats, likelihood: Likelihood, fine: bool) -> float:
+    """The coarse or the fine coefficients' share of the log marginal likelihood."""
+    if fine:
+        return _fine_evidence(layout, scales, likelihood, np.empty((layout.parent.size, 2)))
+    return _coarse_density(coarse_covariance(layout, scales), likelihood)
+
+
+@kernel
+def _step_scales(
+    layout: Layout, scales: Floats, likelihood: Likelihood, fine: bool, rng: np.random.Generator
+) -> float:
+    """A step in each scale of one part of an effect that is there. Return the part's share."""
+    current = _part(layout, scales, likelihood, fine)
+    for k in range(FINE * fine, scales.size if fine else FINE):
+        before = scales[k]
+        scales[k] += SPREAD[k] * any_step(rng, 0.3, 4.0)
+        proposed = _part(layout, scales, likelihood, fine)
+        if accepts(rng, proposed - current + _log_prior(scales[k], k) - _log_prior(before, k)):
+            current = proposed
+        else:
+            scales[k] = before
+    return current
+
+
+@kernel
 def _move_scales(
     layout: Layout,
     present: bool,
     scales: Floats,
     chance: float,
-    precision: Precision,
-    weight: float,
-    pull: Floats,
+    likelihood: Likelihood,
     rng: np.random.Generator,
 ) -> bool:
-    """Steps in each scale, with fresh proposals from the prior between them."""
-    odds = np.empty((layout.parent.size, 2))
-    current = _evidence(layout, scales, precision, weight, pull, odds) if present else 0.0
-    for move in range(_MOVES):
-        proposal, there, log_ratio = scales.copy(), present, 0.0
-        if move % 2 == 0:
-            there = rng.random() < chance
-            for k in range(scales.size):
-                u = rng.random()
-                proposal[k] = CENTRE[k] + SPREAD[k] * math.log(u / (1 - u))
-        else:
-            k = move // 2 % scales.size
-            proposal[k] += SPREAD[k] * any_step(rng, 0.2, 4.0)
-            log_ratio = _log_prior(proposal[k], k) - _log_prior(scales[k], k)
-        proposed = _evidence(layout, proposal, precision, weight, pull, odds) if there else 0.0
-        if accepts(rng, log_ratio + proposed - current):
+    """Return whether the effect is there. That changes by proposals from the prior."""
+    absent = current = _coarse_density(np.zeros_like(layout.shape), likelihood)
+    if present:
+        current = 0.0
+        for part in range(2):
+            current += _step_scales(layout, scales, likelihood, part == 1, rng)
+    proposal = np.empty(scales.size)
+    for _ in range(_FRESH if chance < 1 else 0):
+        for k in range(scales.size):
+            u = rng.random()
+            proposal[k] = CENTRE[k] + SPREAD[k] * math.log(u / (1 - u))
+        there = rng.random() < chance
+        proposed = 0.0 if there else absent
+        for part in range(2 * there):
+            proposed += _part(layout, proposal, likelihood, part == 1)
+        if accepts(rng, proposed - current):
             present, current = there, proposed
             for k in range(scales.size):
                 scales[k] = proposal[k]
     return present
+
+
+@kernel
+def _draw_coarse(
+    prior: Floats, likelihood: Likelihood, drawn: Floats, rng: np.random.Generator
+) -> None:
+    """A draw from the prior, moved by the regression on what its estimate would have missed."""
+    size, root, noise = len(prior), prior.copy(), likelihood.covariance.copy()
+    total, miss = prior + noise, likelihood.estimate[:size].copy()
+    cholesky(root)
+    cholesky(noise)
+    cholesky(total)
+    for j in range(size):
+        own, error = rng.standard_normal(), rng.standard_normal()
+        for i in range(j, size):
+            drawn[i] += root[i, j] * own
+            miss[i] -= root[i, j] * own + noise[i, j] * error
+    forward(total, miss)
+    backward(total, miss)
+    for i in range(size):
+        for j in range(size):
+            drawn[i] += prior[i, j] * miss[j]
 
 
 @kernel
@@ -132,23 +191,17 @@ def update_effect(
     effects: Effects,
     k: int,
     chance: float,
-    precision: Precision,
-    weight: float,
-    pull: Floats,
+    likelihood: Likelihood,
     rng: np.random.Generator,
 ) -> None:
-    """Effect k, whose prior `chance` of being there is given.
-
-    Its log likelihood is pull·b − weight b·precision·b / 2.
-    """
+    """Effect k, whose prior `chance` of being there is given."""
     scales, active, drawn = effects.scales[k], effects.active[k], effects.coefficients[k]
-    present = _move_scales(
-        layout, effects.present[k] > 0, scales, chance, precision, weight, pull, rng
-    )
+    present = _move_scales(layout, effects.present[k] > 0, scales, chance, likelihood, rng)
     effects.present[k] = present
-    odds = np.empty((active.size, 2))
     # An absent effect's nodes follow their prior.
-    _evidence(layout, scales, precision, weight * present, pull * present, odds)
+    estimate, covariance, precision = likelihood
+    odds = np.empty((active.size, 2))
+    _fine_evidence(layout, scales, Likelihood(estimate, covariance, precision * present), odds)
     first = layout.node[layout.coarse - 1] + 1
     active[:first] = 1.0
     for node in range(first, active.size):
@@ -157,14 +210,13 @@ def update_effect(
 
     drawn[:] = 0.0
     if present:
-        variance = prior_variances(layout, scales)
-        for c in range(layout.coarse):
-            drawn[c] = pull[c]
-        draw_normal(_coarse_system(precision.coarse, weight, variance), drawn, rng)
+        _draw_coarse(coarse_covariance(layout, scales), likelihood, drawn, rng)
+        variance = fine_variances(layout, scales)
         for c in range(layout.coarse, drawn.size):
             if active[layout.node[c]]:
-                spread = 1 / (weight * precision.fine[c] + 1 / variance[c])
-                drawn[c] = spread * pull[c] + math.sqrt(spread) * rng.standard_normal()
+                spread = 1 / (precision[c] + 1 / variance[c])
+                drawn[c] = spread * precision[c] * estimate[c]
+                drawn[c] += math.sqrt(spread) * rng.standard_normal()
 
 
 @kernel

@@ -19,10 +19,4 @@ class Layout(NamedTuple):
     parent: Integers  # of each node
     height: Floats  # of each node: the log of its width, from a typical one
     seed: Floats  # each node's chance of being active if its parent is not
-
-
-class Precision(NamedTuple):
-    """Of one curve's deviation from its fitted value."""
-
-    coarse: Floats  # a matrix
-    fine: Floats  # for each coefficient; zero for the coarse ones
+    shape: Floats  # the residual covariance of least squares in the coarse coefficients

@@ -32,12 +32,16 @@ def _coefficients(sampler: CurvesSampler) -> Any:
     )
     gate = pm.Uniform("gate", shape=(count, layout.parent.size), default_transform=None)
     slab = pm.Normal("slab", shape=(count, layout.node.size))
-    which = np.where(np.arange(layout.node.size) < layout.coarse, effects.COARSE, effects.FINE)
-    height = layout.height[layout.node]
-    which[0], height[0] = effects.CONSTANT, 0
-    log_variance = scales[:, which] + scales[:, effects.GROWTH, None] * height
-    sd = np.sqrt(layout.reference[layout.level]) * pt.exp(log_variance / 2)
-    return present[:, None] * _active(sampler, scales, gate)[:, layout.node] * sd * slab
+    height, reference = layout.height[layout.node], layout.reference[layout.level]
+    size, rows = layout.coarse, []
+    for k in range(count):
+        own = scales[k, effects.COARSE] + scales[k, effects.COARSE_RISE] * height[:size]
+        variance = reference[:size] * pt.exp(own[0].set(scales[k, effects.CONSTANT]))
+        covariance = pt.diag(variance) + pt.exp(scales[k, effects.ALIKE]) * layout.shape
+        own = scales[k, effects.FINE] + scales[k, effects.FINE_RISE] * height[size:]
+        fine = pt.sqrt(reference[size:] * pt.exp(own)) * slab[k, size:]
+        rows.append(pt.concatenate([pt.linalg.cholesky(covariance) @ slab[k, :size], fine]))
+    return present[:, None] * _active(sampler, scales, gate)[:, layout.node] * pt.stack(rows)
 
 
 def _log_density(sampler: CurvesSampler, left: Any, variances: Any) -> Any:

@@ -12,7 +12,7 @@ from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.kernels.curves import deviations, effects, gaps
 from bayeslet.kernels.curves.basis import Tree
 from bayeslet.kernels.curves.effects import Effects
-from bayeslet.kernels.curves.layout import Layout, Precision
+from bayeslet.kernels.curves.layout import Layout
 from bayeslet.models.core.sampler import Point
 from bayeslet.models.curves.data import Standardised, residuals
 
@@ -26,15 +26,15 @@ def _layout(data: Standardised, tree: Tree) -> Layout:
     """What depends on the data depends on the residuals of least squares alone."""
     level = np.unique(np.log2(tree.width).astype(int), return_inverse=True)[1][tree.node]
     left = residuals(data.filled, data.matrix) @ tree.functions.T
-    squares = np.square(left).sum(axis=0) / (len(left) - data.matrix.shape[1])
+    freedom = len(left) - data.matrix.shape[1]
+    squares = np.square(left).sum(axis=0) / freedom
     reference = np.maximum(np.bincount(level, squares) / np.bincount(level), _QUIETEST)
     shows = np.append(reference[:-1] > _SHOWS * reference[0], True)
     wanted = min(np.count_nonzero(level >= shows.argmax()), _MOST_COARSE)
     coarse = int(np.searchsorted(tree.node, tree.node[wanted]) if wanted < level.size else wanted)
     share = tree.width / tree.width[1]
-    return Layout(
-        coarse, tree.node, level, reference, tree.parent, np.log2(4 * share), _SEEDS * share
-    )
+    height, shape = np.log2(4 * share), left[:, :coarse].T @ left[:, :coarse] / freedom
+    return Layout(coarse, tree.node, level, reference, tree.parent, height, _SEEDS * share, shape)
 
 
 @dataclass
@@ -85,31 +85,27 @@ class CurvesSampler:
             (effects.CONSTANT, effects.COARSE, effects.FINE), parts, strict=True
         ):
             scales[:, which] += np.log1p(part.max(axis=1, initial=0) / 4)
-        present = 1.0 * (rng.random(count) < self.data.chances)
-        state = Effects(present, scales, np.ones((count, layout.parent.size)), fitted.copy())
+        state = Effects(np.ones(count), scales, np.ones((count, layout.parent.size)), fitted.copy())
         variances = rng.normal(size=layout.reference.size + 2) / 3
         variances[-2:] += deviations.FREEDOM_CENTRE
         observed = self.observed.copy() if self.data.missing.any() else self.observed
         return Walker(state, variances, observed)
 
-    def _weighted(self, values: Floats, precision: Precision) -> Floats:
-        found, size = values * precision.fine, self.layout.coarse
-        found[..., :size] = values[..., :size] @ precision.coarse
-        return found
-
-    def _redraw(self, state: Effects, precision: Precision, pulls: Floats, rng: Any) -> None:
+    def _redraw(
+        self, state: Effects, coarse: Floats, fine: Floats, products: Floats, rng: Any
+    ) -> None:
         """All effects together, because one at a time is slow if their columns are correlated."""
-        variances = np.array([effects.prior_variances(self.layout, row) for row in state.scales])
-        effects.redraw_fine(self.layout, state, variances, self._gram, precision.fine, pulls, rng)
+        variances = np.array([effects.fine_variances(self.layout, row) for row in state.scales])
+        effects.redraw_fine(self.layout, state, variances, self._gram, fine, products * fine, rng)
         rows, size = np.flatnonzero(state.present), self.layout.coarse
-        system = np.kron(self._gram[np.ix_(rows, rows)], precision.coarse)
-        system.flat[:: len(system) + 1] += 1 / variances[rows, :size].ravel()
-        root = linalg.cholesky(system, check_finite=False)
-        whitened = linalg.solve_triangular(
-            root, pulls[rows, :size].ravel(), "T", check_finite=False
-        )
-        whitened += rng.standard_normal(whitened.size)
-        drawn = linalg.solve_triangular(root, whitened, check_finite=False)
+        system = self._gram[rows][:, None, rows, None] * coarse[:, None]
+        for at, k in enumerate(rows):
+            system[at, :, at] += np.linalg.inv(
+                effects.coarse_covariance(self.layout, state.scales[k])
+            )
+        root = linalg.cholesky(system.reshape(rows.size * size, -1), check_finite=False)
+        pull = (products[rows, :size] @ coarse).ravel() + rng.standard_normal(len(root)) @ root
+        drawn = linalg.cho_solve((root, False), pull, check_finite=False)
         state.coefficients[rows, :size] = drawn.reshape(-1, size)
 
     def _sweep(self, walker: Walker, rng: np.random.Generator) -> None:
@@ -125,13 +121,23 @@ class CurvesSampler:
             gaps.fill_gaps(places, columns, functions @ factor.T, factor, fine, left, rng)
             walker.observed = left + fitted
 
-        precision, products = Precision(factor.T @ factor, fine), matrix.T @ walker.observed
-        for k, (row, chance) in enumerate(zip(self._gram, self.data.chances, strict=True)):
-            state.coefficients[k] = 0
-            pull = self._weighted(products[k] - row @ state.coefficients, precision)
-            effects.update_effect(layout, state, k, chance, precision, row[k], pull, rng)
+        products = matrix.T @ walker.observed
         if not self._is_orthogonal and state.present.sum() > 1:
-            self._redraw(state, precision, self._weighted(products, precision), rng)
+            self._redraw(state, factor.T @ factor, fine, products, rng)
+        prior = deviations.prior_scatter(layout, walker.variances)[: layout.coarse]
+        freedom = np.exp(walker.variances[-2]) + layout.coarse + len(left)
+        for k, (row, chance) in enumerate(zip(self._gram, self.data.chances, strict=True)):
+            miss = (products[k] - row @ state.coefficients) / row[k]
+            coarse = (
+                walker.observed[:, : layout.coarse]
+                - matrix @ state.coefficients[:, : layout.coarse]
+            )
+            coarse -= matrix[:, [k]] * miss[: layout.coarse]
+            covariance = deviations.error_covariance(
+                coarse.T @ coarse, prior, freedom, row[k], miss, rng
+            )
+            likelihood = effects.Likelihood(state.coefficients[k] + miss, covariance, fine * row[k])
+            effects.update_effect(layout, state, k, chance, likelihood, rng)
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
         for _ in range(sweeps):
@@ -162,14 +168,20 @@ class CurvesSampler:
         found[:, : self.first_fine] = 1
         return found
 
-    def _sds(self, scales: Floats) -> Floats:
-        return np.sqrt([effects.prior_variances(self.layout, row) for row in scales])
+    def _scaled(self, scales: Floats, values: Floats, power: int) -> Floats:
+        """Values times a root of their prior covariance, or times its inverse."""
+        found, size = np.empty(values.shape), self.layout.coarse
+        for own, row, out in zip(scales, values, found, strict=True):
+            root = np.linalg.cholesky(effects.coarse_covariance(self.layout, own))
+            out[:] = row * effects.fine_variances(self.layout, own) ** (power / 2)
+            out[:size] = np.linalg.matrix_power(root, power) @ row[:size]
+        return found
 
     def point_of(self, walker: Walker, rng: np.random.Generator) -> Point:
         """The declared model's variables. What the walker leaves open is drawn from its prior."""
         present, scales, active, coefficients = walker.effects
         threshold, used = self._thresholds(scales, active), present[:, None] * active
-        slab = coefficients / self._sds(scales)
+        slab = self._scaled(scales, coefficients, -1)
         point = {
             "present": present.astype(int),
             "scales": scales.copy(),
@@ -190,7 +202,7 @@ class CurvesSampler:
         while (active != (now := point["gate"] < self._thresholds(scales, active))).any():
             active[:] = now
         used = present[:, None] * active[:, self.layout.node]
-        coefficients[:] = used * self._sds(scales) * point["slab"]
+        coefficients[:] = used * self._scaled(scales, point["slab"], 1)
         if self.data.missing.any():
             filled = self.data.filled.copy()
             filled[self.data.missing] = point["y_unobserved"]
