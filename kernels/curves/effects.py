@@ -15,12 +15,12 @@ from bayeslet.kernels.curves.layout import Layout
 from bayeslet.kernels.random import accepts, any_step
 
 # An effect's scales, each with a logistic prior. In the coarse coefficients: the log variance of
-# the constant and of the others, over the reference; the rise of the latter with a node's height;
+# the constant and of the others, over the noise's; the rise of the latter with a node's height;
 # and the log variance of a part that is shaped like the curves' own deviations. In the fine ones:
 # the log variance and its rise; and the logits of a node's being active, under an active parent
 # and under a coarse one.
 CONSTANT, COARSE, COARSE_RISE, ALIKE, FINE, FINE_RISE, HEIR, TOP = range(8)
-CENTRE = np.array([-2.5, -2.5, 0.3, -3.0, -0.5, 0.7, -0.5, -1.0])
+CENTRE = np.array([-1.5, -1.5, 0.5, -3.5, -0.5, 0.7, -0.5, -1.0])
 SPREAD = np.array([1.2, 1.2, 0.4, 1.2, 1.0, 0.4, 0.6, 0.8])
 _FRESH = 4  # proposals from the prior, in each update
 
@@ -47,7 +47,7 @@ def coarse_covariance(layout: Layout, scales: Floats) -> Floats:
     found = math.exp(scales[ALIKE]) * layout.shape
     for c in range(layout.coarse):
         own = scales[COARSE] + scales[COARSE_RISE] * layout.height[layout.node[c]]
-        found[c, c] += layout.reference[layout.level[c]] * math.exp(own if c else scales[CONSTANT])
+        found[c, c] += layout.reference[0] * math.exp(own if c else scales[CONSTANT])
     return found
 
 
@@ -57,7 +57,7 @@ def fine_variances(layout: Layout, scales: Floats) -> Floats:
     found = np.empty(layout.node.size)
     for c in range(found.size):
         own = scales[FINE] + scales[FINE_RISE] * layout.height[layout.node[c]]
-        found[c] = layout.reference[layout.level[c]] * exp(own)
+        found[c] = layout.reference[0] * exp(own)
     return found
 
 

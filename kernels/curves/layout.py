@@ -15,7 +15,7 @@ class Layout(NamedTuple):
     coarse: int
     node: Integers  # of each coefficient
     level: Integers  # of each coefficient, from 0, the finest
-    reference: Floats  # by level: the residual variance of least squares, as the priors' unit
+    reference: Floats  # by level: the residual variance of least squares
     parent: Integers  # of each node
     height: Floats  # of each node: the log of its width, from a typical one
     seed: Floats  # each node's chance of being active if its parent is not

@@ -13,7 +13,7 @@ from bayeslet.models.fitting.blas import serial_blas
 from bayeslet.models.fitting.chains import driver
 
 _TREES = 24
-ORDERS = (2, 3)  # of the trees' polynomials, in turn
+ORDERS = (2, 1, 3)  # of the trees' polynomials, in turn: lines, steps and parabolas
 _TUNE = 25  # draws for each tree
 _FEWEST_STORED = 25  # draws a chain
 _LEAST_ESS = 200
@@ -90,6 +90,22 @@ def _problems(draws: Draws) -> list[str]:
     ]
 
 
+def _narrow(f: Floats, tree: Integers, present: np.ndarray) -> None:
+    """Bring the variance of an effect's draws down, in place, to that within a tree.
+
+    The mixture's variance adds that between the trees, although averaging them lowers the error
+    (Krogh and Vedelsby, 1995). One factor for all positions keeps the band wider where they differ.
+    """
+    chosen, trees = f[present], tree[present]
+    used = np.unique(trees)
+    if len(chosen) < 2 * _TREES or not (total := chosen.var(axis=0, ddof=1)).all():
+        return
+    within = sum(chosen[trees == k].var(axis=0) * np.sum(trees == k) for k in used)
+    share = min(np.mean(within / total) / (len(chosen) - used.size), 1)
+    centre = chosen.mean(axis=0)
+    f[present] = centre + np.sqrt(share) * (chosen - centre)
+
+
 def sample(data: Standardised, run: Run) -> Posterior:
     curves, positions = data.filled.shape
     copies = 1 + run.chains * bool(data.missing.any())
@@ -108,4 +124,7 @@ def sample(data: Standardised, run: Run) -> Posterior:
     if not kept:
         raise KeyboardInterrupt
     draws = Draws(*(np.concatenate(field, axis=1) for field in zip(*kept, strict=True)))
-    return Posterior(draws, _problems(draws), drive.stop.is_set())
+    problems = _problems(draws)
+    for k in range(draws.f.shape[2]):
+        _narrow(draws.f[:, :, k], draws.tree, draws.present[..., k] > 0)
+    return Posterior(draws._replace(f=data.effects(draws.f)), problems, drive.stop.is_set())

@@ -32,14 +32,14 @@ def _coefficients(sampler: CurvesSampler) -> Any:
     )
     gate = pm.Uniform("gate", shape=(count, layout.parent.size), default_transform=None)
     slab = pm.Normal("slab", shape=(count, layout.node.size))
-    height, reference = layout.height[layout.node], layout.reference[layout.level]
+    height, reference = layout.height[layout.node], layout.reference[0]
     size, rows = layout.coarse, []
     for k in range(count):
         own = scales[k, effects.COARSE] + scales[k, effects.COARSE_RISE] * height[:size]
-        variance = reference[:size] * pt.exp(own[0].set(scales[k, effects.CONSTANT]))
+        variance = reference * pt.exp(own[0].set(scales[k, effects.CONSTANT]))
         covariance = pt.diag(variance) + pt.exp(scales[k, effects.ALIKE]) * layout.shape
         own = scales[k, effects.FINE] + scales[k, effects.FINE_RISE] * height[size:]
-        fine = pt.sqrt(reference[size:] * pt.exp(own)) * slab[k, size:]
+        fine = pt.sqrt(reference * pt.exp(own)) * slab[k, size:]
         rows.append(pt.concatenate([pt.linalg.cholesky(covariance) @ slab[k, :size], fine]))
     return present[:, None] * _active(sampler, scales, gate)[:, layout.node] * pt.stack(rows)
 

@@ -19,7 +19,7 @@ from bayeslet.models.curves.data import Standardised, residuals
 _MOST_COARSE = 36
 _SHOWS = 1.5  # a level's variance over the finest's, from which deviations show in it
 _QUIETEST = 1e-8  # the least reference, over the residual variance
-_SEEDS = 0.15  # the active nodes a level that have no active parent
+_SEEDS = 0.05  # the active nodes a level that have no active parent
 
 
 def _layout(data: Standardised, tree: Tree) -> Layout:
@@ -79,7 +79,7 @@ class CurvesSampler:
         fitted, layout = np.linalg.lstsq(self.data.matrix, self.observed)[0], self.layout
         count = len(fitted)
         scales = effects.CENTRE + effects.SPREAD * rng.normal(size=(count, effects.CENTRE.size))
-        needed = fitted**2 / layout.reference[layout.level]
+        needed = fitted**2 / layout.reference[0]
         parts = np.split(needed, [1, layout.coarse], axis=1)
         for which, part in zip(
             (effects.CONSTANT, effects.COARSE, effects.FINE), parts, strict=True
@@ -144,8 +144,8 @@ class CurvesSampler:
             self._sweep(walker, rng)
 
     def curves(self, walker: Walker) -> Floats:
-        """The design's effects, in the data's units."""
-        return self.data.effects(walker.effects.coefficients @ self.functions)
+        """The standardised effects."""
+        return walker.effects.coefficients @ self.functions
 
     def sigma(self, walker: Walker) -> float:
         """The typical sd of the finest deviations, in the data's units."""
