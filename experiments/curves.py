@@ -30,7 +30,7 @@ def _deviations(rng: np.random.Generator, kind: str, t: np.ndarray) -> np.ndarra
 
 
 def null_effect(rng: np.random.Generator, index: int, kind: str) -> dict:
-    """`treated` has an effect, and `batch` has none. Every other set lacks a tenth of its values."""
+    """`treated` has an effect, and `batch` has none. Every other set has gaps."""
     t, number = np.linspace(0, 1, _POSITIONS), np.arange(_CURVES)
     table = {"treated": 1 * (number < _CURVES / 2), "batch": number % 2}
     effect = np.exp(-0.5 * ((t - 0.7) / 0.04) ** 2) - 0.5 * (t < 0.2)
@@ -89,7 +89,7 @@ def main() -> None:
     if experiment.options.data:
         experiment.table(
             "**Against the R package grove.** Six sets of 24 curves of 256 values, with default "
-            "settings: the effect's mean squared error, and the coverage of its pointwise 95% band.",
+            "settings: the effect's mean squared error, and its pointwise 95% band's coverage.",
             _against_grove(experiment.options.data / "curves.npz"),
         )
     results = experiment.run(null_effect, [(kind,) for kind in DEVIATIONS], 25)

@@ -143,8 +143,8 @@ def _findings(fit: xr.DataTree) -> list[Any]:
 
 def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
     caption = (
-        "The probability that each effect is not zero, from a prior one of a half for each term; "
-        "and where its simultaneous band excludes zero."
+        "The probability that each effect is not zero, and where its simultaneous band excludes "
+        "zero. Before the data, each term of the formula has even odds."
     )
     return {
         "": [

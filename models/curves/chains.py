@@ -17,6 +17,7 @@ ORDERS = (2, 1, 3)  # of the trees' polynomials, in turn: lines, steps and parab
 _TUNE = 25  # draws for each tree
 _FEWEST_STORED = 25  # draws a chain
 _LEAST_ESS = 200
+_NARROWEST = 0.65
 
 
 class Draws(NamedTuple):
@@ -91,10 +92,10 @@ def _problems(draws: Draws) -> list[str]:
 
 
 def _narrow(f: Floats, tree: Integers, present: np.ndarray) -> None:
-    """Bring the variance of an effect's draws down, in place, to that within a tree.
+    """Draw an effect's draws in towards their mean, in place, by the stack's rule.
 
-    The mixture's variance adds that between the trees, although averaging them lowers the error
-    (Krogh and Vedelsby, 1995). One factor for all positions keeps the band wider where they differ.
+    The mixture adds the variance between the trees to that within them, whereas the error of their
+    average is smaller by as much. The draws in which the effect is absent stay zero.
     """
     chosen, trees = f[present], tree[present]
     used = np.unique(trees)
@@ -103,7 +104,7 @@ def _narrow(f: Floats, tree: Integers, present: np.ndarray) -> None:
     within = sum(chosen[trees == k].var(axis=0) * np.sum(trees == k) for k in used)
     share = min(np.mean(within / total) / (len(chosen) - used.size), 1)
     centre = chosen.mean(axis=0)
-    f[present] = centre + np.sqrt(share) * (chosen - centre)
+    f[present] = centre + np.sqrt(max(2 * share - 1, _NARROWEST**2)) * (chosen - centre)
 
 
 def sample(data: Standardised, run: Run) -> Posterior:

@@ -39,6 +39,15 @@ def test_names_stay_text(rng, tmp_path):
     assert "Not converged" in page
 
 
+def test_the_page_lists_the_findings_and_draws_the_simultaneous_band(rng, tmp_path):
+    y = pd.Series(rng.normal(size=60), pd.date_range("2021-03-01", periods=60))
+    fit = bl.fit(y + 9 * (y.index >= "2021-03-20"), "warp", draws=100, seed=1)
+    bl.report(fit, tmp_path / "report.html")
+    assert "2021-03-20 (2021-03-20 to 2021-03-20)" in (tmp_path / "report.html").read_text()
+    widest = bl.plots.estimate(fit).axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert widest.max() == pytest.approx(float(bl.band(fit, simultaneous=True)["upper"].max()))
+
+
 def results(rng):
     picture = bl.datasets.camera() + 25 * rng.normal(size=(512, 512))
     y = np.where(rng.random(100) < 0.1, np.nan, picture[200, :100])
@@ -47,6 +56,7 @@ def results(rng):
     yield bl.fit(picture, bl.Warp(partitions=1), draws=2, seed=1)
     yield bl.compare(picture[:40, :50], ["crp", "threshold"], draws=5, seed=1)
     yield bl.compare(picture[200, :100], ["crp", "threshold"], draws=5, seed=1)
+    yield bl.fit_curves(picture[:8, :40], "half", {"half": list("aaaabbbb")}, draws=24, tune=2)
 
 
 def test_a_browser_shows_every_figure_and_asks_for_nothing(rng, tmp_path):
@@ -79,6 +89,12 @@ def test_figures_that_do_not_apply_say_why(rng):
     assert bl.plots.estimate(fit).axes[0].lines[1].get_ydata() == pytest.approx(
         fit.estimate["mean"].values
     )
-    for plot in (bl.plots.traces, bl.plots.partition, bl.plots.predictive, bl.plots.states):
+    for plot in (
+        bl.plots.traces,
+        bl.plots.partition,
+        bl.plots.predictive,
+        bl.plots.states,
+        bl.plots.curves,
+    ):
         with pytest.raises(ValueError, match=r"needs|no posterior"):
             plot(fit)
