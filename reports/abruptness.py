@@ -45,7 +45,8 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
     near = np.arange(max(centre - half, 0), min(centre + half, track.x.size))
     step = np.median(np.diff(track.x[near]))
     x, sd = (track.x[near] - track.x[centre]) / step, track.sd[near] / unit
-    places = np.unique(np.linspace(*np.quantile(points, [0.02, 0.98]), _MOST_PLACES).round())
+    first, last = np.quantile(points, [0.02, 0.98])
+    places = np.unique(np.linspace(first, last, _MOST_PLACES).round())
     places = places.astype(int).clip(near[0] + 1, near[-1]) - near[0]
     offsets = x[:, None] - (x[places] + x[places - 1]) / 2
     shapes = np.hstack([offsets > 0, *(expit(2 * offsets / (reach * w)) for w in _WIDTHS)])

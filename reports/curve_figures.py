@@ -30,6 +30,7 @@ def plot_effects(fit: xr.DataTree) -> Figure:
     """Each effect with its bands, and the stretches where the simultaneous one excludes zero."""
     (found, name, x), whole = _laid_out(fit), views.by_position(band(fit, None, True))
     count, colour = min(found.sizes["effect"], _MOST_EFFECTS), COLOURS[0]
+    chances = fit["states"].to_dataset()["nonzero"].values
     level = f"{100 * whole.attrs['probability']:g}%"
     figure, axes = panels(count, 1, 2.1, sharex=True)
     for k, ax in enumerate(axes.flat):
@@ -44,7 +45,7 @@ def plot_effects(fit: xr.DataTree) -> Figure:
             ax.axhline(0, color=DATA, lw=0.8, ls="--")
             marks = {"color": COLOURS[1], "ms": 3, "mew": 0, "label": "not zero here"}
             ax.plot(x[away], np.zeros(away.sum()), "s", **marks)
-            title += f": not zero with probability {float(fit['states/nonzero'][k]):.2f}"
+            title += f": not zero with probability {chances[k]:.2f}"
         ax.set_title(views.literal(title), fontsize=10, loc="left")
         ax.margins(x=0.01)
     ax.set_xlabel(name)

@@ -73,7 +73,8 @@ def _least_squares(fit: xr.DataTree) -> _Data:
     """The effects without shrinkage. Their noise is taken as the AR(1) that has the differences of
     the curves' residuals at lags 1 and 2."""
     (data,), mean = fit["observed_data"].data_vars.values(), fit["estimate"].to_dataset()["mean"]
-    inverse = np.linalg.pinv(design := fit["constant_data/design"].values)
+    design = fit["constant_data"].to_dataset()["design"].values
+    inverse = np.linalg.pinv(design)
     left = data.copy(data=data.values - design @ mean.values)
     y = (mean + inverse @ left.fillna(0).values).where(data.notnull().any("curve"))
     ordered = views.by_position(left.to_dataset(name="left"))["left"].values

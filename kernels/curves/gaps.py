@@ -14,7 +14,7 @@ _LONGEST = 96  # values drawn together
 class Columns(NamedTuple):
     """For each point, the functions that cover it, from the widest; rows are padded with zeros."""
 
-    index: Integers
+    function: Integers
     value: Floats
 
 

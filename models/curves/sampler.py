@@ -30,7 +30,7 @@ def _layout(data: Standardised, tree: Tree) -> Layout:
     squares = np.square(left).sum(axis=0) / freedom
     reference = np.maximum(np.bincount(level, squares) / np.bincount(level), _QUIETEST)
     shows = np.append(reference[:-1] > _SHOWS * reference[0], True)
-    wanted = min(np.count_nonzero(level >= shows.argmax()), _MOST_COARSE)
+    wanted = min(int(np.sum(level >= shows.argmax())), _MOST_COARSE)
     coarse = int(np.searchsorted(tree.node, tree.node[wanted]) if wanted < level.size else wanted)
     share = tree.width / tree.width[1]
     height, shape = np.log2(4 * share), left[:, :coarse].T @ left[:, :coarse] / freedom
