@@ -1,6 +1,6 @@
 """The model of `fit_curves`, and its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,7 @@ def result_of(
         "effect": (("effect",), np.array(design.effects)),
         "contrast": (("effect",), np.array(design.contrasts)),
     }
-    own = Labels(("effect", labels.dims[1]), coords | of_effects, labels.name)
+    own = replace(labels, dims=("effect", labels.dims[1]), coords=coords | of_effects)
     inference = _inference(posterior, order, run.probability)
     attrs = {"seed": run.seed.entropy, "boundary": "none", "sigma_source": "estimated"}
     # The common builder takes the data to lie on the estimate's grid, so they go in afterwards.
