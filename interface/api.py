@@ -31,7 +31,6 @@ def fit_problem(
     problem: Problem, labels: "Labels", model: Model, run: Run, progressbar: bool
 ) -> "xr.DataTree":
     from bayeslet.models.result import build_result
-    from bayeslet.reports.convergence import digest
 
     model, problem = problem.for_model(model)
     if run.extras and not model.has_posterior:
@@ -43,10 +42,16 @@ def fit_problem(
     if problem.choice is not None:
         attrs |= problem.choice.attributes()
     inference = problem.infer(model, run, progressbar)
-    result = in_zones(build_result(problem.y, labels, model, inference, run, attrs))
-    if inference.kind == "mcmc":
+    return sealed(build_result(problem.y, labels, model, inference, run, attrs))
+
+
+def sealed(result: "xr.DataTree") -> "xr.DataTree":
+    """A new result with its times in their zones, and a checksum of the draws that were judged."""
+    from bayeslet.reports.convergence import digest
+
+    if result.attrs["inference"] == "mcmc":
         result.attrs["posterior_digest"] = digest(result)
-    return result
+    return in_zones(result)
 
 
 def _warn_if_idle(problem: Problem, estimate: Floats) -> None:

@@ -12,6 +12,7 @@ NAMES = [
     "caravan",
     "complex_mixture",
     "crp",
+    "curves",
     "default",
     "real_series",
     "verdicts",
