@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.kernels.mixing import FEWEST_DRAWS, statistics
+from bayeslet.models.core.model import Inference, Mixing, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.curves.chains import Posterior
 from bayeslet.models.curves.design import Design
+from bayeslet.models.fitting.mixing import with_shift
 from bayeslet.models.result import Labels, build_result
 
 OWN_NAMES = {
@@ -50,6 +52,10 @@ def _inference(posterior: Posterior, order: Any, probability: float) -> Inferenc
     estimate["median"], estimate["lower"], estimate["upper"] = np.quantile(
         f, [0.5, tail, 1 - tail], axis=(0, 1)
     )
+    mixing = None
+    if f.shape[1] >= FEWEST_DRAWS:
+        of_sigma: dict[str, Any] = {"sigma": ((), with_shift(statistics(draws.sigma)))}
+        mixing = Mixing(with_shift(statistics(f)), of_sigma, *f.shape[:2])
     return Inference(
         "mcmc",
         estimate,
@@ -60,6 +66,7 @@ def _inference(posterior: Posterior, order: Any, probability: float) -> Inferenc
         states={"nonzero_at": ((), abs(np.sign(f).mean(axis=(0, 1))))},
         problems=posterior.problems,
         interrupted=posterior.interrupted,
+        mixing=mixing,
     )
 
 
