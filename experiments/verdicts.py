@@ -67,9 +67,10 @@ if __name__ == "__main__":
     found = experiment.run(spoilt, product(SPOILT), 40)
     rows = [{"Fault": way, "Failed": beside(e["failed"])} for (way,), e in found.items()]
     text = (
-        "**Spoilt fits** that are failed, in per cent: 40 for each fault, planted in spike-and-slab "
-        "with 4 chains of 200 draws, or of 60 if too short. The modes are 0.8 σ apart in one "
-        "coefficient, which in the stack is of one shift in three; the drift is σ over the run."
+        "**Spoilt fits** that are failed, in per cent: 40 for each fault, planted in "
+        "spike-and-slab with 4 chains of 200 draws, or of 60 if too short. The modes are 0.8 σ "
+        "apart in one coefficient, "
+        "which in the stack is of one shift in three; the drift is σ over the run."
     )
     experiment.table(text, rows)
 
