@@ -1,7 +1,7 @@
 """The caravan model."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bayeslet.kernels.caravan.density import Prior
 from bayeslet.models.caravan.sampler import CaravanSampler
@@ -9,6 +9,7 @@ from bayeslet.models.caravan.weighted import WeightedCaravan
 from bayeslet.models.core.checks import check_choice, check_integer, check_pair
 from bayeslet.models.core.frame import Frame, check_frame_options, require_signal
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.terms import WithPrior
 from bayeslet.models.fitting.hierarchical import Hierarchical
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Caravan(Hierarchical):
+class Caravan(WithPrior, Hierarchical):
     """An inverse gamma Markov chain links the variances of neighbouring wavelet coefficients.
 
     Each level has its own copy of this model, for coefficients y_i divided by σ::
@@ -98,6 +99,11 @@ class Caravan(Hierarchical):
         white = self._sampler(frame)
         efforts = (2,) if self.sweeps == Caravan.sweeps else ()
         return WeightedCaravan(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
+
+    def _term(self) -> Any:
+        from bayeslet.models.caravan.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.caravan.declaration import declare

@@ -1,7 +1,7 @@
 """The complex mixture model."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bayeslet.kernels.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
@@ -9,6 +9,7 @@ from bayeslet.models.complex_mixture.weighted import WeightedComplex
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.terms import WithPrior
 from bayeslet.models.fitting.hierarchical import Hierarchical
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class ComplexMixture(Hierarchical):
+class ComplexMixture(WithPrior, Hierarchical):
     """Shrinks the real and imaginary parts of complex wavelet coefficients together.
 
     For a coefficient d of level j, as a pair, with Σ_j the covariance that white noise gives it::
@@ -77,6 +78,11 @@ class ComplexMixture(Hierarchical):
         white = self._sampler(frame)
         efforts = (2,) if self.sweeps == ComplexMixture.sweeps else ()
         return WeightedComplex(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
+
+    def _term(self) -> Any:
+        from bayeslet.models.complex_mixture.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.complex_mixture.declaration import declare

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.models.core.observations import Observations, as_numbers, observe
+from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.core.samples import Sites, observe_samples
-from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request, checked_request
+from bayeslet.models.core.terms import Buildable
+from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -121,7 +122,7 @@ def _refusal(name: str, kind: str, signal: bool) -> str:
     )
 
 
-class Model(ABC):
+class Model(Buildable, ABC):
     """A frozen dataclass of options that holds no data.
 
     Subclasses import PyMC inside `declare` only, so that `infer` starts quickly.
@@ -174,20 +175,6 @@ class Model(ABC):
     def adapted(self, request: Request) -> tuple["Model", Request]:
         """A model with its own option for a kind of noise sets it, and leaves white noise."""
         return self, request
-
-    def build(
-        self,
-        y: Any,
-        *,
-        sigma: Any = None,
-        boundary: str = "reflect",
-        noise: Any = None,
-        exposure: Any = None,
-    ) -> "pm.Model":
-        """The model for the data `y`, as an ordinary `pymc.Model` for `pymc.sample`."""
-        values = as_numbers(y)
-        model, request = self.adapted(checked_request(values, noise, sigma, exposure))
-        return model.declare(model.prepare(values, request, boundary))
 
     def prepare(
         self, y: Floats, request: Request, boundary: str, sites: Sites | None = None

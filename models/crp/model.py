@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bayeslet.kernels.crp.noise import ESTIMATES, group_variances
 from bayeslet.kernels.crp.posterior import Grid
@@ -17,6 +17,7 @@ from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import at_best_precision
+from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.crp.engine import CrpEngine
 from bayeslet.models.fitting import exact
 from bayeslet.models.noise.request import ERROR_BARS
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Crp(Model):
+class Crp(WithMarginalLikelihood, Model):
     """At every scale, a Chinese restaurant process ties together the children of each block.
 
     A block splits into 2, 4 or 8 children. Their sums X differ from an equal share of the parent's
@@ -94,6 +95,11 @@ class Crp(Model):
             for k, v in (("m", self.m), ("tau", self.tau))
         )
         return CrpEngine(grid, *given), data
+
+    def _term(self) -> Any:
+        from bayeslet.models.crp.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.crp.declaration import declare

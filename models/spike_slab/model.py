@@ -1,7 +1,7 @@
 """The spike-and-slab model."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bayeslet.models.core.checks import (
 )
 from bayeslet.models.core.frame import Frame, check_frame_options
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.terms import WithPrior
 from bayeslet.models.fitting.hierarchical import Hierarchical
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
@@ -29,7 +30,7 @@ _NOISE_PRIOR = 2.0, 1.0
 
 
 @dataclass(frozen=True)
-class SpikeSlab(Hierarchical):
+class SpikeSlab(WithPrior, Hierarchical):
     """Each wavelet coefficient is zero or comes from a slab, and whole subtrees may be pruned.
 
     A node of level j is pruned with probability η_j, or if its parent is, and its coefficient is
@@ -121,6 +122,11 @@ class SpikeSlab(Hierarchical):
         white = self._sampler(frame)
         efforts = (3,) if self.sweeps is None else ()
         return WeightedSpikeSlab(frame.data, white.sweeps, efforts, frame, white.prior, white.fixed)
+
+    def _term(self) -> Any:
+        from bayeslet.models.spike_slab.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.spike_slab.declaration import declare

@@ -1,12 +1,13 @@
 """The trend model."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayeslet.models.core.checks import check_integer
 from bayeslet.models.core.frame import require_signal
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.terms import WithPrior
 from bayeslet.models.fitting import series
 from bayeslet.models.trend.sampler import TrendSampler
 
@@ -17,7 +18,7 @@ _FEWEST = 2
 
 
 @dataclass(frozen=True)
-class Trend(Model):
+class Trend(WithPrior, Model):
     """A curve that bends and jumps only where the data ask for it.
 
     Its level, slope or curvature takes a shock between one position and the next. The shocks
@@ -69,6 +70,11 @@ class Trend(Model):
             raise ValueError(f"a trend needs at least {_FEWEST} positions")
         orders = (1, 2) if self.order is None else (int(self.order),) * 2
         return TrendSampler.of(data, self.sweeps and int(self.sweeps), *orders)
+
+    def _term(self) -> Any:
+        from bayeslet.models.trend.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.trend.declaration import declare

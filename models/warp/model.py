@@ -8,6 +8,7 @@ from bayeslet.models.core.checks import ByLevel
 from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.fitting import exact
 from bayeslet.models.noise.request import KNOWN
 from bayeslet.models.plugging import plug_in
@@ -21,7 +22,7 @@ _PARTICLES = 10
 
 
 @dataclass(frozen=True)
-class Warp(Model):
+class Warp(WithMarginalLikelihood, Model):
     """Wavelets with adaptive recursive partitioning, for data of any dimension.
 
     The grid is halved again and again, each time along a random axis. A block of level j (the
@@ -101,6 +102,11 @@ class Warp(Model):
 
     def takes(self, kind: str, signal: bool) -> bool:
         return variants.is_weighable(self) and (signal or kind in KNOWN)
+
+    def _term(self) -> Any:
+        from bayeslet.models.warp.term import term
+
+        return term(self)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.warp.declaration import declare
