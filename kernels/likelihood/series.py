@@ -14,8 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, log, log_add, routine
+from bayeslet.kernels.likelihood.callback import call
 
 FIXED, LEVEL, VARYING, PROPORTIONAL, POISSON, NEGATIVE_BINOMIAL = range(6)
+GIVEN = -1
+"""The caller sets the chain itself: `distance` holds each carry, and `scale` each step's sd."""
 
 PARAMETERS = 11
 VARIANCE, FLOOR, GAIN, POWER, PHASE, DRIFT, JUMP, SHARE, SIZE, CORRELATION, DISPERSION = range(11)
@@ -36,6 +39,7 @@ class Series(NamedTuple):
     learns_correlation: bool
     origin: float  # proportional noise grows with |origin + unit g|
     unit: float
+    callback: int = 0  # the address of the true log likelihood, if the rest only approximates it
 
 
 class State(NamedTuple):
@@ -71,12 +75,16 @@ def log_size(series: Series, signal: float) -> float:
 @inlined
 def is_gaussian(series: Series) -> bool:
     """Whether the likelihood is Gaussian in the signal."""
-    return series.family < PROPORTIONAL
+    return series.family < PROPORTIONAL and series.callback == 0
 
 
 @routine
 def fill_links(series: Series, correlation: float, carry: Floats, factor: Floats) -> None:
     """A negative φ alternates in sign, which cos(π distance) extends to any distance."""
+    if series.family == GIVEN:
+        for i in range(carry.size):
+            carry[i], factor[i] = series.distance[i], series.scale[i] ** 2
+        return
     scale, step = series.scale, 1.0 if series.family == FIXED else 1.0 - correlation**2
     carry[0], factor[0] = 0.0, scale[0] ** 2 / step
     log_decay = math.log(abs(correlation) + 1e-300)
@@ -130,7 +138,12 @@ def _log_normal(terms: Terms, signal: Floats, i: Any, before: Any, level: float)
 def log_likelihood(
     series: Series, state: State, terms: Terms, signal: Floats, first: int, stop: int
 ) -> float:
-    """The sum of the terms first..stop − 1, up to what does not depend on the signal."""
+    """The sum of the terms first..stop − 1, up to what does not depend on the signal.
+
+    A callback gives the sum of all terms.
+    """
+    if series.callback:
+        return call(series.callback, signal)
     found, total, unit = state.parameters, 0.0, series.unit
     y, g, scale = terms.value[first:stop], signal[first:stop], series.scale[first:stop]
     if series.family == POISSON:

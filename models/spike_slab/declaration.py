@@ -11,6 +11,7 @@ from bayeslet.kernels.slabs import CAUCHY, LAPLACE
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab, prunes
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
 from bayeslet.models.symbolic.frame import declare_noise, declare_signal, frame_coords
+from bayeslet.models.symbolic.names import own
 from bayeslet.models.symbolic.step import attach
 
 
@@ -43,30 +44,34 @@ class QuasiCauchy(pm.Continuous):
         return pt.log(pt.where(abs(value) < 25, direct, series) / np.sqrt(2 * np.pi))
 
 
-def declare(sampler: SpikeSlabSampler | WeightedSpikeSlab) -> pm.Model:
+def declare_details(sampler: SpikeSlabSampler | WeightedSpikeSlab) -> Any:
     """Every node has its own decisions and slab value, whether or not the tree reaches it."""
-    frame, prior, basis = sampler.frame, sampler.prior, sampler.frame.basis
-    level, by_coefficient = basis.level_of(), {"shape": basis.size, "dims": "coefficient"}
+    prior, basis = sampler.prior, sampler.frame.basis
+    level, by_coefficient = basis.level_of(), {"shape": basis.size, "dims": own("coefficient")}
 
     def hyperparameter(name: str, family: Any, row: int) -> Any:
         if name in sampler.fixed:
             return sampler.fixed[name][level]
-        return family(name, *prior.parameters[row], shape=basis.levels, dims="level")[level]
+        return family(name, *prior.parameters[row], shape=basis.levels, dims=own("level"))[level]
 
-    with pm.Model(coords=frame_coords(frame), model=None) as model:
-        noise = declare_noise(frame, *prior.parameters[3])
-        tau = hyperparameter("tau", pm.InverseGamma, 0)
-        kept = pm.Bernoulli("included", hyperparameter("rho", pm.Beta, 1), **by_coefficient)
-        if prunes(sampler.fixed):
-            pruned = pm.Bernoulli("pruned", hyperparameter("eta", pm.Beta, 2), **by_coefficient)
-            lineage = [np.arange(basis.size)]
-            for _ in range(basis.levels - 1):
-                lineage.append(np.maximum(basis.parents[lineage[-1]], lineage[-1]))
-            kept = kept * (1 - pruned[np.array(lineage)].max(axis=0))
-        if prior.slab == LAPLACE:
-            slab = pm.Laplace("slab", 0, np.sqrt(0.5), **by_coefficient)
-        else:
-            slab = (QuasiCauchy if prior.slab == CAUCHY else pm.Normal)("slab", **by_coefficient)
-        beta = pm.Deterministic("beta", kept * slab * noise * pt.sqrt(tau), dims="coefficient")
+    tau = hyperparameter("tau", pm.InverseGamma, 0)
+    kept = pm.Bernoulli("included", hyperparameter("rho", pm.Beta, 1), **by_coefficient)
+    if prunes(sampler.fixed):
+        pruned = pm.Bernoulli("pruned", hyperparameter("eta", pm.Beta, 2), **by_coefficient)
+        lineage = [np.arange(basis.size)]
+        for _ in range(basis.levels - 1):
+            lineage.append(np.maximum(basis.parents[lineage[-1]], lineage[-1]))
+        kept = kept * (1 - pruned[np.array(lineage)].max(axis=0))
+    if prior.slab == LAPLACE:
+        slab = pm.Laplace("slab", 0, np.sqrt(0.5), **by_coefficient)
+    else:
+        slab = (QuasiCauchy if prior.slab == CAUCHY else pm.Normal)("slab", **by_coefficient)
+    return kept * slab * pt.sqrt(tau)
+
+
+def declare(sampler: SpikeSlabSampler | WeightedSpikeSlab) -> pm.Model:
+    with pm.Model(coords=frame_coords(sampler.frame), model=None) as model:
+        noise = declare_noise(sampler.frame, *sampler.prior.parameters[3])
+        beta = pm.Deterministic("beta", declare_details(sampler) * noise, dims="coefficient")
         declare_signal(sampler, beta, noise)
     return attach(model, sampler)

@@ -11,14 +11,16 @@ from bayeslet.models.core.frame import Frame, grid_shape
 from bayeslet.models.core.observations import axis_names
 from bayeslet.models.core.sampler import Sampler
 from bayeslet.models.core.weighted import WeightedSampler
-from bayeslet.models.symbolic.noise import data_coords, declare_observations
+from bayeslet.models.symbolic.noise import data_coords, declare_observations, declare_uncounted
+
+
+def basis_coords(basis: Basis) -> dict[str, Any]:
+    return {"coefficient": np.arange(basis.size), "scaling": np.arange(basis.scaling_size)}
 
 
 def frame_coords(frame: Frame) -> dict[str, Any]:
     """The dimensions that `declare_data` and a frame's coefficients need."""
-    sizes = {"coefficient": frame.basis.size, "scaling": frame.basis.scaling_size}
-    counted = {name: np.arange(size) for name, size in sizes.items()}
-    return frame.coords() | data_coords(frame.data) | counted
+    return frame.coords() | data_coords(frame.data) | basis_coords(frame.basis)
 
 
 def _filter(parts: list[Any], taps: Any, source: Any, axis: int) -> list[Any]:
@@ -97,24 +99,53 @@ def declare_signal(sampler: Sampler | WeightedSampler, coefficients: Any, noise:
     declare_observations(frame.data, signal[: frame.data.standardised.size])
 
 
-def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
-    """Add the scaling coefficients, `f` in the data's units, and the likelihood.
+def _declare_details(frame: Frame, coefficients: Any, noise: Any, f: Any) -> None:
+    """The likelihood is that of the details. The observed `y` holds its share, and `w` the rest."""
+    basis, observed = frame.basis, frame.observed.view(float).reshape(frame.basis.size, -1)
+    pairs = observed.shape[1] == 2
 
-    Complex `coefficients` are pairs. With complete data the likelihood is that of the details `w`.
-    Otherwise it is that of the observed values `y`, and what is missing is a free variable.
+    def dist(coefficients: Any, noise: Any, counted: Any, size: Any = None) -> Any:
+        if not pairs:
+            return pm.Normal.dist(coefficients, noise, size=size)
+        factor = np.linalg.cholesky(basis.complex_noise_covariances)[basis.level_of()]
+        return pm.MvNormal.dist(coefficients, chol=noise * factor)
+
+    def logp(value: Any, coefficients: Any, noise: Any, counted: Any) -> Any:
+        return pm.logp(dist(coefficients, noise, counted), value) - counted / basis.size
+
+    # A level of the noise has this share of each value's variance, and the coarsest has the rest.
+    shares = -np.diff(2.0 ** (-len(basis.shape) * np.arange(basis.levels)), append=0)
+    sd = frame.data.sigma * np.sqrt(shares @ frame.level_noise**2) * noise
+    counted = declare_uncounted(frame.data, f, sd)
+    w = observed if pairs else frame.observed
+    pm.CustomDist("w", coefficients, noise, counted, dist=dist, logp=logp, observed=w)
+
+
+def _declare_incomplete(frame: Frame, extended: Any, noise: Any) -> None:
+    """The likelihood is that of the observed values, and what is missing is a free variable."""
+    data, mean, weight, gaps = frame.data, extended.ravel(), frame.weight, frame.gaps
+    inside = np.zeros(weight.size, bool)
+    inside[frame.crop(np.arange(weight.size).reshape(frame.basis.shape))] = True
+    for name, cells in (("y", inside), ("y_extension", ~inside)):
+        if (seen := np.flatnonzero(cells & (weight > 0))).size:
+            values = data.in_data_units(frame.values.ravel()[seen])
+            sd = data.sigma * noise / np.sqrt(weight[seen])
+            pm.Normal(name, data.in_data_units(mean[seen]), sd, observed=values)
+    pm.Normal("y_unobserved", mean[gaps], noise / np.sqrt(1 - weight[gaps]), shape=gaps.size)
+
+
+def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
+    """Add the scaling coefficients, `f` and `y` in the data's units, and the likelihood.
+
+    Complex `coefficients` are pairs.
     """
     basis, observed = frame.basis, frame.observed.view(float).reshape(frame.basis.size, -1)
     by_scaling = {"shape": basis.scaling_size, "dims": "scaling"}
     pairs = observed.shape[1] == 2
-    if not frame.data.noise.complete:
-        scaling = pm.Flat("scaling_error", **by_scaling)
-    else:
+    if frame.data.noise.complete:
         scaling = pm.Normal("scaling_error", 0, noise, **by_scaling)
-        if pairs:
-            factor = np.linalg.cholesky(basis.complex_noise_covariances)[basis.level_of()]
-            pm.MvNormal("w", coefficients, chol=noise * factor, observed=observed)
-        else:
-            pm.Normal("w", coefficients, noise, observed=frame.observed, shape=basis.size)
+    else:
+        scaling = pm.Flat("scaling_error", **by_scaling)
 
     parts = [coefficients[:, 0], coefficients[:, 1]] if pairs else [coefficients]
     level_noise = frame.level_noise[basis.level_of()]
@@ -122,14 +153,11 @@ def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
     change, *imaginary = _synthesise(basis, details, scaling * frame.level_noise[-1])
     extended, shape = frame.values + change, frame.data.standardised.shape
     signal = extended[tuple(map(slice, grid_shape(frame.data)))].reshape(shape)
-    pm.Deterministic("f", frame.data.in_data_units(signal), dims=axis_names(len(shape)))
+    f = pm.Deterministic("f", frame.data.in_data_units(signal), dims=axis_names(len(shape)))
 
-    if not frame.data.noise.complete:
-        mean, weight, gaps = extended.ravel(), frame.weight, frame.gaps
-        seen = np.flatnonzero(weight)
-        pm.Normal(
-            "y", mean[seen], noise / np.sqrt(weight[seen]), observed=frame.values.ravel()[seen]
-        )
-        pm.Normal("y_unobserved", mean[gaps], noise / np.sqrt(1 - weight[gaps]), shape=gaps.size)
-        if pairs:
-            pm.Normal("y_imaginary", imaginary[0], noise, shape=weight.size)
+    if frame.data.noise.complete:
+        _declare_details(frame, coefficients, noise, f)
+        return
+    _declare_incomplete(frame, extended, noise)
+    if pairs:
+        pm.Normal("y_imaginary", imaginary[0], noise, shape=frame.weight.size)

@@ -66,7 +66,7 @@ def _offsets(count: int) -> Any:
 
 
 def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> None:
-    """A Gaussian Markov chain, in the data's units."""
+    """A Gaussian Markov chain, in the data's units. A value's density is given those before it."""
     phi = pm.Deterministic(
         "autocorrelation", 2 * pm.Beta("noise_persistence", *scalars.CORRELATION_PRIOR) - 1
     )
@@ -78,9 +78,7 @@ def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> N
     sd = unit * series.scale * pt.sqrt((1 - rho**2) * level / step)
 
     def logp(value: Any, mean: Any, carry: Any, sd: Any) -> Any:
-        return pm.logp(pm.Normal.dist(mean + carry * pt.roll(value - mean, 1, -1), sd), value).sum(
-            -1
-        )
+        return pm.logp(pm.Normal.dist(mean + carry * pt.roll(value - mean, 1, -1), sd), value)
 
     def draw(mean: Any, carry: Any, sd: Any, rng: np.random.Generator, size: Any) -> Any:
         error = sd * rng.standard_normal((*(size or np.shape(mean)[:-1]), y.size))
@@ -95,6 +93,17 @@ def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> N
 def data_coords(data: Observations) -> dict[str, Any]:
     shape = data.standardised.shape
     return {name: np.arange(size) for name, size in zip(axis_names(len(shape)), shape, strict=True)}
+
+
+def declare_uncounted(data: Observations, f: Any, sd: Any) -> Any:
+    """Add the observed `y` to a model that holds the likelihood of complete data in another form.
+
+    PyMC can then predict and score each value. The caller must take the returned log density off
+    another term, so that the data count once.
+    """
+    y = data.in_data_units(data.standardised)
+    pm.Normal("y", f, sd, observed=y)
+    return pm.logp(pm.Normal.dist(f, sd), y).sum()
 
 
 def declare_observations(data: Observations, signal: Any) -> None:

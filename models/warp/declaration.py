@@ -1,41 +1,76 @@
 """WARP in PyMC: the hyperparameters, with trees and coefficients integrated out."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.warp.evidence import log_noise_likelihood
+from bayeslet.kernels.warp.spinning import SignalDrawer
+from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.symbolic.marginal import Drawer, Marginal, declare_drawn
+from bayeslet.models.symbolic.names import add_own_coords, own
+from bayeslet.models.warp import op
 from bayeslet.models.warp.hyperparameters import Hyperparameters
-from bayeslet.models.warp.op import log_ratio
 
 
-def declare(data: Observations, given: Hyperparameters) -> pm.Model:
-    """Weak priors go on τ and ρ at the finest level, where they do not depend on the size."""
-    y, level = data.standardised, np.arange(given.levels, dtype=float)
-    values = {
-        name: None if name in given.free else np.float64(v) for name, v in given.values.items()
-    }
+@dataclass(frozen=True, eq=False)
+class WarpMarginal(Marginal):
+    """The kinds of hyperparameter are τ, ρ and η."""
 
-    def curve(names: tuple[str, str, str], mu: float, sd: float) -> Any:
-        slope, at_root = values[names[0]], values[names[1]]
-        slope = pm.Gamma(names[0], 2, 2) if slope is None else slope
-        if at_root is None:
-            at_finest = pm.LogNormal(names[2], mu, sd)
-            at_root = pm.Deterministic(names[1], at_finest * 2 ** (slope * (level.size - 1.0)))
-        return at_root * 2 ** (-slope * level)
+    given: Hyperparameters
 
-    with pm.Model(coords={"level": np.arange(given.levels)}, model=None) as model:
+    def hyperparameters(self) -> Any:
+        """Weak priors go on τ and ρ at the finest level, where they do not depend on the size."""
+        given, level = self.given, np.arange(self.given.levels, dtype=float)
+        values = {k: None if k in given.free else np.float64(v) for k, v in given.values.items()}
+
+        def curve(names: tuple[str, str, str], mu: float, sd: float) -> Any:
+            slope, at_root = values[names[0]], values[names[1]]
+            slope = pm.Gamma(names[0], 2, 2) if slope is None else slope
+            if at_root is None:
+                at_finest = pm.LogNormal(names[2], mu, sd)
+                at_root = pm.Deterministic(names[1], at_finest * 2 ** (slope * (level.size - 1.0)))
+            return at_root * 2 ** (-slope * level)
+
+        add_own_coords({"level": np.arange(given.levels)})
         if "tau" not in values:
             tau = curve(("alpha", "tau0", "tau_finest"), 0, 4)
         elif (tau := values["tau"]) is None:
-            tau = pm.LogNormal("tau", np.log(2) * level[::-1], 4, dims="level")
+            tau = pm.LogNormal("tau", np.log(2) * level[::-1], 4, dims=own("level"))
         rho = curve(("beta", "c", "rho_finest"), -2, 2)
         if (eta := values["eta"]) is None:
-            eta = pm.Beta("eta", 2, 2, dims="level" if np.ndim(given.values["eta"]) else None)
-        by_level = pt.stack([tau, pt.minimum(rho, 1), eta * np.ones(level.size)])
-        evidence = log_ratio(y, by_level, given.prior()) + log_noise_likelihood(y, data.sigma)
-        pm.Potential("log_marginal_likelihood", evidence)
+            eta = pm.Beta("eta", 2, 2, dims=own("level") if np.ndim(given.values["eta"]) else None)
+        return pt.stack([tau, pt.minimum(rho, 1), eta * np.ones(level.size)])
+
+    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
+        return op.log_density(standardised, self.shape, hyperparameters, self.given.prior())
+
+    def drawer(self) -> Drawer:
+        drawer = SignalDrawer(self.shape, 0, True)
+
+        def draw(standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
+            tau, rho, eta = np.array(by_level, order="C")
+            prior = Prior(tau, rho, eta, self.given.slab, self.given.axis_weights)
+            return drawer(standardised, prior, rng)
+
+        return draw
+
+
+def declare_evidence(data: Observations, marginal: WarpMarginal) -> Any:
+    """Add the hyperparameters and the Potential to the current model, and return the former."""
+    y, by_level = data.standardised, marginal.hyperparameters()
+    ratio = op.log_ratio(y, by_level, marginal.given.prior())
+    pm.Potential("log_marginal_likelihood", ratio + log_noise_likelihood(y, data.sigma))
+    return by_level
+
+
+def declare(data: Observations, given: Hyperparameters) -> pm.Model:
+    marginal = WarpMarginal(data.standardised.shape, given)
+    with pm.Model(model=None) as model:
+        declare_drawn(marginal, declare_evidence(data, marginal), data)
     return model

@@ -7,7 +7,7 @@ from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.engine import mixture_estimate
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.warp.declaration import declare
+from bayeslet.models.warp.declaration import WarpMarginal, declare_evidence
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
 
@@ -18,12 +18,14 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
     if not given.free:
         raise ValueError("tuning='nuts' has nothing to sample: all hyperparameters are given")
     y, tune = data.standardised, 1000 if run.tune is None else run.tune
+    with pm.Model(model=None) as model:
+        declare_evidence(data, WarpMarginal(y.shape, given))
     trace = pm.sample(
         run.draws,
         tune=tune,
         chains=run.chains,
         cores=1,  # the caller may have threads, which makes a fork unsafe
-        model=declare(data, given),
+        model=model,
         nuts_sampler="pymc",
         random_seed=run.generators(1)[0],
         callback=lambda **_: run.progress(0.5 / (run.chains * (tune + run.draws))),

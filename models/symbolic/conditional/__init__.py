@@ -1,0 +1,1 @@
+"""Sampling a term of the user's model, given the model's other variables."""

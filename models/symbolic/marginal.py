@@ -1,0 +1,214 @@
+"""An exact model in PyMC: its signal is integrated out, and drawn afterwards."""
+
+import hashlib
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.gradient import disconnected_type
+from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.op import Op
+from pytensor.graph.traversal import ancestors
+from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.models.core.checks import check_number
+from bayeslet.models.core.observations import Observations, as_numbers, axis_names
+from bayeslet.models.symbolic.marks import mark, note_on
+from bayeslet.models.symbolic.names import checked_dims, require_unused
+from bayeslet.models.symbolic.noise import data_coords, declare_uncounted
+
+type Drawer = Callable[[Floats, Floats, np.random.Generator], Floats]
+"""From data with unit noise and the hyperparameters to a draw of the signal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal(ABC):
+    """An exact model on the unshifted grid of one shape. Hyperparameters are (kind, level)."""
+
+    shape: tuple[int, ...]
+
+    @abstractmethod
+    def hyperparameters(self) -> Any:
+        """Add those that are not given to the current model, and return all as a matrix."""
+
+    @abstractmethod
+    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
+        """Of the n − 1 contrasts of data with unit noise; differentiable in both arguments."""
+
+    @abstractmethod
+    def drawer(self) -> Drawer: ...
+
+    @cached_property
+    def draw(self) -> Drawer:
+        return self.drawer()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+class SignalDraw(Op):
+    """An exact draw of the signal, seeded by the hyperparameters.
+
+    So it can be a Deterministic, which a trace holds and NUTS never sees.
+    """
+
+    def __init__(self, marginal: Marginal, standardised: Floats) -> None:
+        self.marginal, self.standardised = marginal, standardised
+
+    def make_node(self, hyperparameters: Any) -> Apply:
+        signal = pt.tensor(dtype="float64", shape=self.marginal.shape)
+        return Apply(self, [pt.as_tensor_variable(hyperparameters)], [signal])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
+        hyperparameters = np.array(inputs[0], float, order="C")
+        # A trace's values are off by rounding from the sampler's, and must give the same draw.
+        seed = hashlib.sha256(np.log(hyperparameters + 1e-300).astype(np.float32).tobytes())
+        rng = np.random.default_rng(int.from_bytes(seed.digest()))
+        drawn = self.marginal.draw(self.standardised, hyperparameters, rng)
+        outputs[0][0] = np.ascontiguousarray(drawn)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [disconnected_type()]
+
+
+@numba_funcify.register(SignalDraw)
+def _funcify(op: SignalDraw, node: Apply, **unused: Any) -> Any:
+    """The draw is compiled already, so PyTensor's warning of a slow fallback would mislead."""
+    with warnings.catch_warnings(action="ignore"):
+        return generate_fallback_impl(op, node)
+
+
+def declare_drawn(marginal: Marginal, hyperparameters: Any, data: Observations) -> None:
+    """Add `f` and the observed `y` to a built model, whose Potential holds the likelihood."""
+    pm.modelcontext(None).add_coords(data_coords(data))
+    signal = data.in_data_units(SignalDraw(marginal, data.standardised)(hyperparameters))
+    f = pm.Deterministic("f", signal, dims=axis_names(signal.ndim))
+    pm.Potential("y_counted_once", -declare_uncounted(data, f, data.sigma))
+
+
+def _checked_sigma(sigma: Any) -> Any:
+    if np.ndim(sigma):
+        raise ValueError(
+            "marginal_likelihood takes one sigma for all values. For an sd that varies, write the "
+            "likelihood yourself, with the signal from a model's `prior`."
+        )
+    if not isinstance(sigma, Variable):
+        check_number("sigma", np.asarray(sigma).item())
+    return pt.as_tensor_variable(sigma).astype("float64")
+
+
+def _checked_mean(mean: Any, shape: tuple[int, ...]) -> Any:
+    if not isinstance(mean, Variable):
+        mean = np.asarray(mean, float)
+        if not np.isfinite(mean).all():
+            raise ValueError("mean must be finite")
+    mean = pt.as_tensor_variable(mean).astype("float64")
+    lengths = zip(mean.type.shape[::-1], shape[::-1], strict=False)
+    if mean.ndim > len(shape) or any(ours not in (None, 1, theirs) for ours, theirs in lengths):
+        raise ValueError(f"mean has shape {mean.type.shape}, and the data {shape}")
+    return pt.broadcast_to(mean, shape)
+
+
+def _no_draws(*parameters: Any, rng: Any = None, size: Any = None) -> None:
+    raise ValueError(
+        "a marginal likelihood cannot simulate data, because its signal is integrated out. After "
+        "sampling, add_signal draws the signal."
+    )
+
+
+def add_marginal(
+    make: Callable[[tuple[int, ...]], Marginal], name: str, y: Any, sigma: Any, mean: Any, dims: Any
+) -> Any:
+    model = require_unused(name, "marginal_likelihood")
+    values = as_numbers(y.eval(mode="FAST_COMPILE") if isinstance(y, Variable) else y)
+    if np.isnan(values).any():
+        raise ValueError(
+            "marginal_likelihood needs complete data. With gaps, write the likelihood of the "
+            "other values yourself, with the signal from a model's `prior`."
+        )
+    if values.size < 2:
+        raise ValueError("marginal_likelihood needs at least 2 values")
+    marginal = make(values.shape)
+    sigma, mean = _checked_sigma(sigma), _checked_mean(mean, values.shape)
+    dims = checked_dims(model, dims, values.shape)
+    with pm.Model(name):
+        hyperparameters = marginal.hyperparameters()
+
+    def logp(value: Any, mean: Any, sigma: Any, hyperparameters: Any) -> Any:
+        rest = value - mean
+        contrasts = marginal.log_density((rest - rest.mean()) / sigma, hyperparameters)
+        return pt.switch(sigma > 0, contrasts - (rest.size - 1) * pt.log(sigma), -np.inf)
+
+    axes = ",".join(f"n{axis}" for axis in range(values.ndim))
+    observed = pm.CustomDist(
+        name,
+        mean,
+        sigma,
+        hyperparameters,
+        logp=logp,
+        random=_no_draws,
+        signature=f"({axes}),(),(kind,level)->({axes})",
+        observed=y if isinstance(y, Variable) else values,
+        dims=dims,
+    )
+    mark(observed, marginal)
+    return observed
+
+
+def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
+    found = {rv.name: (rv, note) for rv in model.observed_RVs if (note := note_on(rv, Marginal))}
+    if not found:
+        raise ValueError("add_signal needs a model with a marginal_likelihood")
+    if name is None and len(found) == 1:
+        return next(iter(found.values()))
+    if name not in found:
+        raise ValueError(f"observed must name a marginal likelihood: {', '.join(found)}")
+    return found[name]
+
+
+def add_signal(
+    trace: Any, name: str, observed: str | None, model: pm.Model | None, rng: np.random.Generator
+) -> xr.DataTree:
+    model = pm.modelcontext(model)
+    rv, marginal = _chosen(model, observed)
+    if "posterior" not in getattr(trace, "children", ()):
+        raise ValueError(f"expected a trace from pm.sample, not this {type(trace).__name__}")
+    posterior = trace["posterior"].to_dataset()
+    if name in posterior.variables or name in model.named_vars:
+        raise ValueError(f"there is a variable named {name!r} already: pass another name")
+    parameters = list(rv.owner.op.dist_params(rv.owner))
+    used = set(ancestors(parameters, blockers=model.free_RVs))
+    inputs = [free for free in model.free_RVs if free in used]
+    if missing := [free.name for free in inputs if free.name not in posterior]:
+        raise ValueError(f"the trace lacks {', '.join(missing)}: sample without var_names")
+
+    function = pm.compile(inputs, parameters, mode="FAST_COMPILE", allow_input_downcast=True)
+    sampled = [posterior[free.name].transpose("chain", "draw", ...).values for free in inputs]
+    y = model.rvs_to_values[rv].eval(mode="FAST_COMPILE")
+    draws = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], *y.shape))
+    for index in np.ndindex(draws.shape[:2]):
+        mean, sigma, hyperparameters = function(*(values[index] for values in sampled))
+        centre = (y - mean).mean()
+        signal = marginal.draw((y - mean - centre) / sigma, hyperparameters, rng)
+        draws[index] = centre + sigma * signal
+
+    dims = model.named_vars_to_dims.get(rv.name) or [f"{name}_dim_{k}" for k in range(y.ndim)]
+    coords = {
+        dim: list(model.coords.get(dim) or range(length))
+        for dim, length in zip(dims, y.shape, strict=True)
+        if dim not in posterior.coords
+    }
+    posterior = posterior.assign_coords(coords).assign({name: (("chain", "draw", *dims), draws)})
+    trace["posterior"] = xr.DataTree(posterior)
+    return trace
