@@ -94,7 +94,8 @@ def declare_drawn(marginal: Marginal, hyperparameters: Any, data: Observations) 
     pm.modelcontext(None).add_coords(data_coords(data))
     signal = data.in_data_units(SignalDraw(marginal, data.standardised)(hyperparameters))
     f = pm.Deterministic("f", signal, dims=axis_names(signal.ndim))
-    pm.Potential("y_counted_once", -declare_uncounted(data, f, data.sigma))
+    # PyTensor cancels a difference, though not a negation, and so spares NUTS the draw.
+    pm.Potential("y_counted_once", 0 - declare_uncounted(data, f, data.sigma))
 
 
 def _checked_sigma(sigma: Any) -> Any:

@@ -14,6 +14,14 @@ from bayeslet.models.symbolic.term import SIZE, Coarse, Term
 from bayeslet.models.trend.declaration import declare_path, own_coords
 from bayeslet.models.trend.sampler import TrendSampler
 
+# By order: the mean and sd of μ, and the Beta parameters of φ. A fit's are vaguer, which lets a few
+# prior draws in a hundred reach thousands of times the scale.
+_CENTRE = np.array([-8.0, -7.0, -5.0])
+_SD = np.array([1.5, 3.0, 3.0])
+_PERSISTENCE = np.array([[1.0, 10.0], [10.0, 6.0], [10.0, 6.0]])
+_ALONE = -4.5, 2.0, (2.0, 8.0)  # for order 1, if it must follow slopes as well
+_MOST_SWEEPS = 16  # a short series gets more than in a fit, which can try again if it has not mixed
+
 
 @dataclass(frozen=True)
 class TrendTerm(Term, TrendSampler):
@@ -40,7 +48,12 @@ def _make(model: Any, blank: Observations) -> TrendTerm:
     if blank.periodic:
         raise ValueError("a trend cannot join its ends: for boundary='periodic' use spike-slab")
     plain = model._sampler(blank)
-    return TrendTerm(blank, plain.sweeps, (), plain.nodes, plain.prior._replace(spread=SIZE))
+    centre, sd, persistence = _CENTRE.copy(), _SD.copy(), _PERSISTENCE.copy()
+    if plain.prior.highest == 1:
+        centre[0], sd[0], persistence[0] = _ALONE
+    prior = plain.prior._replace(centre=centre, sd=sd, persistence=persistence, spread=SIZE)
+    sweeps = model.sweeps or np.clip(4096 // blank.standardised.size, plain.sweeps, _MOST_SWEEPS)
+    return TrendTerm(blank, int(sweeps), (), plain.nodes, prior)
 
 
 def term(model: Any) -> Any:
