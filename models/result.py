@@ -11,6 +11,7 @@ import xarray as xr
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Inference, Labelled, Model, Run
 from bayeslet.models.fitting.channels import channel_sigma
+from bayeslet.models.hyperpriors import log_prior
 
 FORMAT_VERSION = 1
 _INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."
@@ -136,6 +137,8 @@ def build_result(
             if name == "log_likelihood" and not seen.all():
                 variable = ("observation",), values[:, :, seen]
             groups[name] = _group({observed: variable}, coords, _SAMPLE)
+        if "log_likelihood" in run.extras and (prior := log_prior(model, inference.parameters)):
+            groups["log_prior"] = _group(prior, coords, _SAMPLE)
 
     optional = {
         "log_marginal_likelihood": inference.log_marginal_likelihood,

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,10 @@ def run_examples(page):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.stem == "pymc":  # `python -m experiments.composition` runs these at full length
+        import pymc as pm
+
+        monkeypatch.setattr(pm, "sample", partial(pm.sample, 20, tune=20, chains=2, cores=1))
     assert {"bl", "Model"} & set(run_examples(page))
 
 

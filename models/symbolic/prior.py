@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods import STEP_METHODS
 
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.symbolic.conditional.step import TermStep
@@ -37,4 +38,4 @@ def add_prior(term: Term, name: str, dims: Any, scale: Any) -> Any:
 
 
 # First in the list, because PyMC gives a tie in competence to the earlier step.
-pm.STEP_METHODS.insert(0, TermStep)
+STEP_METHODS.insert(0, TermStep)

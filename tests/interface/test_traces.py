@@ -25,8 +25,12 @@ def independent():
         pm.Normal("my slope", dims="coefficient")
         pm.Normal("theta", dims="pair")
         pm.Normal("y", level, observed=np.arange(30), dims="day")
-        found = pm.sample_prior_predictive(1500, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
-    return xr.DataTree.from_dict({"posterior": found["prior"], "observed_data": found["observed_data"]})
+        found = pm.sample_prior_predictive(
+            1500, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    return xr.DataTree.from_dict(
+        {"posterior": found["prior"], "observed_data": found["observed_data"]}
+    )
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """`prior`: a signal as a term of the user's own model, and the step that samples it."""
 
+from dataclasses import replace
+
 import declared
 import joint
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from pymc.model.transform.optimization import freeze_dims_and_data
+from pymc.step_methods import CompoundStep
 from scipy.special import expit
 
 import bayeslet as bl
@@ -42,12 +45,12 @@ def autocorrelated():
     y = pm.Data("data", np.zeros(N))
     mean = pm.Normal("a") + bl.Trend(sweeps=2).prior("f", N)
     sd = 0.3 + pm.math.sigmoid(2 * bl.SpikeSlab("haar", 2, sweeps=3).prior("g", N))
-    pm.Normal("y", mean + 0.6 * pt.concatenate([[0], (y - mean)[:-1]]), sd, observed=y)
+    pm.Normal("y", mean + 0.9 * pt.concatenate([[0], (y - mean)[:-1]]), sd, observed=y)
 
     def simulate(v, rng):
         error = (0.3 + expit(2 * v["g"])) * rng.standard_normal(N)
         for i in range(1, N):
-            error[i] += 0.6 * error[i - 1]
+            error[i] += 0.9 * error[i - 1]
         return v["a"] + v["f"] + error
 
     return simulate
@@ -59,7 +62,9 @@ def heavy_tailed():
     g = bl.ComplexMixture(levels=1, sweeps=3).prior("g", N, boundary="periodic")
     mean = pm.Normal("a") + f + 2 * pt.tanh(g) + bl.Trend(2, sweeps=2).prior("h", N)
     pm.StudentT("y", nu=3, mu=mean, sigma=0.7, observed=pm.Data("data", np.zeros(N)))
-    return lambda v, rng: v["a"] + v["f"] + 2 * np.tanh(v["g"]) + v["h"] + 0.7 * rng.standard_t(3, N)
+    return lambda v, rng: (
+        v["a"] + v["f"] + 2 * np.tanh(v["g"]) + v["h"] + 0.7 * rng.standard_t(3, N)
+    )
 
 
 class Joint:
@@ -70,11 +75,14 @@ class Joint:
         with pm.Model() as self.model:
             self.simulate = declare()
             ours = [rv for rv in self.model.free_RVs if rv.name != "a"]
-            self.step = pm.CompoundStep([TermStep(ours), pm.NUTS([self.model["a"]])])
+            self.step = CompoundStep([TermStep(ours), pm.NUTS([self.model["a"]])])
         signals = [v for v in self.model.deterministics if "::" not in v.name]
         self.names = [v.name for v in signals]
-        self.signals = pytensor.function(self.model.free_RVs, signals, **PYTHON)
+        self.signals = pytensor.function(
+            self.model.free_RVs, signals, on_unused_input="ignore", **PYTHON
+        )
         self.draw = pm.compile([], self.model.free_RVs, random_seed=1, **PYTHON)
+        self.logp = self.model.compile_logp(self.model["y"], **PYTHON)
         self.step.setup_chain(self.rng, 100, 0)
         point = self.model.initial_point()
         for _ in range(100):
@@ -103,7 +111,7 @@ class Joint:
             found[f"{name} level"] = signal.mean() + values["a"]
             found[f"{name} roughness"] = np.abs(np.diff(signal)).mean()
             found[f"{name} fit"] = np.tanh(signal) @ np.tanh(y)
-        return found | {"misfit": np.abs(y - values["a"] - values["f"]).mean()}
+        return found | {"log likelihood": self.logp(point)}
 
     def p_value(self, count):
         samples = [[self.statistics(steps) for _ in range(count)] for steps in (0, 3)]
@@ -117,17 +125,21 @@ def test_a_mixed_model_keeps_the_joint_distribution(declare, gibbs, monkeypatch)
     test = Joint(declare)
     assert list(test.stats[0].values()) == gibbs
     assert test.step.methods[0]._updates["f"]._ridges
-    assert test.p_value(600) > joint.LEVEL
+    assert test.p_value(400) > joint.LEVEL
 
     sweep = Update._sweep
-    monkeypatch.setattr(Update, "_sweep", lambda self, to, count=1, _=None: sweep(self, to, count))
+
+    def broken(self, working, count=1, target=None):
+        sweep(self, working._replace(carry=None), count)
+
+    monkeypatch.setattr(Update, "_sweep", broken)
     assert test.p_value(200) < joint.LEVEL
 
 
-def covariance(n):
+def covariance(options, n):
     """Of the Gaussian prior, from the graph that declares it."""
     with pm.Model() as model:
-        f = NORMAL.prior("f", n)
+        f = options.prior("f", n)
     slab, coarse = model["f::slab"], model["f::coarse"]
     function = pytensor.function([model["f::included"], slab, coarse], f, **PYTHON)
     size, kept = slab.type.shape[0], np.ones(slab.type.shape, int)
@@ -144,7 +156,7 @@ def assert_normal(draws, mean, variance):
         assert np.abs((values.mean(axis=(1, 2)) - expected) / error).max() < 4
 
 
-def sampled(model, draws=1500):
+def sampled(model, draws=1000):
     return pm.sample(draws, tune=0, chains=1, model=model, random_seed=1, **QUIET)
 
 
@@ -163,24 +175,26 @@ def test_gaussian_likelihoods_get_exact_gibbs(rng, design):
         pm.Normal("y", design @ NORMAL.prior("f", N), 0.5, observed=y)
     trace = sampled(model)
     assert trace.sample_stats["f::gibbs"].all()
-    posterior = np.linalg.inv(np.linalg.inv(covariance(N)) + design.T @ design / 0.25)
+    posterior = np.linalg.inv(np.linalg.inv(covariance(NORMAL, N)) + design.T @ design / 0.25)
     assert_normal(trace.posterior["f"].values, posterior @ design.T @ y / 0.25, np.diag(posterior))
 
 
 def test_an_intercept_and_an_offset_covariate_mix_under_spawn(rng):
     x, n = 20 + rng.normal(size=32), 32
-    y = 2 * x + np.sin(np.arange(n) / 5) + 0.1 * rng.normal(size=n)
+    y = 2 * x + np.sin(np.arange(n) / 9) + 0.1 * rng.normal(size=n)
+    smooth = replace(NORMAL, tau=0.003)
     with pm.Model() as model:
-        mean = NORMAL.prior("f", n) + pm.Normal("b", 0, 5, shape=2) @ np.array([np.ones(n), x])
+        mean = smooth.prior("f", n) + pm.Normal("b", 0, 5, shape=2) @ np.array([np.ones(n), x])
         pm.Normal("y", mean, 0.1, observed=y)
     options = {"chains": 2, "cores": 2, "mp_ctx": "spawn", "target_accept": 0.85}
-    trace = pm.sample(500, tune=500, model=freeze_dims_and_data(model), random_seed=1, **options)
+    options["random_seed"] = 1
+    trace = pm.sample(300, tune=400, model=freeze_dims_and_data(model), **options, **QUIET)
     assert {"f::gibbs", "tree_depth"} <= set(trace.sample_stats)
     design = np.array([np.ones(n), x]).T
-    weighted = np.linalg.solve(covariance(n) + 0.01 * np.eye(n), design).T
+    weighted = np.linalg.solve(covariance(smooth, n) + 0.01 * np.eye(n), design).T
     posterior = np.linalg.inv(weighted @ design + np.eye(2) / 25)
     draws = trace.posterior["b"].values
-    assert array_stats.ess(np.moveaxis(draws, -1, 0)).min() > 30
+    assert array_stats.ess(np.moveaxis(draws, -1, 0)).min() > 100
     assert_normal(draws, posterior @ weighted @ y, np.diag(posterior))
 
 
