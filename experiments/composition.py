@@ -6,6 +6,7 @@ The examples are run from the page itself, and then again with fewer values.
 import argparse
 import os
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -103,10 +104,10 @@ if __name__ == "__main__":
         table = convergence(options.cores, options.wall)
     else:
         note = (
-            f"The examples at n = {SMALL}, against {options.draws:,} draws of PyMC's own samplers on "
-            "the same model: NUTS, with binary Gibbs for spike-slab, and for WARP the slice sampler. "
-            "z is a difference of posterior moments over its Monte Carlo error."
+            f"The examples at n = {SMALL}, against {options.draws:,} draws of PyMC's own samplers "
+            "on the same model: NUTS, with binary Gibbs for spike-slab, and for WARP the slice "
+            "sampler. z is a difference of posterior moments over its Monte Carlo error."
         )
         table = agreement(options.draws)
-    command = f"python -m experiments.composition {options.part}"
+    command = " ".join(["python -m experiments.composition", *sys.argv[1:]])
     publish(RESULTS, f"composition_{options.part}", command, [note, table])

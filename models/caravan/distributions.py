@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 
@@ -78,3 +80,26 @@ class LogChain(pm.Continuous):
         upper = pt.where(head, a0, a)
         log_beta = pt.gammaln(upper) + pt.gammaln(a) - pt.gammaln(upper + a)
         return (upper * step - (upper + a) * pt.softplus(step) - log_beta).sum(axis=-1)
+
+
+# The same draws for PyTensor's default backend, which would otherwise warn of a slow fallback.
+@numba.njit
+def _one_log_gamma(rng: np.random.Generator, shape: float) -> float:
+    return np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+
+
+@numba_core_rv_funcify.register(LogInverseGammaRV)
+def _compiled_local(op: Any, node: Any) -> Any:
+    return numba.njit(lambda rng, shape: np.log(shape) - _one_log_gamma(rng, shape)), None
+
+
+@numba_core_rv_funcify.register(LogChainRV)
+def _compiled_chain(op: Any, node: Any) -> Any:
+    def draw(rng: np.random.Generator, a: Any, head: Any, a0: float, b0: float) -> Any:
+        chain = np.empty(a.size)
+        for i in range(a.size):
+            previous, upper = (np.log(a[i] / b0), a0) if head[i] else (chain[i - 1], a[i])
+            chain[i] = previous + _one_log_gamma(rng, upper) - _one_log_gamma(rng, a[i])
+        return chain
+
+    return numba.njit(draw), None

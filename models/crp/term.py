@@ -14,7 +14,7 @@ def _make(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
     if math.prod(shape).bit_count() > 1:
         raise ValueError(
             f"crp's marginal likelihood needs sides that are powers of two, not shape {shape}: on "
-            "other grids it counts some values twice, which would bias sigma and the mean. Use warp."
+            "other grids it counts some values twice, which would bias sigma and mean. Use warp."
         )
     depth = (max(shape) - 1).bit_length()
     m = None if model.m is None else by_level("m", model.m, depth)

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.step_methods import STEP_METHODS
 
 from bayeslet.models.core.checks import check_number
-from bayeslet.models.symbolic.conditional.step import TermStep
+from bayeslet.models.symbolic.conditional.step import Declared
 from bayeslet.models.symbolic.marks import fingerprints, mark
 from bayeslet.models.symbolic.names import checked_dims, require_unused
-from bayeslet.models.symbolic.term import SIZE, Declared, Signal, Term
+from bayeslet.models.symbolic.term import SIZE, Signal, Term
 
 
 def _checked_scale(scale: Any) -> Any:
@@ -35,7 +34,3 @@ def add_prior(term: Term, name: str, dims: Any, scale: Any) -> Any:
     for rv in own:
         mark(rv, declared)
     return pm.Deterministic(name, Signal(declared.name)(signal) * (scale / SIZE), dims=dims)
-
-
-# First in the list, because PyMC gives a tie in competence to the earlier step.
-STEP_METHODS.insert(0, TermStep)

@@ -9,7 +9,6 @@ from pytensor.graph.basic import Apply
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.series import SeriesSampler, Walker
-from bayeslet.models.symbolic.marks import Fingerprints
 
 SIZE = 10.0
 """The kernels see SIZE · f / scale. They were written for a signal well above a unit noise."""
@@ -40,14 +39,6 @@ class Term(SeriesSampler):
     @abstractmethod
     def shift(self, walker: Walker, change: Floats) -> None:
         """Add to the weights of the shapes."""
-
-
-class Declared(NamedTuple):
-    """The note on each of a term's variables."""
-
-    name: str
-    term: Term
-    fingerprints: Fingerprints
 
 
 class Signal(TypeCastingOp):

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST
@@ -27,6 +29,21 @@ class LogVarianceRV(RandomVariable):
         for t in range(1, shape[-1]):
             above[..., t] += phi * above[..., t - 1]
         return mu + above
+
+
+@numba_core_rv_funcify.register(LogVarianceRV)
+def _compiled(op: Any, node: Any) -> Any:
+    """The same draw for PyTensor's default backend, which would warn of a slow fallback."""
+
+    def draw(rng: np.random.Generator, mu: Any, phi: float) -> Any:
+        h, above = np.empty(mu.size), 0.0
+        for t in range(mu.size):
+            step = np.log(rng.standard_cauchy() ** 2)
+            above = phi * above + step if t else step / np.sqrt(1 - phi**2)
+            h[t] = mu[t] + above
+        return h
+
+    return numba.njit(draw), None
 
 
 class LogVariance(pm.Continuous):

@@ -18,7 +18,11 @@ Y = bl.datasets.ecg()[160:224]
 @pytest.fixture(scope="module")
 def independent():
     """Prior draws stand in for a trace: they have its layout, and have converged."""
-    coords = {"day": DAYS, "coefficient": ["x", "<z>"], "pair": [(1, 2), (3, 4)]}
+    coords = {
+        "day": DAYS,
+        "coefficient": ["x", "<z>"],
+        "pair": pd.period_range("2020", periods=2, freq="M"),
+    }
     with pm.Model(coords=coords):
         level = bl.Trend().prior("level", 30, dims="day")
         bl.SpikeSlab().prior("wiggle", 30, dims="day")

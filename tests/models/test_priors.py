@@ -40,6 +40,21 @@ def test_default_draws_are_finite_and_of_the_scale(options):
     assert np.mean(largest < 20) > 0.96
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_compiled_prior_draws_equal_the_plain_ones():
+    with pm.Model() as model:
+        bl.Trend().prior("f", 4)
+        bl.Caravan("haar", 2).prior("g", 4, boundary="periodic")
+    rvs = [model[name] for name in ("f::h", "g::log_theta", "g::log_tau")]
+
+    def sample(seed, **mode):
+        draws = pm.draw(rvs, 1500, random_seed=seed, **mode)
+        rows = np.vstack([values.reshape(1500, -1).T for values in draws])
+        return dict(enumerate([*rows, *np.diff(rows, axis=0)]))
+
+    assert joint.smallest_p_value(sample(1), sample(2, **PYTHON)) > joint.LEVEL
+
+
 def autocorrelated():
     """Exact Gibbs for the trend, Metropolis for the sd's signal, and NUTS for the intercept."""
     y = pm.Data("data", np.zeros(N))
@@ -287,7 +302,7 @@ def test_bad_arguments_leave_the_model_as_it_was(options, arguments, message):
 
 
 def test_a_prior_needs_an_open_model():
-    with pytest.raises(TypeError, match="inside `with pm.Model"):
+    with pytest.raises(TypeError, match="call it inside"):
         bl.Trend().prior("f", N)
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import BlockedStep
+from pymc.step_methods import STEP_METHODS, BlockedStep
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
@@ -12,13 +12,21 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from bayeslet.models.core.sampler import Point
 from bayeslet.models.symbolic.conditional.graph import Likelihood, Rest
 from bayeslet.models.symbolic.conditional.update import Update
-from bayeslet.models.symbolic.marks import altered, fingerprints, note_on
+from bayeslet.models.symbolic.marks import Fingerprints, altered, fingerprints, note_on
 from bayeslet.models.symbolic.points import Translation
 from bayeslet.models.symbolic.step import STEP_NAME
-from bayeslet.models.symbolic.term import Declared, Term
+from bayeslet.models.symbolic.term import Term
 
 _LONGEST_WAIT = 30
 _SURVEYS = frozenset(10 * 2**k for k in range(12))  # tuning steps after the wait
+
+
+class Declared(NamedTuple):
+    """The note on each of a term's variables. Unpickling one also registers the step."""
+
+    name: str
+    term: Term
+    fingerprints: Fingerprints
 
 
 class _Part(NamedTuple):
@@ -126,3 +134,7 @@ class TermStep(BlockedStep):
                 update.learn(values, self._count in _SURVEYS)
             point = self._parts[name].translation.written(update.variables(), point | slid)
         return point, [stats]
+
+
+# First in the list, because PyMC gives a tie in competence to the earlier step.
+STEP_METHODS.insert(0, TermStep)
