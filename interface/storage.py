@@ -68,8 +68,9 @@ def _storable_group(group: "xr.Dataset") -> "xr.Dataset":
     for name, variable in list(group.variables.items()):
         if not isinstance(variable.dtype, np.dtype) or variable.dtype == object:
             group[name] = variable.dims, _storable_values(variable), variable.attrs
-    for labelled in (group, *group.variables.values()):
-        labelled.attrs = _storable_attributes(labelled.attrs)
+    for variable in group.variables.values():
+        variable.attrs = _storable_attributes(variable.attrs)
+    group.attrs = _storable_attributes(group.attrs)
     return group
 
 

@@ -12,6 +12,7 @@ from bayeslet.models.caravan.declaration import declare_details
 from bayeslet.models.caravan.weighted import WeightedCaravan
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.symbolic.prior import PriorTerms
 from bayeslet.models.symbolic.wavelet_term import WaveletTerm
 
 _NO_RIDGE = 1e-100  # the kernel divides by it where a coefficient touches no position
@@ -49,5 +50,5 @@ def _make(model: Any, blank: Observations) -> CaravanTerm:
     return CaravanTerm(blank, model._weighted(frame).sweeps, (), frame, Prior(*map(float, numbers)))
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> PriorTerms:
+    return PriorTerms(partial(_make, model))

@@ -10,6 +10,7 @@ from bayeslet.models.complex_mixture.declaration import declare_details
 from bayeslet.models.complex_mixture.weighted import WeightedComplex
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.symbolic.prior import PriorTerms
 from bayeslet.models.symbolic.wavelet_term import WaveletTerm
 
 _MEAN_MIXING = 12.0  # of v
@@ -33,5 +34,5 @@ def _make(model: Any, blank: Observations) -> ComplexTerm:
     return ComplexTerm(blank, plain.sweeps, (), plain.frame, prior)
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> PriorTerms:
+    return PriorTerms(partial(_make, model))

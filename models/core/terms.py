@@ -51,7 +51,7 @@ class Buildable:
         """The whole model for the data `y`, as a new `pymc.Model` for `pymc.sample`."""
         import pymc as pm
 
-        from bayeslet.models.symbolic.labels import label_like
+        from bayeslet.models.core.labels import label_like
 
         values = as_numbers(y)
         model, request = self.adapted(checked_request(values, noise, sigma, exposure))
@@ -76,7 +76,7 @@ class WithPrior:
     """A model whose signal can be a term of another."""
 
     _term: Callable[[], Any]
-    """Gives the function from blank data to the model's `symbolic.term.Term`."""
+    """Gives the model's `symbolic.prior.PriorTerms`."""
 
     def prior(
         self, name: str, n: int, *, dims: Any = None, scale: Any = 1.0, boundary: str = "reflect"
@@ -104,20 +104,18 @@ class WithPrior:
         pytensor.tensor.TensorVariable
             The signal, a Deterministic of shape (n,).
         """
-        from bayeslet.models.symbolic.prior import add_prior
-
         check_integer("n", n, 2)
         check_choice("boundary", boundary, "reflect", "periodic")
         _refuse_options(self, "prior")
         blank = Observations(np.zeros(n), 0.0, 1.0, boundary == "periodic", sigma_known=True)
-        return add_prior(self._term()(blank), name, dims, scale)
+        return self._term().add(blank, name, dims, scale)
 
 
 class WithMarginalLikelihood:
     """A model whose signal can be integrated out of another."""
 
     _term: Callable[[], Any]
-    """Gives the function from the data's shape to the model's `symbolic.marginal.Marginal`."""
+    """Gives the model's `symbolic.marginal.MarginalTerms`."""
 
     def marginal_likelihood(
         self, name: str, y: Any, sigma: Any, mean: Any = 0.0, *, dims: Any = None
@@ -140,10 +138,8 @@ class WithMarginalLikelihood:
         dims
             The names of the data's dimensions.
         """
-        from bayeslet.models.symbolic.marginal import add_marginal
-
         _refuse_options(self, "marginal_likelihood")
-        return add_marginal(self._term(), name, y, sigma, mean, dims)
+        return self._term().add(name, y, sigma, mean, dims)
 
     def add_signal(
         self,
@@ -169,6 +165,4 @@ class WithMarginalLikelihood:
         seed
             The same seed gives the same draws.
         """
-        from bayeslet.models.symbolic.marginal import add_signal
-
-        return add_signal(trace, name, observed, model, np.random.default_rng(seed))
+        return self._term().add_signal(trace, name, observed, model, np.random.default_rng(seed))

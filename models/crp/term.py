@@ -6,6 +6,7 @@ from typing import Any
 
 from bayeslet.models.core.checks import by_level
 from bayeslet.models.crp.declaration import CrpMarginal
+from bayeslet.models.symbolic.marginal import MarginalTerms
 
 
 def _make(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
@@ -22,5 +23,5 @@ def _make(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
     return CrpMarginal(shape, m, tau, model.configurations == "connected", False)
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> MarginalTerms:
+    return MarginalTerms(partial(_make, model))

@@ -8,6 +8,7 @@ from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.spike_slab.declaration import declare_details
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
+from bayeslet.models.symbolic.prior import PriorTerms
 from bayeslet.models.symbolic.wavelet_term import WaveletTerm
 
 _TAU_PRIOR = 1.0, 0.5  # under the default, a slab's sd would have a Cauchy's tail
@@ -29,5 +30,5 @@ def _make(model: Any, blank: Observations) -> SpikeSlabTerm:
     return SpikeSlabTerm(blank, plain.sweeps, (), plain.frame, plain.prior, plain.fixed)
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> PriorTerms:
+    return PriorTerms(partial(_make, model))

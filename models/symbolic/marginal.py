@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -128,7 +128,7 @@ def _no_draws(*parameters: Any, rng: Any = None, size: Any = None) -> None:
     )
 
 
-def add_marginal(
+def _add_marginal(
     make: Callable[[tuple[int, ...]], Marginal], name: str, y: Any, sigma: Any, mean: Any, dims: Any
 ) -> Any:
     model = require_unused(name, "marginal_likelihood")
@@ -178,7 +178,7 @@ def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
     return found[name]
 
 
-def add_signal(
+def _add_signal(
     trace: Any, name: str, observed: str | None, model: pm.Model | None, rng: np.random.Generator
 ) -> xr.DataTree:
     model = pm.modelcontext(model)
@@ -213,3 +213,15 @@ def add_signal(
     posterior = posterior.assign_coords(coords).assign({name: (("chain", "draw", *dims), draws)})
     trace["posterior"] = xr.DataTree(posterior)
     return trace
+
+
+class MarginalTerms(NamedTuple):
+    """`make` gives a model's marginal likelihood for data of a shape."""
+
+    make: Callable[[tuple[int, ...]], Marginal]
+
+    def add(self, name: str, y: Any, sigma: Any, mean: Any, dims: Any) -> Any:
+        return _add_marginal(self.make, name, y, sigma, mean, dims)
+
+    def add_signal(self, *arguments: Any) -> xr.DataTree:
+        return _add_signal(*arguments)

@@ -24,7 +24,7 @@ def mark(rv: Any, note: Any) -> None:
     rv.owner.op.bayeslet = note
 
 
-def note_on[T](rv: Any, kind: type[T]) -> T | None:
+def note_on(rv: Any, kind: type) -> Any:
     """The variable's note, if it has one of this kind."""
     note = getattr(rv.owner.op, "bayeslet", None)
     return note if isinstance(note, kind) else None

@@ -1,12 +1,14 @@
 """Adding a term to the user's model."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslet.models.core.checks import check_number
+from bayeslet.models.core.observations import Observations
 from bayeslet.models.symbolic.conditional.step import Declared
 from bayeslet.models.symbolic.marks import fingerprints, mark
 from bayeslet.models.symbolic.names import checked_dims, require_unused
@@ -22,15 +24,20 @@ def _checked_scale(scale: Any) -> Any:
     return scale
 
 
-def add_prior(term: Term, name: str, dims: Any, scale: Any) -> Any:
-    """The term's variables go into a nested model, which prefixes them with `name`."""
-    model, scale = require_unused(name, "prior"), _checked_scale(scale)
-    shape = term.data.standardised.shape
-    dims = checked_dims(model, dims, shape)
-    with pm.Model(name) as nested:
-        signal = pt.specify_shape(term.declare(), shape)
-    own = list(nested.free_RVs)
-    declared = Declared(model.name_for(name), term, fingerprints(model.root, own))
-    for rv in own:
-        mark(rv, declared)
-    return pm.Deterministic(name, Signal(declared.name)(signal) * (scale / SIZE), dims=dims)
+class PriorTerms(NamedTuple):
+    """`make` gives a model's term for data that are only a length and a boundary rule."""
+
+    make: Callable[[Observations], Term]
+
+    def add(self, blank: Observations, name: str, dims: Any, scale: Any) -> Any:
+        """The term's variables go into a nested model, which prefixes them with `name`."""
+        model, scale = require_unused(name, "prior"), _checked_scale(scale)
+        term, shape = self.make(blank), blank.standardised.shape
+        dims = checked_dims(model, dims, shape)
+        with pm.Model(name) as nested:
+            signal = pt.specify_shape(term.declare(), shape)
+        own = list(nested.free_RVs)
+        declared = Declared(model.name_for(name), term, fingerprints(model.root, own))
+        for rv in own:
+            mark(rv, declared)
+        return pm.Deterministic(name, Signal(declared.name)(signal) * (scale / SIZE), dims=dims)

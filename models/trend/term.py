@@ -10,6 +10,7 @@ from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import Walker
 from bayeslet.models.symbolic.names import add_own_coords
+from bayeslet.models.symbolic.prior import PriorTerms
 from bayeslet.models.symbolic.term import SIZE, Coarse, Term
 from bayeslet.models.trend.declaration import declare_path, own_coords
 from bayeslet.models.trend.sampler import TrendSampler
@@ -56,5 +57,5 @@ def _make(model: Any, blank: Observations) -> TrendTerm:
     return TrendTerm(blank, int(sweeps), (), plain.nodes, prior)
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> PriorTerms:
+    return PriorTerms(partial(_make, model))

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from bayeslet.models.symbolic.marginal import MarginalTerms
 from bayeslet.models.warp import variants
 from bayeslet.models.warp.declaration import WarpMarginal
 
@@ -15,5 +16,5 @@ def _make(model: Any, shape: tuple[int, ...]) -> WarpMarginal:
     return WarpMarginal(shape, variants.hyperparameters(model, shape))
 
 
-def term(model: Any) -> Any:
-    return partial(_make, model)
+def term(model: Any) -> MarginalTerms:
+    return MarginalTerms(partial(_make, model))

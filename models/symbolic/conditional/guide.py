@@ -33,7 +33,7 @@ def rough_signal(likelihood: Conditional, size: int, rng: np.random.Generator) -
 
     def cost(signal: Floats) -> tuple[float, Floats]:
         steps = np.diff(signal)
-        penalty = (stiffness * steps @ steps + signal @ signal / (size * SIZE**2)) / 2
+        penalty = float(stiffness * steps @ steps + signal @ signal / (size * SIZE**2)) / 2
         slope = signal / (size * SIZE**2) - stiffness * np.diff(steps, prepend=0, append=0)
         return penalty - float(likelihood.value(signal)), slope - likelihood.gradient(signal)
 

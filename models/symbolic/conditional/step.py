@@ -76,7 +76,7 @@ class TermStep(BlockedStep):
         others = [value for value in model.value_vars if value not in self.vars]
         self._movable = {value.name for value in others if value.dtype == "float64"}
         self._has_others = bool(others)
-        self.stats_dtypes_shapes = {f"{name}::gibbs": (bool, []) for name in notes}
+        self.stats_dtypes_shapes: Any = {f"{name}::gibbs": (bool, []) for name in notes}
         self.stats_dtypes = [dict.fromkeys(self.stats_dtypes_shapes, bool)]
         self.setup_chain(get_random_generator(rng), 0, 0)
 
