@@ -53,7 +53,7 @@ def test_no_nearby_hyperparameters_do_better(picture, given):
 def test_the_op_gives_the_evidence_and_its_gradient(picture, mode):
     model = cloudpickle.loads(cloudpickle.dumps(bl.Warp().build(picture, sigma=0.1)))
     point = {name: value - 0.9 for name, value in model.initial_point().items()}
-    (term,) = model.replace_rvs_by_values(model.potentials)
+    (term,) = model.replace_rvs_by_values([model["log_marginal_likelihood"]])
     natural = model.replace_rvs_by_values([model[name] for name in NAMES])
     outputs = [model.logp(), model.dlogp(), term, *natural]
     function = model.compile_fn(outputs, inputs=model.value_vars, mode=mode)
