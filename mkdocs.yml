@@ -35,11 +35,13 @@ nav:
       - models/spike-slab.md
       - models/warp.md
       - models/crp.md
+      - models/patches.md
       - models/self-consistent.md
       - models/baselines.md
       - models/stack.md
   - data.md
   - noise.md
+  - pictures.md
   - report.md
   - result.md
   - pymc.md

@@ -21,6 +21,7 @@ from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
+from bayeslet.models.patches import Patches
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
@@ -37,6 +38,7 @@ __all__ = [
     "Crp",
     "DiagnosisWarning",
     "EBayes",
+    "Patches",
     "SelfConsistent",
     "SpikeSlab",
     "Stack",

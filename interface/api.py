@@ -75,7 +75,7 @@ def fit(
         NaN and masked values are missing.
     model
         A name such as ``"caravan"``, or a model with options. Default: the stack for
-        signals of 32 values or more, and WARP for everything else.
+        signals of 32 values or more, patches for pictures, and WARP for everything else.
     noise
         ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
         ``"poisson"`` or ``"negative-binomial"``; or a list, such as ``["varying", "outliers"]``.
@@ -175,7 +175,9 @@ def denoise(
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis, model = (
             inputs.checked_channel_axis(channel_axis, lazy.shape),
-            choose(model or "warp", lazy.shape, None, run.memory),
+            choose(
+                model or tiles.default_for(lazy.shape, channel_axis), lazy.shape, None, run.memory
+            ),
         )
         return inputs.like(
             y,

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.models.choice import pictures
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.noise.request import COUNTS, Request
 from bayeslet.models.registry import is_affordable
 
 _MOST_CHANNELS = 9
+_BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
 
 
 def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
@@ -27,19 +29,34 @@ def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
     return choose(y[order], position[order], exposure, level_known=sigma is not None)
 
 
+def _of_picture(y: Floats, sigma: Any, exposure: Any) -> Choice:
+    if np.ndim(sigma):
+        return Choice((), ["each value has its sd"], {})
+    if exposure is not None:
+        return Choice(("poisson",), ["the values have an exposure"], {})
+    return pictures.choose(y, level_known=sigma is not None)
+
+
+def _has_room(channel: Floats, memory: float) -> bool:
+    if (ndim := channel.squeeze().ndim) <= 1:
+        return is_affordable(channel.size, memory)
+    return _BYTES_A_PIXEL * 2 ** (ndim - 2) * channel.size <= memory
+
+
 def choose_noise(y: Floats, axis: int | None, x: Any, known: Request, memory: float) -> Choice:
     """Channels share their kinds of noise, so the commonest choice among them stands."""
     channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
     plain = () if known.exposure is None else ("poisson",)
-    if channels[0].size > max(channels.shape[1:]):
-        return Choice(plain, ["no other kind is looked for in an image"], {})
-    if not is_affordable(channels[0].size, memory):
+    if not _has_room(channels[0], memory):
         return Choice(plain, ["no other kind would fit in `memory`"], {})
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
     choices = []
     for index in picks:
         own = known if axis is None else known.of_channel(index, axis)
-        choices.append(_of_signal(channels[index].ravel(), x, own.sigma, own.exposure))
+        if channels[index].squeeze().ndim > 1:
+            choices.append(_of_picture(channels[index], own.sigma, own.exposure))
+        else:
+            choices.append(_of_signal(channels[index].ravel(), x, own.sigma, own.exposure))
     ranked = [kinds for kinds, _ in Counter(choice.kinds for choice in choices).most_common()]
     if COUNTS.intersection(ranked[0]) and ((y < 0) | (y % 1 > 0)).any():
         return Choice((), ["only some of the channels are counts"], {})

@@ -12,6 +12,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.plugged import Plugged
 from bayeslet.models.core.samples import with_samples
 from bayeslet.models.core.series import running_median
+from bayeslet.models.fitting.camera import by_neighbours
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN
 from bayeslet.models.trend import Trend
@@ -84,6 +85,8 @@ def plug_in(data: Observations, run: Run) -> Plugged:
     if KNOWN.issuperset(data.noise.kinds):
         run.progress(1)
         return Plugged(data, NoiseFit({}))
+    if data.standardised.size > max(data.standardised.shape):
+        return _known(data, *by_neighbours(data, run))
     return _known(data, *(_by_turns if data.standardised.size > LONG else _by_trend)(data, run))
 
 

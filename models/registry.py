@@ -8,6 +8,8 @@ from bayeslet.models.core.catalogue import offer
 from bayeslet.models.core.model import Model
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
+from bayeslet.models.patches import Patches
+from bayeslet.models.patches.stages import is_picture
 from bayeslet.models.plugging import LONG
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
@@ -23,6 +25,7 @@ MODELS: list[type[Model]] = [
     Trend,
     Warp,
     Crp,
+    Patches,
     SelfConsistent,
     EBayes,
     Threshold,
@@ -40,7 +43,9 @@ def is_affordable(length: int, memory: float) -> bool:
 
 
 def default_name(shape: tuple[int, ...], memory: float) -> str:
-    """The stack for all but the shortest and longest signals, and WARP for everything else."""
+    """The stack for all but the shortest and longest signals, patches for pictures, else WARP."""
+    if is_picture(shape):
+        return "patches"
     length = max(shape)
     signal = math.prod(shape) == length and length >= _SHORTEST
     return "stack" if signal and is_affordable(length, memory) else "warp"

@@ -11,8 +11,9 @@ from bayeslet import files, inputs
 from bayeslet.api import denoise
 from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Source
-from bayeslet.models.core.catalogue import make_model
+from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.model import Model
+from bayeslet.models.patches import Patches
 from bayeslet.problem import choose
 
 
@@ -71,7 +72,11 @@ class Job:
         shape = np.shape(source.values)
         axis = inputs.checked_channel_axis(source.channel_axis, shape)
         name = name or ("warp" if inputs.lazy_array(source.values) is not None else None)
-        return make_model(name or choose(None, shape, axis, 1e9 * self.hints.memory).name, options)
+        if name is None:
+            name = choose(None, shape, axis, 1e9 * self.hints.memory).name
+            if name == Patches.name and not options.keys() <= options_of(Patches).keys():
+                name = "warp"  # on a picture, WARP's options have always meant WARP
+        return make_model(name, options)
 
     def denoise(
         self, paths: tuple[Path, Path], name: str | None, options: dict[str, Any], **more: Any

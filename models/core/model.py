@@ -113,11 +113,11 @@ def _refusal(name: str, kind: str, signal: bool) -> str:
     what = "an array of sds" if kind == ERROR_BARS else f"noise={kind!r}"
     if signal:
         return f"{name} cannot take {what} with these options: use trend, or warp with its defaults"
-    if kind in KNOWN:
-        return f"{name} cannot take {what} on an image with these options: use warp's defaults"
+    if kind in KNOWN or kind in ("proportional", "outliers"):
+        return f"{name} cannot take {what} on an image with these options: use patches or warp"
     return (
         f"{what} is for signals, where trend takes it; pass channel_axis for several of them. "
-        "On images, warp takes an array of sds and noise='poisson'"
+        "On images, patches and warp take an array of sds, 'poisson', 'proportional' and 'outliers'"
     )
 
 

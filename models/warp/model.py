@@ -9,6 +9,7 @@ from bayeslet.models.core.engine import default_reach
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting import exact
+from bayeslet.models.fitting.camera import ON_PICTURES
 from bayeslet.models.noise.request import KNOWN
 from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import islands, variants, weighted
@@ -100,7 +101,7 @@ class Warp(Model):
             object.__setattr__(self, name, value)
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return variants.is_weighable(self) and (signal or kind in KNOWN)
+        return variants.is_weighable(self) and (signal or kind in ON_PICTURES)
 
     def declare(self, data: Observations) -> "pm.Model":
         from bayeslet.models.warp.declaration import declare

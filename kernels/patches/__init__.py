@@ -1,0 +1,1 @@
+"""Gaussian groups of patches."""

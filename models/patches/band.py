@@ -1,0 +1,103 @@
+"""The estimate's error at each pixel, and draws that have it.
+
+Both stages' priors have seen the data, so neither posterior variance is the error. The error is
+taken as a sum of what the stages know of it, and of what held-out data show beyond that: texture
+too faint to be restored. The factors were fitted on the pictures of `experiments.pictures`.
+"""
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.patches.groups import Refined
+from bayeslet.models.core.model import Inference
+from bayeslet.models.patches.stages import Picture, usual_precision
+from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
+
+# Factors on WARP's variance, the patches', and the square of the step between the stages.
+_FIRST, _SECOND, _STEP = 0.1, 1.25, 0.13
+# Factors on the held-out error beyond its usual share of the patches' variance: near, and overall.
+_NEAR, _OVERALL, _USUAL_SHARE = 1.1, 0.25, 0.4
+_STEP_WIDTH, _NEAR_WIDTH = 3, 41  # pixels; each box is applied twice
+_BLUR = np.array([1, 4, 1]) / 6  # errors are smoother than noise, so they show better under it
+_FRESH_SD = 1.2  # pixels, of the filter that correlates what the draws add to WARP's
+
+
+def _filtered(values: Floats, taps: Floats) -> Floats:
+    from scipy.ndimage import convolve1d
+
+    return convolve1d(convolve1d(values, taps, 0, mode="constant"), taps, 1, mode="constant")
+
+
+def _around(values: Floats, width: int) -> Floats:
+    from scipy.ndimage import uniform_filter
+
+    return uniform_filter(uniform_filter(values, width), width)
+
+
+def held_out_error(picture: Picture, estimate: Floats, response: Floats, added: Floats) -> Floats:
+    """Noisy estimates of the blurred error's square, by Stein's identity.
+
+    `response` is how the estimate moved when the noise `added` joined the data. It tells how much
+    of their own noise the data gave to the estimate, which the residual therefore lacks.
+    """
+    usual = usual_precision(picture)
+    trust = picture.precision / usual
+    # A count is itself an unbiased estimate of its variance.
+    noise = trust / usual * (picture.values if picture.counted else np.ones(estimate.shape))
+    residual, response, added = (
+        _filtered(trust * part, _BLUR) for part in (picture.values - estimate, response, added)
+    )
+    return residual**2 - _filtered(noise, _BLUR**2) + 2 * response * added / EXTRA_VARIANCE
+
+
+def error_variance(
+    picture: Picture, stages: Stages, weight: float, trial: Trial, first: Floats, second: Refined
+) -> Floats:
+    """In the picture's units. `first` is WARP's variance, which alone knows of gaps."""
+    assert second.variance is not None
+    estimate = stages.mixed(weight)
+    response = trial.stages.mixed(weight) - estimate
+    beyond = held_out_error(picture, estimate, response, trial.added)
+    beyond -= _USUAL_SHARE * second.variance
+    trust = np.broadcast_to(picture.precision / usual_precision(picture), estimate.shape)
+    # Overall, the excess is measured against each pixel's noise.
+    noise = np.broadcast_to(picture.level(estimate) / usual_precision(picture), estimate.shape)
+    overall = max(float(np.sum(beyond) / np.sum(noise)), 0)
+    return (
+        (_FIRST + np.maximum(1 - trust, 0) / 2) * first
+        + _SECOND * second.variance
+        + _STEP * np.maximum(_around((stages.second - stages.first) ** 2, _STEP_WIDTH), 0)
+        + _NEAR * noise * np.maximum(_around(beyond / noise, _NEAR_WIDTH), 0)
+        + _OVERALL * noise * overall
+    )
+
+
+def redraw(
+    first: Inference, mean: Floats, sd: Floats, positive: bool, rng: np.random.Generator
+) -> Floats:
+    """Turn WARP's draws, in place, into ones with this mean and sd.
+
+    Their deviations are shrunk where they are too wide. Where they are too narrow, a smooth normal
+    field makes up the rest. A `positive` f is treated by ratios, with a log-normal field.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    assert first.draws is not None
+    centre, have = first.estimate["mean"], first.estimate["sd"]
+    want = sd
+    if positive:
+        have, want = have / centre, sd / mean
+    kept = np.minimum(have, want)
+    scale = np.divide(kept, have, where=have > 0, out=np.zeros(sd.shape))
+    fresh = np.sqrt(np.log((1 + want**2) / (1 + kept**2)) if positive else want**2 - kept**2)
+    impulse = np.zeros(sd.squeeze().shape)
+    impulse[0, 0] = 1
+    size = np.linalg.norm(gaussian_filter(impulse, _FRESH_SD, mode="wrap"))
+    for index in np.ndindex(first.draws.shape[:2]):
+        smooth = gaussian_filter(rng.standard_normal(impulse.shape), _FRESH_SD, mode="wrap")
+        field, draw = fresh * smooth.reshape(sd.shape) / size, first.draws[index]
+        if positive:
+            draw[...] = mean * (1 + scale * (draw / centre - 1)) * np.exp(field - fresh**2 / 2)
+        else:
+            draw[...] = mean + scale * (draw - centre) + field
+    return first.draws

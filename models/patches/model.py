@@ -1,0 +1,166 @@
+"""The patch model."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.camera.levels import flat_variance
+from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.patches.groups import Refined
+from bayeslet.models.core.checks import check_number
+from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band
+from bayeslet.models.core.observations import Observations, observe
+from bayeslet.models.noise.request import KNOWN
+from bayeslet.models.patches.band import error_variance, redraw
+from bayeslet.models.patches.stages import Picture, is_picture, second_stage
+from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
+from bayeslet.models.plugging import plug_in
+from bayeslet.models.warp import Warp, variants
+from bayeslet.models.warp.weighted import _gamma_band as gamma_band
+
+_LEAST_SIGMA = 0.8  # of the MAD's; flat blocks that are quieter still do not have the same noise
+_BYTES_A_PIXEL, _BYTES_WITH_BAND = 130, 300
+
+
+class _Second(NamedTuple):
+    picture: Picture
+    stages: Stages
+    refined: Refined
+    weight: float
+
+
+@dataclass(frozen=True)
+class Patches(Model):
+    """Gaussian groups of patches, as a second stage after WARP. It is empirical Bayes.
+
+    The 64 patches of 8 × 8 pixels that are most alike form a group. Their covariance C in a first
+    estimate is their prior, so under noise of variance N each noisy patch p becomes::
+
+        m + C (C + N)⁻¹ (p − m)
+
+    with m the group's mean. Overlapping patches are averaged, and that is done twice: from WARP's
+    estimate, and from the result. Data that are no picture of at least 16 × 16 get WARP alone.
+
+    Parameters
+    ----------
+    weight
+        The estimate is WARP's plus this much of the step to the patches', from 0 to 1.25.
+        Default: the weight of least held-out error.
+    first
+        The first stage: a `Warp` with the Haar wavelet, the normal slab and one noise level.
+        Default: ``Warp()``.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> picture = bl.datasets.camera()[100:160, 200:290]
+    >>> bl.denoise(picture, bl.Patches(first=bl.Warp(shifts=2)), sigma=10).shape
+    (60, 90)
+    """
+
+    name = "patches"
+    summary = "Pictures. Gaussian groups of similar patches, after WARP. Empirical Bayes."
+    citation = (
+        "Lebrun, Buades and Morel, A nonlocal Bayesian image denoising algorithm; and "
+        + Warp.citation
+    )
+    decorrelates_colour = True
+
+    weight: float | None = None
+    first: Warp | None = None
+
+    def __post_init__(self) -> None:
+        if self.weight is not None:
+            check_number("weight", self.weight, 0, MOST_WEIGHT, closed=True)
+        if not isinstance(self._warp, Warp) or not variants.is_weighable(self._warp):
+            raise ValueError(
+                "first must be a Warp() with Haar, the normal slab, pruning, one noise level, and "
+                f"neither NUTS nor partitions, not {self.first!r}"
+            )
+
+    @property
+    def _warp(self) -> Warp:
+        return Warp() if self.first is None else self.first
+
+    def takes(self, kind: str, signal: bool) -> bool:
+        return self._warp.takes(kind, signal)
+
+    def observe(
+        self, y: Floats, sigma: Any, boundary: str, counts: Floats | None = None
+    ) -> Observations:
+        """Texture raises the MAD, so the flat blocks' noise level stands if it is lower."""
+        data = observe(y, sigma, boundary, counts)
+        if sigma is not None or not is_picture(data.standardised.shape):
+            return data
+        variance = flat_variance(np.where(data.seen, data.standardised, np.nan))
+        factor = 1.0 if variance is None else float(np.clip(np.sqrt(variance), _LEAST_SIGMA, 1))
+        return replace(data, standardised=data.standardised / factor, sigma=data.sigma * factor)
+
+    def for_tiles(self, sample: Observations, run: Run) -> Model:
+        first = self._warp.for_tiles(sample, run)
+        assert isinstance(first, Warp)
+        if self.weight is not None or not is_picture(sample.standardised.shape):
+            return replace(self, first=first)
+        brief = replace(run, only="mean")
+        found = self._second(sample, first.infer(sample, brief), brief)
+        return Patches(found.weight, first)
+
+    def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
+        room = _BYTES_A_PIXEL * math.prod(shape) <= run.memory or not is_picture(shape)
+        return room and self._warp.fits_whole(shape, run)
+
+    def infer(self, data: Observations, run: Run) -> Inference:
+        shape = data.standardised.shape
+        if not is_picture(shape):
+            alone = self._warp.infer(data, run)
+            return replace(alone, constants=alone.constants | {"weight": ((), 0.0)})
+        each = _BYTES_A_PIXEL if run.estimate_only else _BYTES_WITH_BAND
+        remedy = (
+            "Fit a part of the data" if data.noise.kinds else "Use denoise, which works on tiles"
+        )
+        run.require(each * math.prod(shape), f"shape {shape}", remedy)
+        if not data.noise.kinds:
+            return self._at_known_noise(data, run)
+        share = 0 if KNOWN.issuperset(data.noise.kinds) else 0.2
+        plugged = plug_in(data, run.share(share))
+        return plugged.annotate(self._at_known_noise(plugged.data, run.share(1 - share)))
+
+    def _second(self, data: Observations, first: Inference, run: Run) -> _Second:
+        picture = Picture.of(data)
+        pilot = picture.standardise(first.estimate["mean"])
+        refined = second_stage(picture, pilot, run.cores, spread=not run.estimate_only)
+        stages, weight = Stages(pilot, refined.mean), self.weight
+        if weight is None:
+            # The sample has a tree of its own, so it takes none of the first stage's options.
+            weight = best_weight(picture, stages, Warp(shifts=self._warp.shifts), run.share(0))
+        return _Second(picture, stages, refined, weight)
+
+    def _at_known_noise(self, data: Observations, run: Run) -> Inference:
+        first = self._warp.infer(data, run.share(0.5))
+        picture, stages, refined, weight = self._second(data, first, run)
+        shape, mixed = data.standardised.shape, stages.mixed(weight)
+        mean = (picture.origin + picture.unit * mixed).reshape(shape)
+        if run.estimate_only:
+            run.progress(0.5)
+            return Inference("exact", {"mean": mean})
+        trial = try_out(picture, self._warp, run.share(0.4))
+        first_variance = (first.estimate["sd"].squeeze() / picture.unit) ** 2
+        variance = error_variance(picture, stages, weight, trial, first_variance, refined)
+        sd = picture.unit * np.sqrt(variance).reshape(shape)
+        (rng,) = run.generators(1)
+        draws = redraw(first, mean, sd, picture.counted, rng)
+        statistics: dict[str, Labelled] = {}
+        if "lp" in first.sample_stats:
+            errors = (draws - data.centre) / data.sigma - data.standardised
+            misfit = errors.reshape(*errors.shape[:2], -1) ** 2 @ data.noise.weight.ravel()
+            statistics["lp"] = (), -0.5 * misfit
+        run.progress(0.1)
+        return replace(
+            first,
+            estimate=(gamma_band if picture.counted else normal_band)(mean, sd, run.probability),
+            draws=draws,
+            constants=first.constants | {"weight": ((), weight)},
+            sample_stats=statistics,
+        )
