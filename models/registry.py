@@ -9,6 +9,7 @@ from bayeslet.models.core.model import Model
 from bayeslet.models.crp import Crp
 from bayeslet.models.ebayes import EBayes
 from bayeslet.models.patches import Patches
+from bayeslet.models.patches.model import BYTES_WITH_BAND
 from bayeslet.models.patches.stages import is_picture
 from bayeslet.models.plugging import LONG
 from bayeslet.models.self_consistent import SelfConsistent
@@ -42,10 +43,13 @@ def is_affordable(length: int, memory: float) -> bool:
     return length <= LONG or _BYTES_A_VALUE * length <= memory
 
 
-def default_name(shape: tuple[int, ...], memory: float) -> str:
-    """The stack for all but the shortest and longest signals, patches for pictures, else WARP."""
+def default_name(shape: tuple[int, ...], memory: float, band: bool = False) -> str:
+    """The stack for all but the shortest and longest signals, patches for pictures, else WARP.
+
+    A `band` cannot be had on tiles, and WARP's takes half the memory.
+    """
     if is_picture(shape):
-        return "patches"
+        return "warp" if band and BYTES_WITH_BAND * math.prod(shape) > memory else "patches"
     length = max(shape)
     signal = math.prod(shape) == length and length >= _SHORTEST
     return "stack" if signal and is_affordable(length, memory) else "warp"

@@ -29,13 +29,25 @@ def _along(fit: xr.DataTree) -> Figure:
     return figure
 
 
+def _maps(fit: xr.DataTree) -> Figure:
+    """Outliers are marked, since single pixels vanish when a large picture is scaled down."""
+    plane = views.plane(fit)[0]
+    sd = plane["noise_sd"]
+    figure, axes = panels(1, 1 + ("outlier" in plane), 4)
+    show_map(axes[0, 0], sd.mean(sd.dims[2:]), "noise sd", (0, float(sd.max())), "magma")
+    if "outlier" in plane:
+        rows, columns = (plane["outlier"] > 0.5).any(sd.dims[2:]).values.nonzero()
+        estimate = plane["estimate"].mean(sd.dims[2:])
+        limits = float(estimate.min()), float(estimate.max())
+        show_map(axes[0, 1], estimate, f"{rows.size} probable outliers", limits, "gray")
+        axes[0, 1].scatter(columns, rows, s=6, color=COLOURS[1], linewidths=0)
+    return figure
+
+
 def plot_noise(fit: xr.DataTree) -> Figure:
     """The noise sd along the data, with its band, and each value's chance of being an outlier."""
     if not views.has_noise(fit):
         raise ValueError("this figure needs a fit with `noise` or an array of sds")
     if views.is_signal(fit):
         return _along(fit)
-    sd = views.plane(fit)[0]["noise_sd"]
-    figure, ((ax,),) = panels(1, 1, 4)
-    show_map(ax, sd.mean(sd.dims[2:]), "noise sd", (0, float(sd.max())), "magma")
-    return figure
+    return _maps(fit)

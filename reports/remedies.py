@@ -37,13 +37,27 @@ def _wanted(fit: xr.DataTree, kinds: set[str], failed: dict[str, Check]) -> set[
     return wanted
 
 
+def _wanted_on_picture(kinds: set[str], failed: dict[str, Check]) -> set[str]:
+    """Counts that fail are most often a camera's units, with a gain and an offset."""
+    wanted = {"proportional"} if "poisson" in kinds else set(kinds)
+    if "changing variance" in failed:
+        wanted.add("proportional")
+    if "normality" in failed and failed["normality"].value > 0:
+        wanted.add("outliers")
+    return wanted
+
+
 def remedy(fit: xr.DataTree, failed: dict[str, Check]) -> str:
     """One sentence, for the checks that failed."""
     kinds = set(fit.attrs["noise"].split(", ")) - {"white", "correlated", "error bars"}
-    if not views.is_signal(fit):
-        return "For photon counts, try noise='poisson'; for a known sd map, pass it as sigma."
-    if (wanted := _wanted(fit, kinds, failed)) == kinds:
-        return "No other noise model would mend this: look for rounding or clipping."
+    signal = views.is_signal(fit)
+    wanted = _wanted(fit, kinds, failed) if signal else _wanted_on_picture(kinds, failed)
+    if wanted == kinds:
+        causes = "rounding or clipping" if signal else "clipping, compression or resampling"
+        return f"No other noise model would mend this: look for {causes}."
     names = [name for name in _ORDER if name in wanted] or sorted(wanted)
     drop = fit.attrs["sigma_source"] == "given" and not wanted.isdisjoint(_ORDER[:2])
-    return f"Try noise={names[0] if len(names) == 1 else names!r}{', without sigma' * drop}."
+    advice = f"Try noise={names[0] if len(names) == 1 else names!r}{', without sigma' * drop}."
+    if signal or kinds or "proportional" not in wanted:
+        return advice
+    return f"{advice} For photon counts, try noise='poisson'; pass a known sd map as sigma."

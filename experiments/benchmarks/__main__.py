@@ -2,11 +2,12 @@
 
 import sys
 
-from experiments.benchmarks import accuracy, images, sampling, signals, size
+from experiments.benchmarks import accuracy, images, pictures, sampling, signals, size
 from experiments.output import RESULTS, publish
 
 BENCHMARKS = {
     "images": images.run,
+    "pictures": pictures.run,
     "accuracy": accuracy.run,
     "signals": signals.run,
     "sampling": sampling.run,

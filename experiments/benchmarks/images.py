@@ -17,6 +17,9 @@ import bayeslet as bl
 from experiments.benchmarks.runner import Contestant, contest, ours
 
 _PACKAGES = ("numba", "scipy", "numpy", "bayeslet")
+BM3D = Contestant(
+    "BM3D, given the true σ", "bm3d", "bm3d.bm3d(y, 0.2)", "import bm3d", warm_up=False, repeats=1
+)
 CONTESTANTS = [
     ours("bayeslet warp", "bl.denoise(y, 'warp')"),
     ours("bayeslet crp", "bl.denoise(y, 'crp')"),
@@ -34,14 +37,7 @@ CONTESTANTS = [
         "cycle_spin(y, denoise_wavelet, 7, workers=1)",
         "from skimage.restoration import cycle_spin, denoise_wavelet",
     ),
-    Contestant(
-        "BM3D, given the true σ",
-        "bm3d",
-        "bm3d.bm3d(y, 0.2)",
-        "import bm3d",
-        warm_up=False,
-        repeats=1,
-    ),
+    BM3D,
 ]
 
 
@@ -82,6 +78,7 @@ def _whole_process(y: np.ndarray) -> list[str | pd.DataFrame]:
 
         def command(*flags: str) -> tuple[float, str]:
             words = [sys.executable, *flags, "-m", "bayeslet", "denoise", "in.png", "-o", "out.png"]
+            words += ["--model", "warp"]
             start = time.perf_counter()
             done = subprocess.run(
                 words, check=True, capture_output=True, text=True, cwd=folder, env=environment
@@ -92,8 +89,9 @@ def _whole_process(y: np.ndarray) -> list[str | pd.DataFrame]:
         total, log = min(command("-X", "importtime") for _ in range(3))
     imports = _import_seconds(log)
     return [
-        f"`bayeslet denoise` on this picture as a PNG takes {first:.1f} s the first time, when it "
-        f"compiles, and then {np.median(later):.2f} s. The seconds of a warm run, by import:",
+        f"`bayeslet denoise --model warp` on this picture as a PNG takes {first:.1f} s the first "
+        f"time, when it compiles, and then {np.median(later):.2f} s. The seconds of a warm "
+        "run, by import:",
         pd.DataFrame(
             [imports | {"loading kernels and denoising": total - sum(imports.values())}]
         ).round(2),

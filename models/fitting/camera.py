@@ -18,6 +18,7 @@ ON_PICTURES = KNOWN | {"proportional", "outliers"}
 """The kinds of noise that a picture or a volume may have."""
 
 FEWEST_LEVELS = 3  # for a curve
+_TURNS = 3
 _BYTES_A_VALUE = 200
 
 
@@ -39,8 +40,9 @@ def measure(y: Floats, sigma: float, grows: bool, outliers: bool, known: Any = N
     if not outliers:
         levels = noise_levels(y)
         return Measured(levels, _curve(levels, grows, sigma), None, y)
-    ring, curve = ring_of(y), Curve(sigma**2, 0.0, 1.0, sigma**2)
-    for _ in range(3 if known is None else 1):
+    cleaned, curve = y, Curve(sigma**2, 0.0, 1.0, sigma**2)
+    for _ in range(_TURNS):
+        ring = ring_of(cleaned)  # without the outliers found so far, which may hide others
         found = outlying(y, ring, curve.variance if known is None else lambda f: known**2)
         cleaned = np.where(found.probability > 0.5, np.nan, y)
         levels = noise_levels(cleaned)

@@ -15,6 +15,7 @@ from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
 # Factors on WARP's variance, the patches', and the square of the step between the stages.
 _FIRST, _SECOND, _STEP = 0.1, 1.25, 0.13
+_GAPS = 0.6  # more of WARP's, for the precision that a pixel and its surroundings lack
 # Factors on the held-out error beyond its usual share of the patches' variance: near, and overall.
 _NEAR, _OVERALL, _USUAL_SHARE = 1.1, 0.25, 0.4
 _STEP_WIDTH, _NEAR_WIDTH = 3, 41  # pixels; each box is applied twice
@@ -59,12 +60,13 @@ def error_variance(
     response = trial.stages.mixed(weight) - estimate
     beyond = held_out_error(picture, estimate, response, trial.added)
     beyond -= _USUAL_SHARE * second.variance
-    trust = np.broadcast_to(picture.precision / usual_precision(picture), estimate.shape)
-    # Overall, the excess is measured against each pixel's noise.
-    noise = np.broadcast_to(picture.level(estimate) / usual_precision(picture), estimate.shape)
+    usual = usual_precision(picture)
+    trust = np.broadcast_to(picture.precision / usual, estimate.shape)
+    lacking = np.maximum(1 - trust, 0) / 4 + np.maximum(1 - _around(trust, _STEP_WIDTH), 0)
+    noise = np.broadcast_to(picture.level(estimate) / usual, estimate.shape)
     overall = max(float(np.sum(beyond) / np.sum(noise)), 0)
     return (
-        (_FIRST + np.maximum(1 - trust, 0) / 2) * first
+        (_FIRST + _GAPS * lacking) * first
         + _SECOND * second.variance
         + _STEP * np.maximum(_around((stages.second - stages.first) ** 2, _STEP_WIDTH), 0)
         + _NEAR * noise * np.maximum(_around(beyond / noise, _NEAR_WIDTH), 0)

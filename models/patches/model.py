@@ -18,10 +18,10 @@ from bayeslet.models.patches.stages import Picture, is_picture, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
 from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import Warp, variants
-from bayeslet.models.warp.weighted import _gamma_band as gamma_band
+from bayeslet.models.warp.weighted import gamma_band
 
 _LEAST_SIGMA = 0.8  # of the MAD's; flat blocks that are quieter still do not have the same noise
-_BYTES_A_PIXEL, _BYTES_WITH_BAND = 130, 300
+_BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
 
 
 class _Second(NamedTuple):
@@ -116,7 +116,7 @@ class Patches(Model):
         if not is_picture(shape):
             alone = self._warp.infer(data, run)
             return replace(alone, constants=alone.constants | {"weight": ((), 0.0)})
-        each = _BYTES_A_PIXEL if run.estimate_only else _BYTES_WITH_BAND
+        each = _BYTES_A_PIXEL if run.estimate_only else BYTES_WITH_BAND
         remedy = (
             "Fit a part of the data" if data.noise.kinds else "Use denoise, which works on tiles"
         )

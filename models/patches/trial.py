@@ -23,8 +23,8 @@ MOST_WEIGHT = 1.25
 _SEED = 0x9A7C_4E55_1B0D_62F3  # fixed, so that the estimate depends on the data alone
 _BLOCK, _SEAM = 64, 4  # the side of the sample's blocks, and their margin that is not scored
 _BLOCKS = 4, 8  # an axis: the second, where the stages differ too little for the first
-_ENOUGH = 300.0  # the stages' squared distance, in noise variances, for a weight good to 0.06
-_USUAL_WEIGHT, _PULL = 0.5, 4.0  # a prior for the weight, and its precision
+_ENOUGH = 300.0  # the stages' squared distance, in noise variances, that steadies the weight
+_FALLBACK, _PULL = 0.3, 15.0  # where the stages hardly differ, WARP is mostly the better
 
 
 class Stages(NamedTuple):
@@ -91,7 +91,7 @@ def best_weight(picture: Picture, stages: Stages, first: Model, run: Run) -> flo
         precision = np.broadcast_to(picture.precision, picture.values.shape)[places]
         importance = precision / picture.level(stages.first[places]) * np.outer(*scored)
         if np.count_nonzero(importance) < _BLOCK:
-            return _USUAL_WEIGHT
+            return _FALLBACK
         importance = np.minimum(importance, np.median(importance[importance > 0]))
         own_step = stages.second[places] - stages.first[places]
         if np.sum(importance * own_step**2) > _ENOUGH:
@@ -103,5 +103,5 @@ def best_weight(picture: Picture, stages: Stages, first: Model, run: Run) -> flo
     step = tried.second - tried.first
     # The step on the data themselves knows nothing of e. Taking it off removes only noise.
     gain = step * (sample.values - tried.first) - (step - own_step) * added / EXTRA_VARIANCE
-    numerator = np.sum(importance * gain) + _PULL * _USUAL_WEIGHT
+    numerator = np.sum(importance * gain) + _PULL * _FALLBACK
     return float(np.clip(numerator / (np.sum(importance * step**2) + _PULL), 0, MOST_WEIGHT))

@@ -86,7 +86,7 @@ def _log_constant(data: Observations, pixels: Pixels) -> float | None:
     return float(determinant - squares - (mass.size - 1) * np.log(2 * np.pi * data.sigma**2)) / 2
 
 
-def _gamma_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats]:
+def gamma_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats]:
     """The band of a Gamma distribution with these moments, which is positive."""
     from scipy.special import gammaincinv
 
@@ -119,7 +119,7 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
         mean = np.maximum(mean, np.finfo(float).eps * pixels.unit)
     if posterior.variance is None:
         return Inference("exact", {"mean": mean})
-    band, constant = _gamma_band if pixels.mean_count else normal_band, _log_constant(data, pixels)
+    band, constant = gamma_band if pixels.mean_count else normal_band, _log_constant(data, pixels)
     draws = posterior.draws.reshape(run.chains, kept, pixels.mass.size)
     misfit = (draws - pixels.values.ravel()) ** 2 @ pixels.mass.ravel()
     return Inference(

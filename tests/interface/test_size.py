@@ -75,7 +75,8 @@ def test_ctrl_c_before_any_draw_interrupts(monkeypatch, rng):
 
 
 @pytest.mark.parametrize(
-    "model", ["warp", "crp", "spike-slab", "ebayes", "threshold", "self-consistent", "stack"]
+    "model",
+    ["warp", "crp", "patches", "spike-slab", "ebayes", "threshold", "self-consistent", "stack"],
 )
 def test_work_over_the_budget_is_refused_with_a_remedy(noisy, model):
     with pytest.raises(MemoryError, match=r"needs about .* GB.*raise `memory`"):
@@ -87,7 +88,7 @@ def test_stored_draws_keep_to_their_share_of_the_budget(noisy):
     assert 0.9 * 1e8 / 16 < fit.posterior["f"].nbytes <= 1e8 / 16
 
 
-@pytest.mark.parametrize("model", ["warp", "crp"])
+@pytest.mark.parametrize("model", ["warp", "crp", None])
 def test_tiles_agree_with_the_whole(small_tiles, noisy, model):
     whole, tiled = bl.denoise(noisy, model), bl.denoise(da.from_array(noisy, 200), model).compute()
     errors = [np.mean((each - bl.datasets.camera()) ** 2) for each in (whole, tiled)]
@@ -147,3 +148,8 @@ def test_the_command_line_on_a_cluster(client, small_tiles, noisy, tmp_path, mon
     assert run("denoise bad.npy good.npy -o clean") == 1
     assert_allclose(np.load("clean/good.npy"), bl.denoise(noisy[:20, :20]))
     assert os.listdir("clean") == ["good.npy"]
+
+
+def test_a_picture_too_large_for_the_patches_band_is_fitted_by_warp(noisy):
+    fit = bl.fit(noisy[:200, :200], draws=1, chains=1, memory=0.01, check=False)
+    assert fit.attrs["model"] == "warp"

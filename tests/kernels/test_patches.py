@@ -1,0 +1,121 @@
+"""The groups of patches against plain NumPy, and the measures of a camera's noise."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+
+import bayeslet as bl
+from bayeslet.kernels.camera.curve import Curve, fit_curve, through_stabiliser
+from bayeslet.kernels.camera.hot_pixels import outlying, ring_of
+from bayeslet.kernels.camera.levels import flat_variance, noise_levels
+from bayeslet.kernels.patches.groups import Settings, refine
+
+SETTINGS = Settings(64, 6, data_share=0.3, inflation=1.5, guide_share=0.2, lost_detail=1.0)
+RAMP = np.linspace(0, 1, 384) * np.ones((384, 1))
+
+
+def by_definition(y, pilot, noise, settings):
+    """In double precision, with a sort for the groups and a general solver."""
+    guide = pilot + settings.guide_share * (y - pilot)
+    noisy, clean, noises, guides = (
+        sliding_window_view(v, (8, 8)).reshape(-1, 64) for v in (y, pilot, noise, guide)
+    )
+    places = np.array(list(np.ndindex(y.shape[0] - 7, y.shape[1] - 7)))
+    starts = ((places % settings.step == 0) | (places == places[-1])).all(axis=1)
+    taper, sums = np.outer(*[np.kaiser(8, 2.5)] * 2), np.zeros((3, *y.shape))
+    for start in np.flatnonzero(starts):
+        offsets = places - places[start]
+        distances = ((guides - guides[start]) ** 2).sum(axis=1) + 0.008 * (offsets**2).sum(axis=1)
+        distances[((offsets < -16) | (offsets > 15)).any(axis=1)] = np.inf
+        group = np.argsort(distances)[: settings.members]
+        n, residuals = noises[group].mean(axis=0), noisy[group] - clean[group]
+        c = settings.inflation * np.cov(clean[group].T)
+        weight = (0.05 + np.trace(c) / n.sum()) ** -0.5
+        c += np.diag(n) * settings.lost_detail * max(np.mean(residuals**2) / n.mean() - 1, 0)
+        gain = c @ np.linalg.inv(c + np.diag(n))
+        m = clean[group].mean(axis=0) + settings.data_share * residuals.mean(axis=0)
+        for member, (i, j) in zip(group, places[group], strict=True):
+            likeness = np.exp(-2 * distances[member] / (distances[group].max() + 20))
+            found = [np.ones(64), m + gain @ (noisy[member] - m), np.diag(c - gain @ c)]
+            sums[:, i : i + 8, j : j + 8] += (
+                weight * likeness * taper * np.reshape(found, (3, 8, 8))
+            )
+    return sums[1:] / sums[0]
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (17, 61), (70, 45)])
+def test_the_kernel_gives_the_posterior_by_its_definition(rng, shape):
+    f = bl.datasets.camera()[120:, 200:][: shape[0], : shape[1]] / 20
+    noise = np.linspace(0.5, 2, f.size).reshape(shape)
+    y = f + np.sqrt(noise) * rng.normal(size=shape)
+    pilot = ndimage.gaussian_filter(y, 1)
+    found, expected = (
+        refine(y, pilot, noise, SETTINGS, spread=True),
+        by_definition(y, pilot, noise, SETTINGS),
+    )
+    # The kernel's distances have four digits, so a group's last member may be another.
+    for ours, theirs in zip(found, expected, strict=True):
+        assert np.median(np.abs(ours - theirs)) < 1e-4
+        assert_allclose(ours, theirs, atol=0.03)
+
+
+def test_threads_change_nothing(rng):
+    y = rng.normal(size=(150, 40))
+    pilot = ndimage.gaussian_filter(y, 1)
+    assert_array_equal(*(refine(y, pilot, 1.0, SETTINGS, threads=n).mean for n in (1, 3)))
+
+
+@pytest.mark.parametrize("contrast", [1e2, 1e4, 1e8, 1e14])
+def test_any_contrast_leaves_the_error_at_most_the_noise(rng, contrast):
+    f = contrast * ndimage.gaussian_filter(rng.normal(size=(40, 40)), 2)
+    y = f + rng.normal(size=f.shape)
+    assert np.std(refine(y, y, 1.0, SETTINGS).mean - f) < 1.05
+
+
+@pytest.mark.parametrize("missing", [0, 0.3])
+@pytest.mark.parametrize("photons", [10, 1000])
+def test_the_gain_is_found_beside_an_offset_and_read_noise(rng, photons, missing):
+    y = 100 + 2.5 * rng.poisson(photons * RAMP) + rng.normal(0, 4, RAMP.shape)
+    curve = fit_curve(noise_levels(np.where(rng.random(y.shape) < missing, np.nan, y)))
+    assert (curve.b, curve.p) == (pytest.approx(2.5, rel=0.1), 1)
+    assert curve.variance(100 + 1.25 * photons) == pytest.approx(16 + 3.125 * photons, rel=0.06)
+
+
+def test_speckle_gets_the_power_two(rng):
+    curve = fit_curve(noise_levels((0.1 + RAMP) * rng.normal(1, 0.1, RAMP.shape)))
+    assert (curve.b, curve.p) == (pytest.approx(0.01, rel=0.1), 2)
+
+
+def test_texture_padding_and_saturation_leave_the_flat_variance(rng):
+    y = rng.normal(size=(256, 256))
+    y[:64] += 3 * rng.normal(size=(64, 256))
+    y[64:96], y[96:128] = 0, np.minimum(y[96:128] + 20, 20)
+    assert flat_variance(y) == pytest.approx(1, abs=0.06)
+    assert flat_variance(y[-20:, -20:]) is None
+
+
+@pytest.mark.parametrize("rate", [0.3, 2, 20])
+def test_the_stabilisers_inverse_is_unbiased(rng, rate):
+    """The plain inverse is a fifth of a count too low, or more."""
+    y = rng.poisson(rate, (300, 300)).astype(float)
+    f = through_stabiliser(y, Curve(0, 1, 1, 0.01), lambda z: ndimage.uniform_filter(z, 31))
+    assert f.mean() == pytest.approx(y.mean(), abs=0.01)
+
+
+def test_the_ring_is_that_of_a_plain_sort(rng):
+    y = rng.normal(size=(20, 3, 17))
+    around = sliding_window_view(y, (3, 3), (0, 2)).reshape(18, 3, 15, 9)
+    ordered, ring = np.sort(np.delete(around, 4, -1)), ring_of(y)
+    assert_allclose(ring.median[1:-1, :, 1:-1], np.median(ordered, -1))
+    assert_allclose(ring.spread[1:-1, :, 1:-1], ordered[..., 6] - ordered[..., 1])
+
+
+def test_hot_and_dead_pixels_are_outliers_but_a_line_and_a_spot_are_not(rng):
+    y = rng.normal(size=(64, 64))
+    y[40] += 30
+    y += 200 * np.exp(-np.add.outer((np.arange(64) - 20) ** 2, (np.arange(64) - 20) ** 2) / 4)
+    y[[0, 5, 55, 55], [0, 50, 8, 9]] += [40, -40, 40, 40]
+    found = np.argwhere(outlying(y, ring_of(y), lambda f: 1.0).probability > 0.5)
+    assert found.tolist() == [[0, 0], [5, 50], [55, 8], [55, 9]]
