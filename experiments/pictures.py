@@ -1,10 +1,11 @@
 """The default on pictures: against BM3D, its bands, and the noise of cameras.
 
 It needs scikit-image for the pictures. BM3D is run if it is installed, once for each noisy picture,
-and its estimates are kept in the cache.
+and its estimates are kept in the cache. So is each row: delete the JSON files to measure again.
 """
 
 import importlib.util
+import json
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -104,22 +105,33 @@ def white(study: Study, name: str, sigma: float) -> dict:
     return row | {"Chosen": fit.attrs["noise"]}
 
 
+def _middle(f: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(length // 4, 3 * length // 4) for length in f.shape)
+
+
+def _kept(study: Study, function: Callable[..., dict], *case: object) -> dict:
+    path = study.cache / ("-".join(map(str, (function.__name__, *case, study.with_bm3d))) + ".json")
+    if not path.exists():
+        path.write_text(json.dumps(function(study, *case)))
+    return json.loads(path.read_text())
+
+
 def photons(study: Study, name: str, peak: float) -> dict:
     f = study.picture(name)
     f = f * peak / f.max()
     y = generator(name, "poisson", peak).poisson(f).astype(float)
-    fit = bl.fit(y, **_SHORT)
-    row = {"Picture": name, "Peak": peak, "Default": psnr(fit.estimate["mean"].values, f, peak)}
+    part = _middle(f)
+    estimate = bl.denoise(y[part], noise="poisson", **_QUIET)
+    row = {"Picture": name, "Peak": peak, "Default": psnr(estimate, f[part], peak)}
     if study.with_bm3d:
         peer = by_anscombe(study, f"{name}-poisson-{peak:g}", y)
-        row["Over BM3D"] = row["Default"] - psnr(peer, f, peak)
-    # No band of a positive rate can hold a rate of exactly zero.
-    return row | {"Covers": 100 * covered(fit, f)[f > 0].mean(), "Chosen": fit.attrs["noise"]}
+        row["Over BM3D"] = row["Default"] - psnr(peer[part], f[part], peak)
+    return row
 
 
 def camera(study: Study, name: str, peak: float, hot: float) -> dict:
     """A gain of 2.5 units a photon, an offset of 100, read noise of sd 4, and rounding."""
-    rng, light = generator(name, "camera", peak), peak * study.picture(name)
+    rng, light = generator(name, "camera", peak), peak * study.picture(name)[::2, ::2]
     f = 100 + 2.5 * light
     y = np.rint(100 + 2.5 * rng.poisson(light) + rng.normal(0, 4, f.shape))
     y += (rng.random(f.shape) < hot) * rng.uniform(1, 10, f.shape) * 2.5 * peak
@@ -140,10 +152,10 @@ def camera(study: Study, name: str, peak: float, hot: float) -> dict:
 
 
 def _summary(table: pd.DataFrame, by: str) -> pd.DataFrame:
-    numbers = table.drop(columns=["Picture", "Chosen"])
+    numbers = table.drop(columns=["Picture", "Chosen"], errors="ignore")
     means = numbers.groupby(by).mean()
     means.loc["all"] = numbers.drop(columns=by).mean()
-    for column in ("Over WARP", "Covers"):
+    for column in ("Over WARP", "Over BM3D", "Covers"):
         if column in numbers:
             least = numbers.groupby(by)[column].min()
             means.insert(
@@ -154,8 +166,10 @@ def _summary(table: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def _report(experiment: Experiment, text: str, rows: list[dict], by: str) -> None:
     table = pd.DataFrame(rows)
-    chosen = ", ".join(f"{kind} for {n}" for kind, n in table["Chosen"].value_counts().items())
-    experiment.parts += [f"{text} The noise was chosen as {chosen}.", _summary(table, by).round(2)]
+    if "Chosen" in table:
+        chosen = ", ".join(f"{kind} for {n}" for kind, n in table["Chosen"].value_counts().items())
+        text += f" The noise was chosen as {chosen}."
+    experiment.parts += [text, _summary(table, by).round(2)]
     print(table.round(2).to_string(), flush=True)
 
 
@@ -180,30 +194,32 @@ def main() -> None:
     study = Study(picture, experiment.folder / "cache", HAS_BM3D)
     if experiment.quick:
         names, others = ("aero",), ("ascent",)
-        study = Study(lambda name: picture(name)[200:264, 200:264], study.cache, False)
+        study = Study(lambda name: picture(name)[200:272, 200:272], study.cache, False)
     _report(
         experiment,
         "White noise on the six pictures used for tuning: means of the PSNR in dB, and of the "
         "percentage that 95% bands cover. BM3D is given the true σ.",
-        [white(study, name, sigma) for sigma in SIGMAS for name in names],
+        [_kept(study, white, name, sigma) for sigma in SIGMAS for name in names],
         "σ",
     )
     _report(
         experiment,
         f"The same on pictures that had no part in any tuning: {', '.join(others)}.",
-        [white(study, name, sigma) for sigma in (0.05, 0.2) for name in others],
+        [_kept(study, white, name, sigma) for sigma in (0.05, 0.2) for name in others],
         "σ",
     )
     _report(
         experiment,
-        "Photon counts, against BM3D with the Anscombe transform and its exact unbiased inverse.",
-        [photons(study, name, peak) for peak in PEAKS for name in names],
+        "Photon counts, against BM3D with the Anscombe transform and its exact unbiased inverse. "
+        "Both are scored on the middle 256 × 256; BM3D sees the whole picture, and ours only that.",
+        [_kept(study, photons, name, peak) for peak in PEAKS for name in names],
         "Peak",
     )
     cases = zip(names, (30, 300, 100, 300, 30, 1000), (0, 0.005) * 3, strict=False)
     experiment.parts += [
-        "A simulated camera: a gain of 2.5, an offset of 100, read noise of sd 4, and hot pixels.",
-        pd.DataFrame([camera(study, *case) for case in cases]).round(2),
+        "A simulated camera, on every second row and column: a gain of 2.5, an offset of 100, read "
+        "noise of sd 4, and hot pixels. The peak is in photons.",
+        pd.DataFrame([_kept(study, camera, *case) for case in cases]).round(2),
         *skipped({"BM3D": study.with_bm3d}),
     ]
     if study.with_bm3d:

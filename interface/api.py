@@ -124,7 +124,7 @@ def fit(
     said = Said(noise, sigma, exposure).for_model(model)
     problem = Problem.of(y, said, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x)
-    model = choose(model, problem.y.shape, problem.axis, run.memory)
+    model = choose(model, problem.y.shape, problem.axis, run.memory, band=True)
     result = fit_problem(problem, labels, model, run, progressbar)
     if check and not (diagnosis := diagnose(result, _SCREENED)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)

@@ -21,10 +21,12 @@ from bayeslet.models.registry import default_name
 from bayeslet.progress import progress_bar
 
 
-def choose(model: Any, shape: tuple[int, ...], channel_axis: int | None, memory: float) -> Model:
-    """The model asked for, or the default for data of this shape."""
+def choose(
+    model: Any, shape: tuple[int, ...], channel_axis: int | None, memory: float, band: bool = False
+) -> Model:
+    """The model asked for, or the default for data of this shape, with or without a `band`."""
     grid = tuple(np.delete(shape, [] if channel_axis is None else channel_axis).tolist())
-    return resolve(default_name(grid, memory) if model is None else model)
+    return resolve(default_name(grid, memory, band) if model is None else model)
 
 
 class Said(NamedTuple):

@@ -105,7 +105,7 @@ def test_the_result_keeps_all_that_warps_has(rng, case):
     ours, warp = (fit(y, model, log_likelihood=True, **options) for model in (None, "warp"))
     assert ours.attrs["model"] == "patches"
     assert set(warp.attrs) <= set(ours.attrs)
-    assert np.isfinite(ours.estimate.to_dataset().to_array()).all()
+    assert np.isfinite(ours.estimate.to_dataset().to_dataarray()).all()
     for group, node in warp.children.items():
         for name, variable in node.data_vars.items():
             assert ours[group][name].sizes == variable.sizes
@@ -124,7 +124,7 @@ def test_pictures_with_little_in_them(rng):
     steps = np.kron(np.eye(2), np.ones((20, 20)))
     for y in (0 * lone, lone, mostly_missing, steps):
         for noise in ("auto", "proportional", "outliers"):
-            assert np.isfinite(fit(y, noise=noise).estimate.to_dataset().to_array()).all()
+            assert np.isfinite(fit(y, noise=noise).estimate.to_dataset().to_dataarray()).all()
     assert_allclose(bl.denoise(steps), steps, atol=0.05)
     assert bl.denoise(0 * lone, noise="poisson").max() < 0.01
 
