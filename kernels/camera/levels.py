@@ -95,13 +95,23 @@ def _flat(halves: Levels) -> Levels:
     return flat
 
 
+def _is_uneven(halves: Levels, flat: Levels) -> bool:
+    """Whether the busier blocks are just noisier. Texture raises their fine contrasts far less."""
+    low, high = np.quantile(halves.activity, [0.5, 0.8])
+    busy = halves.where((low <= halves.activity) & (halves.activity <= high)).pooled()
+    excess = busy.variance - flat.variance
+    return bool(excess > 0.1 * flat.variance and excess > 0.55 * (busy.activity - flat.variance))
+
+
 def flat_variance(y: Floats) -> float | None:
-    """The variance of white noise, if there are flat blocks enough to know it within 3%."""
+    """The noise's variance, if it is even and the flat blocks give it to within 3%."""
     halves = _halves(y)
     if not halves.mean.size:
         return None
     flat = _flat(halves).pooled()
-    return float(flat.variance) if flat.freedom >= 2 / 0.03**2 else None
+    if flat.freedom < 2 / 0.03**2 or _is_uneven(halves, flat):
+        return None
+    return float(flat.variance)
 
 
 def noise_levels(y: Floats) -> Levels:

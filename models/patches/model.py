@@ -20,7 +20,7 @@ from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import Warp, variants
 from bayeslet.models.warp.weighted import gamma_band
 
-_LEAST_SIGMA = 0.8  # of the MAD's; flat blocks that are quieter still do not have the same noise
+_LEAST_SIGMA = 0.9  # of the MAD's; flat blocks that are quieter still do not have the same noise
 _BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
 
 

@@ -90,10 +90,15 @@ def test_speckle_gets_the_power_two(rng):
 
 def test_texture_padding_and_saturation_leave_the_flat_variance(rng):
     y = rng.normal(size=(256, 256))
-    y[:64] += 3 * rng.normal(size=(64, 256))
+    y[:64] += 10 * ndimage.gaussian_filter(rng.normal(size=(64, 256)), 0.7)
     y[64:96], y[96:128] = 0, np.minimum(y[96:128] + 20, 20)
     assert flat_variance(y) == pytest.approx(1, abs=0.06)
     assert flat_variance(y[-20:, -20:]) is None
+
+
+def test_uneven_noise_has_no_flat_variance(rng):
+    """Its quietest part would leave the rest of the picture noisy."""
+    assert flat_variance((1 + RAMP) * rng.normal(size=RAMP.shape)) is None
 
 
 @pytest.mark.parametrize("rate", [0.3, 2, 20])
