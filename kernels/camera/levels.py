@@ -31,8 +31,8 @@ class Levels(NamedTuple):
         return Levels(*(field[chosen] for field in self))
 
     def pooled(self) -> "Levels":
-        means = Levels(*(np.average(field, weights=self.freedom) for field in self))
-        return means._replace(freedom=self.freedom.sum())
+        means = Levels(*np.average(self, axis=1, weights=self.freedom))
+        return means._replace(freedom=np.asarray(self.freedom.sum()))
 
 
 def _cells(y: Floats, side: int) -> Floats:

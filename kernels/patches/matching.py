@@ -59,9 +59,9 @@ def nearest(keys: NDArray[np.int32], count: int, chosen: NDArray[np.int64]) -> N
         if under == count:
             break
         if under < count:
-            low = limit + 1
+            low = int(limit) + 1
         else:
-            high = limit
+            high = int(limit)
     found = 0
     for place in range(CANDIDATES):
         chosen[found] = place
