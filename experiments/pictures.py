@@ -204,7 +204,7 @@ def main() -> None:
     )
     _report(
         experiment,
-        f"The same on pictures that had no part in any tuning: {', '.join(others)}.",
+        f"The same on pictures on which nothing was fitted: {', '.join(others)}.",
         [_kept(study, white, name, sigma) for sigma in (0.05, 0.2) for name in others],
         "σ",
     )
