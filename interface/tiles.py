@@ -18,6 +18,7 @@ from bayeslet.models.patches.stages import is_picture
 _SIDES = {1: (2**18, 2**11), 2: (1024, 64), 3: (112, 12)}
 _SIDES_BEYOND = 24, 4
 _PATCHES = 4  # an axis, in the sample from which the hyperparameters come
+_GOLDEN = 0.618
 
 
 def default_for(shape: tuple[int, ...], channel_axis: Any) -> str:
@@ -67,7 +68,12 @@ def _sample(y: Any, spans: list[list[Span]]) -> Floats:
             len(part)
             for part in np.array_split(range(first.window.stop), _PATCHES if others else 1)
         ]
-        starts = [int((k + 0.5) / len(sizes) * length - size / 2) for k, size in enumerate(sizes)]
+        # Sparse pieces, evenly spaced, could all show the same part of a pattern that repeats.
+        stratum, turn = length / len(sizes), _GOLDEN * (2 * first.window.stop < length)
+        starts = [
+            int((k + 0.5) * stratum - size / 2 + ((0.5 + k * turn) % 1 - 0.5) * (stratum - size))
+            for k, size in enumerate(sizes)
+        ]
         pieces.append(
             [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
         )

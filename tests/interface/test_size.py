@@ -153,3 +153,9 @@ def test_the_command_line_on_a_cluster(client, small_tiles, noisy, tmp_path, mon
 def test_a_picture_too_large_for_the_patches_band_is_fitted_by_warp(noisy):
     fit = bl.fit(noisy[:200, :200], draws=1, chains=1, memory=0.01, check=False)
     assert fit.attrs["model"] == "warp"
+
+
+def test_the_tiles_sample_sees_most_of_a_pattern_that_repeats():
+    phase = np.tile(np.arange(1024.0), (1, 2, 4))
+    spans = [tiles._spans(length, 1024, 64) for length in phase.shape[1:]]
+    assert np.unique(tiles._sample(phase, spans)).size > 600
