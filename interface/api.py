@@ -96,7 +96,7 @@ def fit(
         NaN and masked values are missing.
     model
         A name such as ``"caravan"``, or a model with options. Default: the stack for
-        signals of 32 values or more, and WARP for everything else.
+        signals of 32 values or more, patches for pictures, and WARP for everything else.
     noise
         ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
         ``"poisson"`` or ``"negative-binomial"``; or a list, such as ``["varying", "outliers"]``.
@@ -145,7 +145,7 @@ def fit(
     said = Said(noise, sigma, exposure).for_model(model)
     problem = Problem.of(y, said, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
-    model = choose(model, problem.y.shape, problem.axis, run.memory)
+    model = choose(model, problem.y.shape, problem.axis, run.memory, band=True)
     result = fit_problem(problem, labels, model, run, progressbar)
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
@@ -198,7 +198,9 @@ def denoise(
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis, model = (
             inputs.checked_channel_axis(channel_axis, lazy.shape),
-            choose(model or "warp", lazy.shape, None, run.memory),
+            choose(
+                model or tiles.default_for(lazy.shape, channel_axis), lazy.shape, None, run.memory
+            ),
         )
         return inputs.like(
             y,

@@ -16,9 +16,10 @@ from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD
 from bayeslet.files.table import Table
-from bayeslet.models.core.catalogue import make_model
+from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import as_numbers
+from bayeslet.models.patches import Patches
 from bayeslet.problem import choose
 
 
@@ -108,6 +109,8 @@ class Job:
             shape, axis = np.shape(source.values), source.channel_axis
             axis = None if axis is None else inputs.checked_channel_axis(axis, shape)
             name = choose(None, shape, axis, 1e9 * self.hints.memory).name
+            if name == Patches.name and not options.keys() <= options_of(Patches).keys():
+                name = "warp"  # on a picture, WARP's options have always meant WARP
         return make_model(name, options)
 
     def _result(self, source: Source, model: Model | None, band: bool, **more: Any) -> Result:

@@ -10,6 +10,7 @@ from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.fitting import exact
+from bayeslet.models.fitting.camera import ON_PICTURES
 from bayeslet.models.noise.request import KNOWN
 from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import islands, variants, weighted
@@ -101,7 +102,7 @@ class Warp(WithMarginalLikelihood, Model):
             object.__setattr__(self, name, value)
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return variants.is_weighable(self) and (signal or kind in KNOWN)
+        return variants.is_weighable(self) and (signal or kind in ON_PICTURES)
 
     def band_factor(self, length: int) -> float:
         """A mixture over many shifts is wider than the error of its mean."""
