@@ -150,7 +150,7 @@ def fit(
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
     elif check:
-        _warn_if_idle(problem, result["estimate"][model.point_estimate].values)
+        _warn_if_idle(problem, result["estimate"].to_dataset()[model.point_estimate].values)
     return result
 
 

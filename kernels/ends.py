@@ -60,7 +60,7 @@ def _holds(distance: Floats, y: Floats, root_weight: Floats) -> np.ndarray:
     """For each degree, whether a polynomial of it can stand for this window."""
     basis, scaled = _factor(distance, root_weight, _TESTED)[0], y * root_weight
     terms, holds = scaled @ basis, []
-    for degree in _DEGREES:
+    for degree in _DEGREES.tolist():
         residual = scaled - basis[:, : degree + 1] @ terms[: degree + 1]
         freedom = max(y.size - degree - 1, 1)
         spread = 2 / (9 * freedom)
@@ -92,6 +92,6 @@ def fit_end(distance: Floats, y: Floats, weight: Floats) -> End:
     return End(
         [
             _fit(distance[:count], y[:count], root_weight[:count], degree)
-            for degree, count in zip(_DEGREES, counts, strict=True)
+            for degree, count in zip(_DEGREES.tolist(), counts, strict=True)
         ]
     )

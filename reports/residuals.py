@@ -32,7 +32,7 @@ def in_order(fit: xr.DataTree, variable: xr.DataArray) -> Any:
     order = np.argsort(data["x"].values, kind="stable") if views.is_irregular(fit) else slice(None)
     seen = ~np.isnan(data.isel(first).values.ravel()[order])
     if "states" in fit.children and "flat" in fit["states"]:
-        seen &= fit["states/flat"].isel(first).values.ravel()[order] == 0
+        seen &= fit["states"].to_dataset()["flat"].isel(first).values.ravel()[order] == 0
     values = variable.isel(first).values
     return values.reshape(-1, seen.size)[:, order][:, seen][:, :_MOST_VALUES]
 

@@ -31,7 +31,7 @@ def has_ends(data: Observations) -> bool:
     shape = data.standardised.shape
     signal = data.standardised.size == max(shape) and np.count_nonzero(data.seen) >= _FEWEST
     counted = data.samples is not None and data.samples.counted
-    return signal and not data.periodic and not counted
+    return bool(signal) and not data.periodic and not counted
 
 
 def margins(data: Observations) -> Iterator[Margin]:

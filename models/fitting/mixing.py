@@ -136,7 +136,7 @@ def _worse(so_far: Floats, latest: Floats, shifts: int) -> Floats:
 
 def with_next_shift(so_far: Mixing | None, watch: Watch | None) -> Mixing | None:
     """Each shift has its own posterior, so each is judged by itself, and the worst stands."""
-    latest = watch and watch.mixing
+    latest = None if watch is None else watch.mixing
     if so_far is None or latest is None:
         return so_far or latest
     signal = _worse(np.asarray(so_far.signal), np.asarray(latest.signal), so_far.shifts)

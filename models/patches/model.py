@@ -163,4 +163,7 @@ class Patches(Model):
             draws=draws,
             constants=first.constants | {"weight": ((), weight)},
             sample_stats=statistics,
+            notes=[
+                "The patches' prior is learnt from the data, and the band from held-out values."
+            ],
         )

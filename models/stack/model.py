@@ -88,7 +88,7 @@ def _kept_of(part: Inference) -> Inference:
 
 def _flattened(fitted: dict[str, Inference]) -> dict[str, Inference]:
     """The members by label; a stack among them stands for its own."""
-    found = {}
+    found: dict[str, Inference] = {}
     for label, part in fitted.items():
         inner = {f"{label}, {name}": member for name, member in part.members.items()}
         found |= inner or {label: _kept_of(part)}
