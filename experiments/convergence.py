@@ -36,7 +36,8 @@ def cell(y: np.ndarray, model: str, said: dict) -> str:
     start = time.perf_counter()
     fit = bl.fit(y, model, seed=1, check=False, progressbar=False, **said)
     seconds, row = time.perf_counter() - start, bl.diagnose(fit).table.loc["f"]
-    return f"{row['r_hat']:.3f}, {row['ess_bulk']:.0f}, {seconds:.0f} s" + " ★" * (not row["ok"])
+    short = bool(row["r_hat"] > 1.01 or row["ess_bulk"] < 400)
+    return f"{row['r_hat']:.3f}, {row['ess_bulk']:.0f}, {seconds:.0f} s" + " ★" * short
 
 
 if __name__ == "__main__":
@@ -49,6 +50,6 @@ if __name__ == "__main__":
             for shape in shapes:
                 y, sd = series[f"{kind}/{shape}/y"][0], series[f"{kind}/{shape}/sd"]
                 rows[-1][shape] = cell(y, model, told(kind, sd))
-    note = "The worst R-hat and bulk ESS of `f`, and the time, at n = 512. ★ fails the diagnosis."
+    note = "The worst R-hat and bulk ESS of `f`, and the time, at n = 512. ★ misses 1.01 or 400."
     command = "python -m experiments.convergence --data FOLDER"
     publish(RESULTS, "convergence", command, [note, pd.DataFrame(rows).fillna("")])
