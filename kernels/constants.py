@@ -11,6 +11,7 @@ from bayeslet.kernels.compiled import Floats
 
 _SHORTEST_RUN = 4
 _COARSE = 0.5  # the share of neighbours that are equal, from which rounding upsets the MAD
+_FLICKERING = 0.1  # the least share of changes that are undone at once
 _FEWEST_CHANGES = 16
 
 
@@ -66,13 +67,16 @@ def solid(mask: Any) -> Any:
 
 def rounding_step(y: Floats) -> float:
     """The step to which values were rounded, if it is wider than their noise; otherwise 0."""
-    changes = np.abs(np.diff(y[~np.isnan(y)]))
-    if np.count_nonzero(changes) > (1 - _COARSE) * changes.size:
+    changes = np.diff(y[~np.isnan(y)])
+    count = np.count_nonzero(changes)
+    if not _FEWEST_CHANGES <= count <= (1 - _COARSE) * changes.size:
         return 0.0
-    if (changes := changes[changes > 0]).size < _FEWEST_CHANGES:
+    # Noise flickers between two levels; the steps of a drawing do not.
+    if np.sum(changes[1:] * changes[:-1] < 0) < _FLICKERING * count:
         return 0.0
-    step = float(np.median(changes))
-    return step if np.mean(np.abs(changes / step - 1) < 0.05) > 0.7 else 0.0
+    sizes = np.abs(changes[changes != 0])
+    step = float(np.median(sizes))
+    return step if np.mean(np.abs(sizes / step - 1) < 0.05) > 0.7 else 0.0
 
 
 def sd_of_rounded(contrasts: Floats, step: float) -> float:

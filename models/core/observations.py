@@ -170,7 +170,15 @@ def estimate_sigma(
     scaled = (centred - np.median(centred)) / extent
     contrasts = _contrasts(scaled, counts, positions, flat)
     if step := _step(scaled, counts, flat):
-        return extent * sd_of_rounded(contrasts, step)
+        sd = sd_of_rounded(contrasts, step)
+        if sd**2 > 2 * np.mean(contrasts**2):
+            warnings.warn(
+                f"the data are coarsely rounded, to steps of {step * extent:.3g}, and have too "
+                f"little noise to show what lies between; sigma = {sd * extent:.3g} is mostly "
+                "the rounding error. Pass sigma if the steps are the signal.",
+                stacklevel=2,
+            )
+        return extent * sd
     precision = _RESOLUTION * np.median(np.abs(scaled)) + _ROUNDING * (1 + abs(centre) / extent)
     if (relative := mad(contrasts)) <= precision:
         contrasts = _contrasts(scaled, counts, positions, None)

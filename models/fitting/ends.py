@@ -67,7 +67,7 @@ def _normal_scores(draws: Floats, mean: Floats, sd: Floats) -> Floats:
 
 
 def _fade_into(inference: Inference, margin: Margin, probability: float) -> None:
-    """Each quantile moves by the end's share. Draws keep their ranks, and so their R-hat."""
+    """Each quantile moves by the end's share. Draws keep their ranks."""
     estimate, cells = inference.estimate, margin.cells
     before: dict[str, Any] = {name: values.ravel()[cells] for name, values in estimate.items()}
     own = normal_band(margin.mean, margin.sd, probability) | {"median": margin.mean}

@@ -80,7 +80,7 @@ def test_data_without_noise_give_finite_results(model, rng):
     assert np.abs(estimate(step, model) - step).max() < 0.3
     rounded = np.rint(np.linspace(0, 2, 400) + 0.05 * rng.normal(size=400))
     with pytest.warns(UserWarning, match="coarsely rounded"):
-        assert np.std(estimate(rounded, model) - rounded) < 0.2
+        assert np.std(estimate(rounded, model) - rounded) < 12**-0.5  # the rounding's own sd
 
 
 def test_a_steep_ramp_does_not_inflate_the_noise(model, rng):

@@ -205,7 +205,7 @@ ONES, COUNTS = np.ones(6), np.array([3, 0, 2, 5, 1, 4.0])
         (COUNTS, "trend", {"noise": "varying,proportional"}, "both varying and proportional"),
         (COUNTS, "crp", {"noise": "outliers"}, "crp cannot take.*use trend"),
         (COUNTS, bl.Caravan(transform="modwt"), {"sigma": ONES}, "use trend"),
-        (ONES.reshape(2, 3), "spike-slab", {"noise": "poisson"}, "use warp"),
+        (ONES.reshape(2, 3), "spike-slab", {"noise": "poisson"}, "use patches or warp"),
         (ONES.reshape(2, 3), "warp", {"noise": "varying"}, "is for signals"),
         (pd.Series(COUNTS), "warp", {"sigma": pd.Series(ONES)[::-1]}, "another order"),
     ],

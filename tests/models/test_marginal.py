@@ -53,7 +53,7 @@ def test_added_signals_are_exact_draws(rng, options, shape):
     posterior = {name: (("chain", "draw"), np.full((2, 300), v)) for name, v in held.items()}
     trace = xr.DataTree.from_dict({"posterior": xr.Dataset(posterior)})
     options.add_signal(trace, model=regression(options, y, x), seed=1)
-    exact = bl.fit(y - 0.4 * x, options, sigma=0.7, draws=1).estimate
+    exact = bl.fit(y - 0.4 * x, options, sigma=0.7, boundary="periodic", draws=1).estimate
     scores = (trace.posterior["f"].values - exact["mean"].values) / exact["sd"].values
     assert np.abs(scores.mean(axis=(0, 1))).max() < 4 / np.sqrt(600)
     assert scores.var() == pytest.approx(1, abs=0.1)
