@@ -87,9 +87,9 @@ def _autocorrelation(y: Any) -> Check | None:
 
 def _normality(residuals: Any) -> Check:
     excesses = stats.kurtosis(residuals, axis=1)
-    # The test's score takes the wrong sign for tails that are very light.
+    # The test's score takes the wrong sign, and any size, for tails that are very light.
     scores = np.copysign(stats.kurtosistest(residuals, axis=1).statistic, excesses)
-    excess, z = float(excesses.mean()), float(scores.mean())
+    excess, z = float(excesses.mean()), float(np.median(scores))
     complaint = "The residuals do not have the distribution that the noise model gives them."
     return Check("excess kurtosis", excess, z, abs(z) < 4 or abs(excess) < 0.5, complaint)
 

@@ -171,7 +171,7 @@ def estimate_sigma(
     contrasts = _contrasts(scaled, counts, positions, flat)
     if step := _step(scaled, counts, flat):
         sd = sd_of_rounded(contrasts, step)
-        if sd**2 > 2 * np.mean(contrasts**2):
+        if sd**2 > 3 * np.mean(_contrasts(scaled, counts, positions, None) ** 2):
             warnings.warn(
                 f"the data are coarsely rounded, to steps of {step * extent:.3g}, and have too "
                 f"little noise to show what lies between; sigma = {sd * extent:.3g} is mostly "

@@ -37,9 +37,9 @@ def test_one_bad_shift_of_a_member_is_named():
     assert diagnosis.table.loc["spike-slab: f", "worst_at"].endswith("shift=2")
 
 
-def test_members_keep_their_hyperparameters_and_diagnoses(tmp_path):
+def test_members_keep_their_hyperparameters_and_diagnoses(tmp_path, rng):
     assert "eta" in fit(bl.Stack(["warp"]))["members/warp/constant_data"]
-    result = fit(bl.Stack([bl.SpikeSlab(shifts=1)]))
+    result = fit(bl.Stack([bl.SpikeSlab(shifts=1)]), np.linspace(0, 3, 64) + rng.normal(size=64))
     bl.save(result, tmp_path / "fit.nc")
     loaded = bl.load(tmp_path / "fit.nc")
     assert loaded["members/spike-slab/posterior/rho"].shape[:2] == (12, 200)
