@@ -26,7 +26,7 @@ _LEAST_WEIGHT = 0.01
 _HANDICAP = 4.0  # for default members but the trend: their lucky fits to noise are the rougher
 _TUNE, _SHIFTS = 40, 8
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
-_EFFORTS = (4,)
+_CHEAP = 1024  # values; a member that has not mixed gets 4 times the sweeps, or beyond this 2
 _LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 _SHORTEST, _HUGE = 8, 2**18
 _FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
@@ -149,10 +149,11 @@ class Stack(Model):
         """Those that have weight, the heaviest first, until Ctrl-C."""
         used, parts = np.argsort(-weights)[: np.count_nonzero(weights)], {}
         size = data.standardised.size if chainless else None
+        efforts = () if self.members else (4 if data.standardised.size <= _CHEAP else 2,)
         for index in used.tolist():
             model, weight = models[index], weights[index] / weights.sum()
             part = _part_of(run.share(1 / used.size), model, weight, size)
-            part = replace(part, prolonged=run.is_full, efforts=() if self.members else _EFFORTS)
+            part = replace(part, prolonged=run.is_full, efforts=efforts)
             if not self.members and run.judged and not run.estimate_only:
                 model = _to_be_judged(model, weight)
             found = model.infer(data if self.members and model.samples_noise else known, part)
