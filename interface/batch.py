@@ -1,7 +1,9 @@
-"""Many independent jobs, here or on a Dask cluster. One that fails does not stop the others."""
+"""Many independent jobs, on this machine or a Dask cluster. One that fails does not stop the others."""
 
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -9,7 +11,16 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.api import denoise
+from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.progress import progress_bar
+
+type Task = tuple[Callable[..., Any], Any, int]
+
+SMALL = 2**14
+"""So few values spend much of their time in Python, where threads wait for each other."""
+
+_WORTH_PROCESSES = 6.0  # seconds of work left; a process takes one or two to start
+_PROCESS_MEMORY = 0.5  # GB
 
 
 @contextmanager
@@ -29,8 +40,66 @@ def _guarded(job: Callable[..., Any], item: Any, seed: int) -> Any:
         return error
 
 
+def _in_worker(job: Callable[..., Any], item: Any, seed: int) -> tuple[Any, list[Any]]:
+    """The outcome on one thread, and the warnings for the caller to give."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        outcome = _guarded(partial(job, cores=1), item, seed)
+    return outcome, [warning.message for warning in caught]
+
+
+def _passed_on(outcome: Any, messages: list[Warning]) -> Any:
+    for message in messages:
+        warnings.warn(message, stacklevel=6)
+    return outcome
+
+
+def _in_processes(tasks: list[Task], processes: int) -> Iterator[Any]:
+    """Workers start afresh, and do not import the caller's script. What fails there is tried here,
+    as is all the rest if a worker dies or a task cannot be sent."""
+    from joblib import Parallel, delayed
+
+    done, spread = 0, Parallel(processes, "loky", return_as="generator", max_nbytes=None)
+    with suppress(Exception):
+        for outcome, messages in spread(delayed(_in_worker)(*task) for task in tasks):
+            failed = isinstance(outcome, Exception)
+            yield _guarded(*tasks[done]) if failed else _passed_on(outcome, messages)
+            done += 1
+    yield from (_guarded(*task) for task in tasks[done:])
+
+
+def _on_this_machine(tasks: list[Task], processes: int) -> Iterator[Any]:
+    """In turn, until it is plain that processes would pay. The first task may compile, so it is not
+    timed."""
+    seconds = 0.0
+    for index, task in enumerate(tasks):
+        left = len(tasks) - index
+        if min(processes, left) > 1 and seconds * left > _WORTH_PROCESSES * max(index - 1, 1):
+            yield from _in_processes(tasks[index:], min(processes, left))
+            return
+        start = time.perf_counter()
+        outcome = _guarded(*task)
+        seconds += time.perf_counter() - start if index else 0
+        yield outcome
+
+
+def _on_cluster(tasks: list[Task], client: Any) -> Iterator[Any]:
+    for future in [client.submit(_guarded, *task, pure=False) for task in tasks]:
+        # A future also fails if its task kills every worker that it is given to.
+        yield future.exception() or future.result()
+
+
+def most_processes(cores: int | None, memory: float) -> int:
+    run = inputs.checked_run(0, cores, memory)
+    return max(min(run.cores, int(memory / _PROCESS_MEMORY)), 1)
+
+
 def run_all(
-    job: Callable[..., Any], items: Sequence[Any], seed: Any, scheduler: Any, progressbar: bool
+    job: Callable[..., Any],
+    items: Sequence[Any],
+    seed: Any,
+    scheduler: Any,
+    progressbar: bool,
+    processes: int = 1,
 ) -> list[Any]:
     """``job(item, seed=...)`` for each item, or its exception. Seeds go by index."""
     children = np.random.SeedSequence(inputs.checked_seed(seed)).spawn(len(items))
@@ -40,16 +109,16 @@ def run_all(
     ]
     results = []
     with cluster(scheduler) as client, progress_bar("batch", progressbar) as progress:
-        futures = [client.submit(_guarded, *task, pure=False) for task in tasks] if client else None
-        for index, task in enumerate(tasks):
-            # A future also fails if its task kills every worker that it is given to.
-            results.append(
-                futures[index].exception() or futures[index].result()
-                if futures
-                else _guarded(*task)
-            )
+        for outcome in _on_cluster(tasks, client) if client else _on_this_machine(tasks, processes):
+            results.append(outcome)
             progress(1 / len(tasks))
     return results
+
+
+def _is_small(item: Any) -> bool:
+    if isinstance(item, list | tuple):
+        return len(item) <= SMALL and all(value is None or np.isscalar(value) for value in item)
+    return bool(np.prod(getattr(item, "shape", np.inf)) <= SMALL)
 
 
 def denoise_batch(
@@ -68,7 +137,8 @@ def denoise_batch(
     series
         The data sets. Each is fitted by itself.
     scheduler
-        A `distributed.Client`, or a scheduler's address. Default: one after another, here.
+        A `distributed.Client`, or a scheduler's address. Default: this machine, where a long
+        batch of small data sets is shared among a process for each of the `cores`.
     options
         Other keywords of `denoise`.
 
@@ -81,4 +151,8 @@ def denoise_batch(
     job = partial(
         denoise, model=model, progressbar=False, **({"cores": 1} if scheduler else {}) | options
     )
-    return run_all(job, list(series), seed, scheduler, progressbar)
+    items, processes = list(series), 1
+    if all(map(_is_small, items)):
+        with suppress(ValueError, TypeError):  # bad options are reported for each data set
+            processes = most_processes(options.get("cores"), options.get("memory", DEFAULT_MEMORY))
+    return run_all(job, items, seed, scheduler, progressbar, processes)

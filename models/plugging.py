@@ -22,6 +22,7 @@ LONG = 4096
 """Beyond so many cells, no Markov chain runs over the signal."""
 
 _NOISE_SWEEPS, _NOISE_DRAWS = 6, 6
+_FOR_ANY_NOISE, _FOR_SIGMA = (2, 60, 100), (1, 20, 35)  # the trend's chains, tuning and draws
 
 
 def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
@@ -45,9 +46,12 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
     return Plugged(with_samples(data, known), fit, True)
 
 
-def _by_trend(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
-    short = replace(run, only=None, chains=2, draws=100, tune=60, interruptible=False, pooled=False)
-    pilot = Trend(sweeps=2).infer(data, replace(short, judged=False))
+def _by_trend(
+    data: Observations, run: Run, effort: tuple[int, int, int] = _FOR_ANY_NOISE
+) -> tuple[NoiseFit, Floats]:
+    chains, tune, draws = effort
+    short = replace(run, only=None, chains=chains, draws=draws, tune=tune, pooled=False)
+    pilot = Trend(sweeps=2).infer(data, replace(short, judged=False, interruptible=False))
     return pilot.noise or NoiseFit({}), pilot.estimate["mean"].ravel()[data.structured.samples.cell]
 
 
@@ -101,6 +105,7 @@ def as_fitted(data: Observations, inference: Inference) -> Observations:
 def with_better_sigma(data: Observations, run: Run) -> Observations:
     """White noise at the level that a short fit finds, which is steadier than the MAD of a short
     signal. Detail that the trend misses could only raise it, so it may not rise far."""
-    factor = min(float(_by_trend(data, run)[0].recorded["sigma"].mean()) / data.sigma, 1.1)
+    sigmas = _by_trend(data, run, _FOR_SIGMA)[0].recorded["sigma"]
+    factor = min(float(sigmas.mean()) / data.sigma, 1.1)
     scaled, sigma = data.standardised / factor, data.sigma * factor
     return replace(data, standardised=scaled, sigma=sigma, sigma_known=True)

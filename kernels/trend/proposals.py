@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, inlined, larger, log, routine
+from bayeslet.kernels.compiled import Floats, exp, inlined, larger, log, routine
 from bayeslet.kernels.random import any_step
 from bayeslet.kernels.trend.prior import Prior, State, log_hyperprior, log_step_ratio, nudged
 
 type Generator = np.random.Generator
+
+_HOLDING = 0.7  # of the moves of μ and φ, the share that hold loud intervals
+_FAINT = 3.0  # so far below the height, an interval is never held
 
 
 class Tiling(NamedTuple):
@@ -120,11 +123,19 @@ def edit_blocks(
         gains[0] += log_step_ratio((new[0] - mean) * root, (old[0] - mean) * root)
 
 
+@inlined
+def _odds_of_holding(excess: float) -> float:
+    return exp(min(excess, 100.0)) if excess >= -_FAINT else 0.0
+
+
 @routine
 def edit_all(
     prior: Prior, state: State, k: int, new: Floats, rng: Generator
 ) -> tuple[float, float, float]:
     """Move μ or φ together with h, given which either is known far too well.
+
+    The steps η stay, but where h is loud the data pin it, so there h stays instead. Which intervals
+    count as loud is an auxiliary draw, with the chance logistic(h − a random height).
 
     Returns μ, φ, and the log of the Metropolis ratio less the likelihood.
     """
@@ -139,8 +150,19 @@ def edit_all(
         new_mean -= 14.0 * rng.random() * wider
     above = (h[0] - mean) * math.sqrt((1.0 - phi**2) / (1.0 - new_phi**2))
     new[0] = new_mean + above
-    for t in range(h.size - 1):
-        above = new_phi * above + (h[t + 1] - mean - phi * (h[t] - mean))
-        new[t + 1] = new_mean + above
     gain = log_hyperprior(prior, k, new_mean, new_phi) - log_hyperprior(prior, k, mean, phi)
+    height = (2 * k + 1) * math.log(h.size) * (0.4 + 0.6 * rng.random() if k == 0 else rng.random())
+    height = height if rng.random() < _HOLDING else math.inf
+    for t in range(1, h.size):
+        step, carried = h[t] - mean - phi * (h[t - 1] - mean), new_phi * above
+        above = carried + step
+        new[t] = new_mean + above
+        if larger(h[t], new[t]) < height - _FAINT:
+            continue
+        odds = _odds_of_holding(h[t] - height)
+        if rng.random() * (1.0 + odds) < odds:
+            new[t], above = h[t], h[t] - new_mean
+            gain += log_step_ratio(above - carried, step)
+        else:
+            gain += log((1.0 + odds) / (1.0 + _odds_of_holding(new[t] - height)))
     return new_mean, new_phi, gain

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pywt
-from scipy.special import logsumexp
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.noise import mad
@@ -22,7 +21,7 @@ _WAVELETS = "sym10", "sym4", "haar"
 _SHIFTS = 0, 3, 6
 _STEP = 0.12
 _LOG_SDS = _STEP * np.arange(-48, 49)  # of the noise, about a first guess
-_SHARES = np.array([0, 0.05, 0.2, 0.5, 1])
+_SHARES = 0.05, 0.2, 0.5  # of coefficients with signal, besides none and all
 _DENSE = np.array([2.2, 4, 8, 16, 32])  # sds of a stretch that is full of signal
 _CHANCES = np.array([0.4, 0.15, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
 _WALK = (0.55, 0.05), (0.3, 0.3), (0.15, 1.5)  # the chance and sd of each kind of step
@@ -43,6 +42,12 @@ def _log_signal(z: Floats) -> Floats:
     return -np.log(4 * np.pi) - np.log1p((z / 4) ** 2)
 
 
+def _log_mixture(logs: Floats, chances: Floats) -> Floats:
+    """Over the first axis. On arrays so small, SciPy's `logsumexp` spends its time on checks."""
+    top = logs.max(axis=0)
+    return top + np.log(np.einsum("k,k...", chances, np.exp(np.maximum(logs - top, -200))))
+
+
 def _sums(edges: Any, used: Any, values: Floats) -> Floats:
     return np.add.reduceat(values * used[:, None], edges)
 
@@ -55,13 +60,14 @@ def _table(levels: list[Floats], sds: list[Floats], stretches: int) -> Floats:
         total = partial(_sums, edges, ~np.isnan(details))
         z = (np.nan_to_num(details) / sd)[:, None] * np.exp(-_LOG_SDS)
         signal = _log_signal(z)
-        ratio = np.exp(np.maximum(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - signal, -200))
+        log_ratio = np.maximum(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - signal, -200)
+        ratio = np.exp(log_ratio)
         mixed = [total(np.log(share + (1 - share) * ratio)) for share in _SHARES]
-        sparse = np.array(mixed) + total(signal)
+        sparse = np.array([total(log_ratio), *mixed, np.zeros(out.shape[1:])]) + total(signal)
         squares, counts = total(z**2), total(np.ones((sd.size, 1)))
         dense = [-0.5 * (squares / k**2 + counts * np.log(2 * np.pi * k**2)) for k in _DENSE]
         units = counts * _LOG_SDS + total(np.log(sd)[:, None])
-        out[level] = logsumexp([*sparse, *dense], axis=0, b=_CHANCES[:, None, None]) - units
+        out[level] = _log_mixture(np.array([*sparse, *dense]), _CHANCES) - units
     return out
 
 
@@ -72,25 +78,31 @@ def _variances(name: str, levels: int, correlation: float) -> Floats:
 
 def _by_correlation(table: Floats, name: str) -> Floats:
     """Indexed (correlation, stretch, the finest level's sd)."""
-    found, grid = np.zeros((CORRELATIONS.size, *table.shape[1:])), np.arange(_LOG_SDS.size)
-    for row, correlation in zip(found, CORRELATIONS, strict=True):
-        variances = _variances(name, len(table), float(correlation))
-        for level, rise in zip(table, np.log(variances / variances[0]) / 2 / _STEP, strict=True):
-            row += [np.interp(grid + rise, grid, stretch) for stretch in level]
-    return found
+    variances = np.array([_variances(name, len(table), float(rho)) for rho in CORRELATIONS]).T
+    rises, last = np.log(variances / variances[0]) / 2 / _STEP, _LOG_SDS.size - 1
+    found = np.zeros((table.shape[1], CORRELATIONS.size, _LOG_SDS.size))
+    for level, rise in zip(table, rises, strict=True):
+        place = (np.arange(last + 1) + rise[:, None]).clip(0, last)
+        below = np.minimum(place.astype(int), last - 1)
+        found += level[:, below] * (below + 1 - place) + level[:, below + 1] * (place - below)
+    return found.swapaxes(0, 1)
+
+
+@cache
+def _moves() -> Floats:
+    apart = _LOG_SDS[:, None] - _LOG_SDS
+    moves = sum(share * np.exp(-0.5 * (apart / sd) ** 2) / sd for share, sd in _WALK)
+    return moves / np.sum(moves, axis=1, keepdims=True) + 1e-12
 
 
 def _walking(table: Floats) -> Floats:
     """The marginal likelihood if each stretch the log sd takes a step, at times a large one."""
-    apart = _LOG_SDS[:, None] - _LOG_SDS
-    moves = sum(share * np.exp(-0.5 * (apart / sd) ** 2) / sd for share, sd in _WALK)
-    moves = moves / np.sum(moves, axis=1, keepdims=True) + 1e-12
     total, chances = np.zeros(len(table)), np.full(table[:, 0].shape, 1 / _LOG_SDS.size)
     for stretch in table.swapaxes(0, 1):
         top = stretch.max(axis=1)
         chances = chances * np.exp(stretch - top[:, None])
         total += top + np.log(chances.sum(axis=1))
-        chances = chances / chances.sum(axis=1, keepdims=True) @ moves
+        chances = chances / chances.sum(axis=1, keepdims=True) @ _moves()
     return total
 
 
@@ -130,9 +142,8 @@ def factors(y: Floats, growth: Floats, usable: Any) -> Factors:
                 sds.append(np.sqrt((shape**2).reshape(-1, 2**level).mean(axis=1)))
             plain = _by_correlation(_table(levels, [np.ones(v.size) for v in sds], stretches), name)
             grown = _by_correlation(_table(levels, sds, stretches), name)
-            white, proportional = (
-                logsumexp(t.sum(axis=1), axis=1) - np.log(_LOG_SDS.size) for t in (plain, grown)
-            )
+            even = np.full(_LOG_SDS.size, 1 / _LOG_SDS.size)
+            white, proportional = (_log_mixture(t.sum(axis=1).T, even) for t in (plain, grown))
             row += np.array([white, _walking(plain), proportional]) / len(_SHIFTS)
             profiles.append(_LOG_SDS[plain[0, np.ptp(plain[0], axis=1) > 0].argmax(axis=1)])
     white, varying, proportional = found.max(axis=0)

@@ -47,7 +47,7 @@ class Run:
     pooled: bool = False  # the shifts share the draws, in place of each having as many
     fewest: int = 1  # draws that each shift gets even so
     prolonged: bool = False  # chains that have not mixed may go on, though the run is short
-    efforts: tuple[int, ...] = ()  # factors on the sweeps for that, in place of a sampler's own
+    efforts: tuple[float, ...] = ()  # factors on the sweeps for that, in place of a sampler's own
     judged: bool = True  # whether anybody will ask if the chains converged
     probability: float = 0.95
     memory: float = DEFAULT_MEMORY * 1e9  # bytes
@@ -55,6 +55,7 @@ class Run:
     extras: tuple[str, ...] = ()  # log_likelihood and posterior_predictive, if wanted
     interruptible: bool = False  # Ctrl-C may end the sampling and keep its draws
     progress: Callable[[float], None] = lambda share: None  # told each share of the work done
+    retune: int | None = None  # if given, a shift's chains go on from the last's, after so many
 
     @property
     def estimate_only(self) -> bool:

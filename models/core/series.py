@@ -107,6 +107,7 @@ class SeriesSampler(ABC):
         noise = Noise(series, state, Anchor(smooth, np.zeros(smooth.size), False), smooth.copy())
         walker = Walker(self.initial(rng), noise)
         self.refresh(walker)
+        self.settle(walker, rng)
         if series.family >= PROPORTIONAL:
             for _ in range(_ROUGH_ROUNDS):
                 self._anchor(walker, _ROUGH_DRAWS, rng)
@@ -114,6 +115,9 @@ class SeriesSampler(ABC):
             for draws in _FINE_DRAWS:
                 self._anchor(walker, draws, rng)
         return walker
+
+    def settle(self, walker: Walker, rng: np.random.Generator) -> None:  # noqa: B027
+        """Any first moves that keep a new chain out of a mode with no mass."""
 
     def point_of(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
         """A value for each variable of the PyMC model."""

@@ -5,19 +5,39 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from operator import methodcaller
 from threading import Event
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.kernels.threads import Map
-from bayeslet.models.core.model import Run
+from bayeslet.models.core.model import Labelled, Run
 from bayeslet.models.fitting.interrupt import deferred_interrupt
 
 
-class Chain[Batch](Protocol):
+class Batch(NamedTuple):
+    """Consecutive draws of one chain."""
+
+    signals: Floats
+    sums: dict[str, Any]  # of what is averaged over the draws
+    records: list[dict[str, Labelled]]
+    coefficients: Any = None
+
+    def thinned(self, kept: Integers) -> "Batch":
+        """Some of the draws. The sums still average over all, but count as those few."""
+        share = kept.size / len(self.signals)
+        return Batch(
+            self.signals[kept],
+            {name: share * total for name, total in self.sums.items()},
+            [self.records[index] for index in kept],
+            None if self.coefficients is None else self.coefficients[kept],
+        )
+
+
+class Chain[Found](Protocol):
     """A chain owns its generator, so the result does not depend on the number of threads."""
 
     def discard(self, count: int) -> None: ...
 
-    def sample(self, count: int) -> Batch: ...
+    def sample(self, count: int) -> Found: ...
 
 
 def _batches(total: int, size: int) -> Iterator[range]:
@@ -28,9 +48,9 @@ class Driver(NamedTuple):
     parallel_map: Map
     stop: Event  # set by Ctrl-C
 
-    def run[Batch](
-        self, chains: Sequence[Chain[Batch]], run: Run, tune: int, step: int
-    ) -> Iterator[tuple[range, list[Batch]]]:
+    def run[Found](
+        self, chains: Sequence[Chain[Found]], run: Run, tune: int, step: int
+    ) -> Iterator[tuple[range, list[Found]]]:
         """Each span of `step` draws with every chain's batch, until the end or Ctrl-C.
 
         `tune` is the number of draws to discard if the run names none.

@@ -22,7 +22,6 @@ from bayeslet.models.core.samples import with_samples
 from bayeslet.models.fitting.ends import mend_ends
 from bayeslet.models.noise.laws import law_of
 
-_NOISIER = np.sqrt(1 + 0.5**2)
 _SMALL = 2**14  # values; larger data are precise enough with one z
 _HUGE = 2**18  # values; larger data get one fit at a time, for the sake of memory
 _PARTS = 5  # into which counts are thinned
@@ -39,6 +38,20 @@ class Folds(NamedTuple):
     noise: Floats  # the mean square of each point's held-out noise, after that weight
 
 
+class Probes(NamedTuple):
+    """Data with a little noise like their own added, and then with the same taken away.
+
+    Arrays run over the observed points, in the data's units.
+    """
+
+    nudged: list[Observations]
+    added: Floats  # at the size of the data's own noise
+    values: Floats
+    variance: Floats  # of the data's noise
+    cell: Any
+    weight: Any  # on each point's error
+
+
 def _signed(z: Floats) -> Floats:
     return np.concatenate([z, -z])
 
@@ -47,33 +60,39 @@ def _normalised(weight: Floats, data: Observations) -> Floats:
     return weight / np.sqrt(np.mean(weight**2)) / data.typical_sd
 
 
-def _white_folds(data: Observations, rng: np.random.Generator) -> Folds:
-    y, seen = data.standardised, data.seen
+def _white_probes(data: Observations, count: int, size: float, rng: np.random.Generator) -> Probes:
+    y, seen, noisier = data.standardised, data.seen, np.hypot(1, size)
     root_weight = np.sqrt(np.where(seen, data.noise.weight, 1))
-    z = _signed(rng.standard_normal((3 if y.size <= _SMALL else 1, *y.shape)) * seen / root_weight)
-    wider = replace(data, sigma=data.sigma * _NOISIER, sigma_known=True)
-    training = [replace(wider, standardised=(y + part / 2) / _NOISIER) for part in z]
-    noise = 1 + 4 * np.mean((root_weight * z) ** 2, axis=0)[seen]
-    held_out = data.in_data_units((y - 2 * z)[:, seen])
-    return Folds(training, held_out, np.flatnonzero(seen), root_weight[seen] / data.sigma, noise)
+    z = rng.standard_normal((count, *y.shape)) * seen / root_weight
+    wider = replace(data, sigma=data.sigma * noisier, sigma_known=True)
+    nudged = [replace(wider, standardised=(y + size * part) / noisier) for part in _signed(z)]
+    added, values = data.sigma * z[:, seen], data.in_data_units(y[seen])
+    weight = root_weight[seen] / data.sigma
+    return Probes(nudged, added, values, weight**-2, np.flatnonzero(seen), weight)
 
 
-def _gaussian_folds(plugged: Plugged, rng: np.random.Generator) -> Folds:
-    """A value counts in full unless it is noisier than is typical."""
-    data, noise = plugged.data, plugged.data.structured
+def probes_of(data: Observations, count: int, size: float, rng: np.random.Generator) -> Probes:
+    """`count` pairs, of `size` times the noise, which must be Gaussian and known.
+
+    A value counts in full unless it is noisier than is typical.
+    """
+    if not data.noise.kinds:
+        return _white_probes(data, count, size, rng)
+    noise = data.structured
     samples, seen = noise.samples, noise.observed
-    zeros, sd = (
-        np.zeros((3 if seen.size <= _SMALL else 1, samples.y.size)),
-        np.asarray(samples.scale),
-    )
-    z = _signed(law_of(noise, {}, zeros).simulate(zeros, rng))
-    wider = samples._replace(scale=sd * _NOISIER)
-    training = [with_samples(data, wider._replace(y=samples.y + part / 2)) for part in z]
+    zeros, sd = np.zeros((count, samples.y.size)), np.asarray(samples.scale)
+    z = law_of(noise, {}, zeros).simulate(zeros, rng)
+    wider = samples._replace(scale=sd * np.hypot(1, size))
+    nudged = [with_samples(data, wider._replace(y=samples.y + size * part)) for part in _signed(z)]
     weight = _normalised(1 / np.maximum(sd[seen], np.median(sd[seen])), data)
-    variance = (sd**2 + 4 * np.mean(z**2, axis=0))[seen]
-    return Folds(
-        training, (samples.y - 2 * z)[:, seen], samples.cell[seen], weight, variance * weight**2
-    )
+    return Probes(nudged, z[:, seen], samples.y[seen], sd[seen] ** 2, samples.cell[seen], weight)
+
+
+def _gaussian_folds(data: Observations, rng: np.random.Generator) -> Folds:
+    probes = probes_of(data, 3 if data.standardised.size <= _SMALL else 1, 0.5, rng)
+    variance = probes.variance + 4 * np.mean(probes.added**2, axis=0)
+    held_out = probes.values - 2 * _signed(probes.added)
+    return Folds(probes.nudged, held_out, probes.cell, probes.weight, variance * probes.weight**2)
 
 
 def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generator) -> Folds:
@@ -121,11 +140,11 @@ def error_products(
     run.require(size, "scoring these models", "Score a part of the data")
     (rng,) = run.generators(1)
     if plugged is None or not data.noise.kinds:
-        folds = _white_folds(data, rng)
+        folds = _gaussian_folds(data, rng)
     elif data.structured.samples.counted:
         folds = _thinned_folds(data, plugged, rng)
     else:
-        folds = _gaussian_folds(plugged, rng)
+        folds = _gaussian_folds(plugged.data, rng)
     tasks = list(product(models, range(len(folds.training))))
     side_by_side = data.standardised.size <= _HUGE
     small = replace(

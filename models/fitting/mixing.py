@@ -4,30 +4,26 @@ The verdict is `reports.diagnosis`'s, from what is recorded here.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.kernels.mixing import BULK, FEWEST_DRAWS, MCSE, R_HAT, Stream, statistics
-from bayeslet.models.core.model import Labelled, Mixing, Run
+from bayeslet.models.core.model import STATISTICS, Labelled, Mixing, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.fitting.chains import Batch
 
 # The largest R-hat and the smallest ESS at which a sampler works no harder.
 _SIGNAL, _SIGNAL_OF_MEMBER, _HYPERPARAMETER = (1.01, 400), (1.02, 300), (1.05, 100)
 _LEAST_ROOM = 2**25  # bytes in which one sampler's draws may be held, whatever the budget
+_APART = 1.1  # an R-hat at which the draws so far count as tuning
+_SUSPECTS = 32  # cells that mixed worst, and are looked at first the next time
 
-
-class Batch(Protocol):
-    @property
-    def signals(self) -> Floats: ...
-
-    @property
-    def records(self) -> list[dict[str, Labelled]]: ...
-
-
-type Batches[B] = Iterable[tuple[range, list[B]]]
+type Batches = Iterable[tuple[range, list[Batch]]]
 """Spans of draws, each with every chain's batch."""
 
 
@@ -63,19 +59,35 @@ class Watch:
             if name not in self._parameters:
                 shape = self._run.chains, self._run.draws, *np.shape(first)
                 self._parameters[name] = dims, np.empty(shape)
-            values = [[record[name][1] for record in chain] for chain in records]
+            values = [[record[name][1] for record in own] for own in records]
             self._parameters[name][1][:, draws.start : draws.stop] = values
         self._done = draws.stop
 
-    def over[B: Batch](self, batches: Batches[B]) -> Iterator[tuple[range, list[B]]]:
+    def over(self, batches: Batches) -> Iterator[tuple[range, list[Batch]]]:
         for draws, by_chain in batches:
             self.add(draws, [b.signals for b in by_chain], [b.records for b in by_chain])
             yield draws, by_chain
 
+    @property
+    def is_complete(self) -> bool:
+        """False if the chains were cut short, or are too short to judge."""
+        return self._done >= max(self._run.draws, FEWEST_DRAWS)
+
+    @cached_property
+    def _of_parameters(self) -> dict[str, Labelled]:
+        return {
+            name: (dims, with_shift(statistics(values)))
+            for name, (dims, values) in self._parameters.items()
+        }
+
+    def glance(self, cells: Integers) -> Mixing:
+        """The statistics of the hyperparameters, and of a few cells of draws that are `whole`."""
+        signal = statistics(self._signals[..., cells])
+        return Mixing(signal, self._of_parameters, self._run.chains, self._run.draws)
+
     @cached_property
     def mixing(self) -> Mixing | None:
-        """None if the chains were cut short, or are too short to judge."""
-        if self._done < max(self._run.draws, FEWEST_DRAWS):
+        if not self.is_complete:
             return None
         signal = statistics(self._signals) if self.whole else self._signals.statistics()
         signal = signal.reshape(-1, *self._data.standardised.shape)
@@ -83,11 +95,7 @@ class Watch:
         if self._data.samples is not None and self._data.samples.counted:
             middle = self._signals.mean(axis=(0, 1)) if self.whole else self._signals.centre
             signal[MCSE] *= self._data.in_data_units(middle).reshape(signal.shape[1:])
-        parameters = {
-            name: (dims, with_shift(statistics(values)))
-            for name, (dims, values) in self._parameters.items()
-        }
-        return Mixing(with_shift(signal), parameters, self._run.chains, self._run.draws)
+        return Mixing(with_shift(signal), self._of_parameters, self._run.chains, self._run.draws)
 
 
 def has_mixed(mixing: Mixing | None, member: bool) -> bool:
@@ -103,24 +111,56 @@ def has_mixed(mixing: Mixing | None, member: bool) -> bool:
     )
 
 
-def until_mixed[B: Batch](
-    attempt: Callable[[int], Batches[B]], efforts: Sequence[int], data: Observations, run: Run
-) -> tuple[Batches[B], Watch | None]:
-    """The draws of ``attempt(1)``, or of the first of the `efforts` at which the chains mix.
+def _far_apart(mixing: Mixing) -> bool:
+    found = [np.asarray(mixing.signal), *(values for _, values in mixing.parameters.values())]
+    return any((values[R_HAT] > _APART).any() for values in found)
 
-    The draws of an attempt that fails count as tuning. The watch is complete once the draws that
-    are returned have been gone through.
+
+def _suspects(mixing: Mixing) -> Integers:
+    found = np.asarray(mixing.signal).reshape(len(STATISTICS), -1)
+    worst_first = (-found[R_HAT], *found[BULK:MCSE])
+    return np.unique([np.argsort(row)[:_SUSPECTS] for row in worst_first])
+
+
+def _thinned(batches: Batches, share: float) -> Iterator[tuple[range, list[Batch]]]:
+    """This share of the draws, evenly spread, and numbered anew."""
+    for draws, by_chain in batches:
+        numbers = (np.arange(draws.start, draws.stop + 1) * share).astype(int)
+        if (kept := np.flatnonzero(np.diff(numbers))).size:
+            yield range(numbers[0], numbers[-1]), [batch.thinned(kept) for batch in by_chain]
+
+
+def until_mixed(
+    attempt: Callable[[float, Run], Batches], efforts: Sequence[float], data: Observations, run: Run
+) -> tuple[Batches, Watch | None]:
+    """The draws of ``attempt(1, run)``, prolonged to the first of the `efforts` at which they mix.
+
+    An effort is a factor on the sweeps between draws. The draws so far are thinned by as much, and
+    new ones fill the room; but if the chains are still far apart, all so far count as tuning. The
+    watch is complete once the draws that are returned have been gone through.
     """
     if not run.judged or run.estimate_only:
-        return attempt(1), None
+        return attempt(1, run), None
     watch = Watch(data, run)
-    batches: Batches[B] = watch.over(attempt(1))
+    batches: Batches = watch.over(attempt(1, run))
+    spent, suspects = 1.0, np.zeros(0, int)
     for effort in efforts if watch.whole and run.is_full else ():
         batches = list(batches)
-        if has_mixed(watch.mixing, run.pooled):
+        if not watch.is_complete:
             break
-        watch = Watch(data, run)
-        batches = watch.over(attempt(effort))
+        found = watch.glance(suspects)
+        if has_mixed(found, run.pooled):
+            if (whole := watch.mixing) is None or has_mixed(whole, run.pooled):
+                break
+            found, suspects = whole, _suspects(whole)
+        if _far_apart(found) and effort < 2 * spent and effort < efforts[-1]:
+            continue  # to start afresh is worth it only with many more sweeps
+        kept = [] if _far_apart(found) else list(_thinned(batches, spent / effort))
+        first = kept[-1][0].stop if kept else 0
+        rest = attempt(effort, replace(run.share(0), tune=0, draws=run.draws - first))
+        later = ((range(first + draws.start, first + draws.stop), new) for draws, new in rest)
+        watch, spent = Watch(data, run), effort
+        batches = watch.over(chain(kept, later))
     return batches, watch
 
 

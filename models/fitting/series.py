@@ -1,18 +1,18 @@
 """Running samplers of a signal under any noise, and summarising their draws as they come."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.streaming import Summary
 from bayeslet.models.core.frame import Frame, Frames
-from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
+from bayeslet.models.core.model import Inference, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler
-from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.chains import Batch, Driver, driver
 from bayeslet.models.fitting.mixing import (
     Batches,
     Watch,
@@ -27,27 +27,23 @@ _FAR = 10  # noise sds
 _BYTES = 900  # for each cell of each chain at work
 
 
-class _Batch(NamedTuple):
-    signals: Floats
-    sums: dict[str, Any]
-    records: list[dict[str, Labelled]]
-
-
 class _Chain:
-    def __init__(self, sampler: SeriesSampler, rng: np.random.Generator) -> None:
+    def __init__(self, sampler: SeriesSampler, rng: np.random.Generator, records: bool) -> None:
         self.sampler, self.rng, self.walker = sampler, rng, sampler.start(rng)
-        self.sweeps = sampler.sweeps
+        self.sweeps, self._records = sampler.sweeps, records
 
     def discard(self, count: int) -> None:
         self.sampler.update(self.walker, count * self.sweeps, self.rng)
 
-    def sample(self, count: int) -> _Batch:
+    def sample(self, count: int) -> Batch:
         sampler, walker, data = self.sampler, self.walker, self.sampler.data
-        batch = _Batch(np.empty((count, *data.standardised.shape)), {}, [])
+        batch = Batch(np.empty((count, *data.standardised.shape)), {}, [])
         for signal in batch.signals:
             self.discard(1)
             signal.flat = sampler.signal(walker)
             add_to(batch.sums, {"outlier": walker.noise.state.outlying, **sampler.states(walker)})
+            if not self._records:
+                continue
             found = data.structured.record(walker.noise.state)
             found["lp"] = sampler.log_likelihood(walker)
             batch.records.append(sampler.record(walker) | {k: ((), v) for k, v in found.items()})
@@ -61,7 +57,7 @@ class _Estimate:
         self._data, self._run, self._draws = data, run, 0
         self._origin = self._sum = self._squares = self._unit = np.zeros(())
         size = data.standardised.size
-        self._summary = None if run.only == "mean" else Summary(size, capacity)
+        self._summary = None if run.only in ("mean", "sd") else Summary(size, capacity)
 
     def _reasonable(self, middle: Floats) -> tuple[Any, Any]:
         """Inside a gap the priors' tails are too heavy for f to have moments. So for those, a draw
@@ -88,10 +84,12 @@ class _Estimate:
 
     def result(self) -> dict[str, Floats]:
         found = {"mean": self._origin + self._sum / self._draws}
-        if self._summary is None:
+        if self._run.only == "mean":
             return found
         squares = np.maximum(self._squares - self._sum**2 / self._draws, 0)
         found["sd"] = np.sqrt(squares / max(self._draws - 1, 1))
+        if self._summary is None:
+            return found
         tail = (1 - self._run.probability) / 2
         for name, probability in (("median", 0.5), ("lower", tail), ("upper", 1 - tail)):
             quantile = self._summary.quantile(probability).reshape(self._unit.shape)
@@ -103,13 +101,13 @@ def _sample_one(
     sampler: SeriesSampler, first: int, store: Store, estimate: _Estimate, run: Run, drive: Driver
 ) -> tuple[dict[str, Floats], Watch | None]:
     """Run one sampler's chains, numbered from `first`; return its averages, if it has any draws."""
-    chains = list(drive.parallel_map(lambda rng: _Chain(sampler, rng), run.generators(run.chains)))
+    start = partial(_Chain, sampler, records=not run.estimate_only)
+    chains = list(drive.parallel_map(start, run.generators(run.chains)))
     step = int(np.clip(_BATCH_VALUES // sampler.data.standardised.size, 1, 50))
 
-    def attempt(effort: int) -> Batches[_Batch]:
+    def attempt(effort: float, own: Run) -> Batches:
         for chain in chains:
-            chain.sweeps = effort * sampler.sweeps
-        own = run if effort == 1 else replace(run.share(0), tune=0)
+            chain.sweeps = round(effort * sampler.sweeps)
         return drive.run(chains, own, sampler.tune, step)
 
     efforts = run.efforts or sampler.efforts

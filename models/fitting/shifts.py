@@ -6,7 +6,7 @@ estimate uses all draws while only a budget of them is kept.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,11 @@ from bayeslet.kernels.streaming import Summary
 from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.model import Inference, Labelled, Mixing, Run
 from bayeslet.models.core.sampler import Sampler
-from bayeslet.models.fitting.chains import Driver, driver
+from bayeslet.models.fitting.chains import Batch, Driver, driver
 from bayeslet.models.fitting.mixing import Batches, until_mixed, with_next_shift
 from bayeslet.models.fitting.store import Store, add_to
 
 _BATCH_VALUES = 2**15
-
-
-class _Batch(NamedTuple):
-    signals: Floats
-    coefficients: Any
-    sums: dict[str, Any]  # of what is averaged over the draws
-    records: list[dict[str, Labelled]]
 
 
 class _Chain:
@@ -37,7 +30,7 @@ class _Chain:
         for _ in range(count):
             self.sampler.advance(self.point, self.rng)
 
-    def sample(self, count: int) -> _Batch:
+    def sample(self, count: int) -> Batch:
         sampler, point, sigma = self.sampler, self.point, self.sampler.frame.data.sigma
         coefficients, scaling, grids, records = [], [], [], []
         sums: dict[str, Any] = {}
@@ -51,7 +44,7 @@ class _Chain:
             if "noise_variance" in point:
                 records[-1]["sigma"] = (), sigma * np.sqrt(point["noise_variance"])
         rows, grid = np.array(coefficients), None if grids[0] is None else np.array(grids)
-        return _Batch(sampler.frame.signal(rows, np.array(scaling), grid), rows, sums, records)
+        return Batch(sampler.frame.signal(rows, np.array(scaling), grid), sums, records, rows)
 
 
 class _Harvest:
@@ -67,8 +60,9 @@ class _Harvest:
         self.state_dims: tuple[str, ...] = ()
         self.constants: list[dict[str, Labelled]] = []
         self.mixing: Mixing | None = None
+        self.last_chains: list[_Chain] = []
 
-    def keep(self, chain: int, draws: range, batch: _Batch) -> None:
+    def keep(self, chain: int, draws: range, batch: Batch) -> None:
         self.store.keep(chain, draws, batch.signals, batch.records)
         if self.summary:
             self.summary.add(batch.signals.reshape(len(draws), -1))
@@ -124,18 +118,20 @@ def mean_constants(by_shift: list[dict[str, Labelled]]) -> dict[str, Labelled]:
 def _sample_shift(sampler: Sampler, index: int, harvest: _Harvest, drive: Driver) -> None:
     """After Ctrl-C the first shift keeps its draws so far, and a later one is left out."""
     run, observed = harvest.run.share(1 / harvest.planned), sampler.frame.observed
-    chains = [_Chain(sampler, rng) for rng in run.generators(run.chains)]
+    if index and run.retune is not None:
+        chains, run = harvest.last_chains, replace(run, tune=run.retune)
+    else:
+        chains = harvest.last_chains = [_Chain(sampler, rng) for rng in run.generators(run.chains)]
     step = int(np.clip(_BATCH_VALUES // observed.size, 1, 50))
     median, summary = sampler.median(), None
     if median is None and run.only in (None, "median"):
         summary = Summary(observed.view(float).size, run.chains * run.draws)
 
-    def attempt(effort: int) -> Batches[_Batch]:
-        if effort == 1:
-            return drive.run(chains, run, sampler.tune, step)
+    def attempt(effort: float, own: Run) -> Batches:
+        harder = replace(sampler, sweeps=round(effort * sampler.sweeps)) if effort > 1 else sampler
         for chain in chains:
-            chain.sampler = replace(sampler, sweeps=effort * sampler.sweeps)
-        return drive.run(chains, replace(run.share(0), tune=0), sampler.tune, step)
+            chain.sampler = harder
+        return drive.run(chains, own, sampler.tune, step)
 
     held, watch = until_mixed(attempt, run.efforts, sampler.frame.data, run)
     sums: dict[str, Any] = {}

@@ -18,15 +18,20 @@ from bayeslet.models.fitting.mixing import has_mixed
 from bayeslet.models.plugging import LONG, plug_in, with_better_sigma
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate, narrow
+from bayeslet.models.stack.trial import try_members
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 from bayeslet.models.wiener import Spun
 
 _LEAST_WEIGHT = 0.01
-_HANDICAP = 4.0  # for default members but the trend: their lucky fits to noise are the rougher
+_WORTH_A_CHAIN = 0.08  # a default member with less weight is not worth bringing to convergence
+# For default members but the trend, whose lucky fits to noise are the rougher: on held-out errors,
+# and on those of a trial.
+_HANDICAP, _TRIAL_HANDICAP = 4.0, 16.0
 _TUNE, _SHIFTS = 40, 8
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
-_CHEAP = 1024  # values; a member that has not mixed gets 4 times the sweeps, or beyond this 2
+_EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
+_CHEAP, _LIGHT = 1024, 0.25  # more values, or less weight, and the last few are not tried
 _LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 _SHORTEST, _HUGE = 8, 2**18
 _FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
@@ -43,11 +48,13 @@ def default_members(data: Observations) -> dict[str, Model]:
     if size < _SHORTEST:
         return members
     # Each list begins with the shorter ones, so that channels can share their labels.
-    members |= {"trend": Trend(), "trend 3": Trend(3)}
-    if not (data.structured.samples.counted and data.sigma > _FEW_COUNTS):
+    counted = data.structured.samples.counted
+    sweeps = 5 if counted else 2
+    members |= {"trend": Trend(sweeps=sweeps), "trend 3": Trend(3, sweeps=sweeps)}
+    if not (counted and data.sigma > _FEW_COUNTS):
         members["wiener sym10"] = Spun("sym10")
     if data.noise.complete:
-        members["complex-mixture"] = ComplexMixture(shifts=_SHIFTS, sweeps=3)
+        members["complex-mixture"] = ComplexMixture(shifts=_SHIFTS, sweeps=2)
         members["spike-slab la16"] = SpikeSlab("la16", shifts=_SHIFTS, sweeps=2)
     return members
 
@@ -59,8 +66,31 @@ def _to_be_judged(model: Model, weight: float) -> Model:
     that more of them would average away counts with the weight's square.
     """
     if isinstance(model, ComplexMixture | SpikeSlab):
-        return replace(model, shifts=round(_SHIFTS * weight), sweeps=4 * (model.sweeps or 1))
+        return replace(model, shifts=round(_SHIFTS * weight), sweeps=2 * (model.sweeps or 1))
     return model
+
+
+def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
+    most = 12 if data.standardised.size <= _CHEAP else 6
+    most = min(most, 4) if weight < _LIGHT else most
+    return tuple(effort for effort in _EFFORTS if effort <= most / (1 + 2 * _counted(data)))
+
+
+def _counted(data: Observations) -> bool:
+    return data.samples is not None and data.samples.counted
+
+
+def _weights(products: Floats, handicap: Floats, least: Floats) -> Floats:
+    """The best weights among those in which a member has its `least` or nothing."""
+    used, weights = np.arange(len(handicap)), np.zeros(len(handicap))
+    total = products.mean(axis=0)
+    while True:
+        among = np.broadcast_to(total[np.ix_(used, used)], (len(products), used.size, used.size))
+        found = stacking_weights(among, handicap[used])
+        if (slack := found / least[used]).min() >= 1 or used.size == 1:
+            weights[used] = found
+            return weights
+        used = np.delete(used, slack.argmin())
 
 
 def _unmixed(parts: dict[int, Inference], weights: Floats) -> list[int]:
@@ -149,10 +179,10 @@ class Stack(Model):
         """Those that have weight, the heaviest first, until Ctrl-C."""
         used, parts = np.argsort(-weights)[: np.count_nonzero(weights)], {}
         size = data.standardised.size if chainless else None
-        efforts = () if self.members else (4 if data.standardised.size <= _CHEAP else 2,)
         for index in used.tolist():
             model, weight = models[index], weights[index] / weights.sum()
             part = _part_of(run.share(1 / used.size), model, weight, size)
+            efforts = () if self.members else _efforts(data, weight)
             part = replace(part, prolonged=run.is_full, efforts=efforts)
             if not self.members and run.judged and not run.estimate_only:
                 model = _to_be_judged(model, weight)
@@ -171,12 +201,19 @@ class Stack(Model):
         if default_signal and _SHORTEST <= size <= LONG and not level_known:
             data, first = with_better_sigma(data, first), run.share(0)
         plugged = plug_in(data, first)
-        handicap = [
-            _HANDICAP * (not self.members and not isinstance(model, Trend)) for model in models
-        ]
-        weights = stacking_weights(error_products(models, data, run.share(0.35), plugged), handicap)
-        weights *= weights >= min(_LEAST_WEIGHT, weights.max())
-        by_index = self._fit_members(models, weights, data, plugged.data, run.share(0.6), chainless)
+        dear = [default_signal and not isinstance(model, Warp | Spun) for model in models]
+        least = np.where(dear, _WORTH_A_CHAIN, _LEAST_WEIGHT)
+        rough = np.array([not self.members and not isinstance(model, Trend) for model in models])
+        if default_signal and not chainless and not _counted(data):
+            trial = try_members(models, plugged.data, run.share(0.95 if run.only else 0.15))
+            weights, rest = _weights(trial.products, _TRIAL_HANDICAP * rough, least), run.share(0.8)
+            if run.estimate_only:
+                mean = (weights @ trial.means).reshape(data.standardised.shape)
+                return Inference("mcmc", {"mean": mean})
+        else:
+            products = error_products(models, data, run.share(0.35), plugged)
+            weights, rest = _weights(products, _HANDICAP * rough, least), run.share(0.6)
+        by_index = self._fit_members(models, weights, data, plugged.data, rest, chainless)
         interrupted = any(part.interrupted for part in by_index.values())
         left_out = _unmixed(by_index, weights) if run.is_full and not self.members else []
         used = np.array([index for index in by_index if index not in left_out])

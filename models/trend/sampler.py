@@ -13,19 +13,33 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
 
 _SWEEPS = 5
-_EFFORTS = (256, (4, 16)), (1024, (4,)), (2048, (2,))  # by length: what is cheap enough
+_EFFORTS = (256, (2, 4, 8, 16)), (1024, (2, 4)), (2048, (2,))  # by length: what is cheap enough
 _MOVES = 7  # of the variances, between draws of the signal and the noise
 # By order: the mean and sd of μ, and the Beta parameters of φ. Jumps come singly, bends in runs.
 _CENTRE = np.array([-8.0, -10.0, -2.0])
 _SD = np.array([1.5, 5.0, 6.0])
 _PERSISTENCE = np.array([[1.0, 10.0], [6.0, 2.0], [6.0, 2.0]])
 _ALONE = -4.0, 4.0, (2.0, 4.0)  # for order 1, if it must follow slopes as well
+_MANY_JUMPS = -4.0  # the highest μ about which the level's shocks start
+_USUAL_STEP = 1.5  # σ, between two values of noise
+_LOUDER = 0.0, 6.0, 11.0  # than a smooth curve needs, by order: μ falls more readily than it rises
+_SETTLING, _HELD_SD = 15, 0.5  # sweeps, and the sd of μ's prior during them
 _FAR = 300.0  # σ
 _START_RISE = 3.0  # how far the first slope, or curvature, typically carries the signal, in σ
 
 
 def _variances(log_variance: Floats) -> Floats:
     return np.exp(np.clip(log_variance, QUIETEST, LOUDEST))
+
+
+def _plain_jumps(steps: Floats) -> Any:
+    """Steps far beyond the noise and those beside them. A value taken halfway up makes two."""
+    excess = np.maximum(steps - _USUAL_STEP, 0)
+    before, after = np.roll(excess, 1), np.roll(excess, -1)
+    single = steps > np.maximum(5, 2 * (before + after))
+    lesser = np.minimum(steps, np.roll(steps, -1))
+    double = lesser > np.maximum(5, 2 * (before + np.roll(after, -1)))
+    return single | double | np.roll(double, 1)
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,14 @@ class TrendSampler(SeriesSampler):
         """The highest order starts loud enough to follow any feature. Beside it, the level's starts
         quiet but at plain jumps: a staircase along a slope would be slow to dissolve."""
         size = self.nodes.step.size
-        mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(0, 2, 3)
-        if self.prior.highest > 1:
-            mean[0] = rng.normal(self.prior.centre[0], 2)
-        log_variance = mean[:, None] + rng.normal(0, 2, (3, size))
+        mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(_LOUDER, 2, 3)
         steps = np.abs(np.diff(self.data.standardised.ravel()))
-        jumps = steps > np.maximum(5, 2 * np.roll(steps, 1) + 2 * np.roll(steps, -1))
+        jumps = _plain_jumps(steps)
+        if self.prior.highest > 1:
+            # Each jump tilts the prior of μ by the slope of a step's log density.
+            tilted = self.prior.centre[0] + jumps.sum() * self.prior.sd[0] ** 2 / 2
+            mean[0] = rng.normal(min(tilted, _MANY_JUMPS), 2)
+        log_variance = mean[:, None] + rng.normal(0, 2, (3, size))
         log_variance[0, jumps] = np.log(steps[jumps] ** 2 / self.prior.unit[0, jumps])
         if not self.data.structured.series.outliers:
             self._start_loud(log_variance[self.prior.highest - 1])
@@ -81,6 +97,12 @@ class TrendSampler(SeriesSampler):
         sizes = maximum_filter1d(np.abs(differences), 2 * order + 1)
         far = sizes > _FAR
         log_variance[far] = np.log(sizes[far] ** 2 / self.prior.unit[order - 1, far])
+
+    def settle(self, walker: Walker, rng: np.random.Generator) -> None:
+        """Hold μ near its start while h finds the features. Otherwise μ may fall in one move, and
+        leave a fast oscillation to the noise for good."""
+        held = self.prior._replace(centre=walker.own.mean.copy(), sd=np.full(3, _HELD_SD))
+        sweep.advance(self.nodes, held, walker.own, walker.noise, _SETTLING, _MOVES, rng)
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
         sweep.advance(self.nodes, self.prior, walker.own, walker.noise, sweeps, _MOVES, rng)
