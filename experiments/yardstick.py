@@ -25,12 +25,17 @@ def told(kind: str, sd: np.ndarray) -> dict:
     return {"noise": {"white": "white", "counts": "poisson"}.get(kind.split("-")[0], kind)}
 
 
-def _scored(f: np.ndarray, y: np.ndarray, **keywords: object) -> dict:
+def _scored(f: np.ndarray, y: np.ndarray, draws: int, **keywords: object) -> dict:
+    """The default's `denoise` is no mere part of its `fit`, so it is scored too."""
+    found = {}
     with warnings.catch_warnings(action="ignore"):
-        fit = bl.fit(y, chains=2, check=False, **keywords, **QUIET)
+        fit = bl.fit(y, chains=2, draws=draws, check=False, **keywords, **QUIET)
+        if keywords["model"] is None:
+            found["denoise"] = np.mean((bl.denoise(y, **keywords, **QUIET) - f) ** 2)
     mean, lower, upper = (fit.estimate[name].values for name in ("mean", "lower", "upper"))
     covered = (lower <= f) & (f <= upper)
-    return {"mse": np.mean((mean - f) ** 2), "cover": covered.mean(), "noise": fit.attrs["noise"]}
+    found |= {"mse": np.mean((mean - f) ** 2), "cover": covered.mean()}
+    return found | {"noise": fit.attrs["noise"]}
 
 
 def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int) -> list[dict]:
@@ -50,10 +55,14 @@ def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int)
 
 def table(rows: list[dict], peers: pd.DataFrame) -> pd.DataFrame:
     """A cell's ratio is its error over the best peer's. Ratios are averaged geometrically."""
-    cells = pd.DataFrame(rows).groupby(["kind", "shape"])[["mse", "cover"]].mean()
+    cells = pd.DataFrame(rows).groupby(["kind", "shape"]).mean(numeric_only=True)
     best = peers.groupby(["kind", "shape"])["mse"].min()
     logs = np.log(cells["mse"] / best[cells.index]).unstack()
     logs["all shapes"] = logs.mean(axis=1)
+    if "denoise" in cells:
+        logs["all, by `denoise`"] = (
+            np.log(cells["denoise"] / best[cells.index]).groupby("kind").mean()
+        )
     logs.loc["all kinds"] = logs.mean()
     cover = cells["cover"].groupby("kind").mean()
     cover["all kinds"] = cover.mean()

@@ -1,4 +1,4 @@
-"""Many independent jobs, on this machine or a Dask cluster. One that fails does not stop the others."""
+"""Many independent jobs, here or on a Dask cluster. One that fails does not stop the others."""
 
 import time
 import warnings

@@ -66,5 +66,5 @@ def test_rose_denoises_and_fills_gaps(rng):
 def test_a_contest_scores_its_contestants_and_names_those_it_skips():
     contestants = [Contestant("twice", "numpy", "2 * y"), Contestant("absent", "no_such_peer", "y")]
     table, skipped = contest(contestants, np.arange(4.0), "Sum", np.sum)
-    assert table[["Method", "Sum", "Ratio"]].values.tolist() == [["twice", 12, 1]]
+    assert table[["Method", "Sum", "Wall ratio"]].values.tolist() == [["twice", 12, 1]]
     assert skipped == "Skipped, because not installed: absent."

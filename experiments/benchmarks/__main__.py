@@ -2,10 +2,21 @@
 
 import sys
 
-from experiments.benchmarks import accuracy, images, pictures, sampling, signals, size
+from experiments.benchmarks import (
+    accuracy,
+    default,
+    images,
+    pictures,
+    sampling,
+    signals,
+    size,
+    start,
+)
 from experiments.output import RESULTS, publish
 
 BENCHMARKS = {
+    "default": default.run,
+    "start": start.run,
     "images": images.run,
     "pictures": pictures.run,
     "accuracy": accuracy.run,

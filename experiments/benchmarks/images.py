@@ -14,14 +14,15 @@ import pandas as pd
 from PIL import Image
 
 import bayeslet as bl
+from experiments.benchmarks.baseline import earlier
 from experiments.benchmarks.runner import Contestant, contest, ours
 
 _PACKAGES = ("numba", "scipy", "numpy", "bayeslet")
 BM3D = Contestant(
     "BM3D, given the true σ", "bm3d", "bm3d.bm3d(y, 0.2)", "import bm3d", warm_up=False, repeats=1
 )
-CONTESTANTS = [
-    ours("bayeslet warp", "bl.denoise(y, 'warp')"),
+WARP = ours("bayeslet warp", "bl.denoise(y, 'warp')", 15)
+OTHERS = [
     ours("bayeslet crp", "bl.denoise(y, 'crp')"),
     Contestant(
         "WARP (Li and Ma, R and C++)",
@@ -106,7 +107,9 @@ def run() -> list[str | pd.DataFrame]:
     return [
         "The camera picture in [0, 1] with noise of sd 0.2. WARP and CRP include tuning "
         "and 121 shifts.",
-        *contest(CONTESTANTS, y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
+        *contest(
+            [WARP, earlier(WARP), *OTHERS], y, "PSNR, dB", lambda estimate: psnr(estimate, clean)
+        ),
         "Median wall time of 21 runs on one thread and on two, taken in turn. Separate is "
         "what the second core gives to two separate one-thread runs at once.",
         threads,

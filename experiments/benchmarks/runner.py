@@ -32,7 +32,7 @@ y = np.fromfile(sys.argv[1]).reshape({shape})
 def run(y):
     return {call}
 if {warm_up}:
-    run(y)
+    run({warm_on})
 times = []
 for _ in range({repeats}):
     wall, cpu = time.perf_counter(), time.process_time()
@@ -65,6 +65,7 @@ class Contestant(NamedTuple):
     in_r: bool = False
     warm_up: bool = True
     repeats: int = 5
+    warm_on: str = "y"  # in Python, the data of that first call
 
 
 class Outcome(NamedTuple):
@@ -103,15 +104,21 @@ def ours(name: str, call: str, repeats: int = 5) -> Contestant:
 
 
 def contest(
-    contestants: list[Contestant], y: np.ndarray, heading: str, score: Callable[[np.ndarray], float]
+    contestants: list[Contestant],
+    y: np.ndarray,
+    heading: str,
+    score: Callable[[np.ndarray], float],
+    items: int = 1,
 ) -> list[str | pd.DataFrame]:
-    """A table whose ratios are to the first contestant's wall time, and a note of any skipped."""
+    """A table of times for each of the `items` in `y`, with their ratios to the first contestant's;
+    and a note of any skipped."""
     found = {contestant.name: measure(contestant, y) for contestant in contestants}
-    base = found[contestants[0].name].wall
     rows = [
-        (k, score(o.estimate), o.wall, o.cpu, round(o.megabytes), o.wall / base)
-        for k, o in found.items()
+        (name, score(o.estimate), o.wall / items, o.cpu / items, round(o.megabytes))
+        for name, o in found.items()
         if o
     ]
-    table = pd.DataFrame(rows, columns=["Method", heading, "Wall, s", "CPU, s", "Peak MB", "Ratio"])
+    table = pd.DataFrame(rows, columns=["Method", heading, "Wall, s", "CPU, s", "Peak MB"])
+    for clock in ("Wall", "CPU"):
+        table[f"{clock} ratio"] = table[f"{clock}, s"] / table[f"{clock}, s"][0]
     return [table, *skipped(found)]

@@ -31,7 +31,8 @@ _HANDICAP, _TRIAL_HANDICAP = 4.0, 16.0
 _TUNE, _SHIFTS = 40, 8
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
 _EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
-_CHEAP, _LIGHT = 1024, 0.25  # more values, or less weight, and the last few are not tried
+_MOST_EFFORT = (1024, 12), (np.inf, 6)  # by the number of values
+_LIGHT, _LIGHT_COST = 0.25, 4  # with less weight, a member's values count so many times
 _LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 _SHORTEST, _HUGE = 8, 2**18
 _FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
@@ -71,9 +72,10 @@ def _to_be_judged(model: Model, weight: float) -> Model:
 
 
 def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
-    most = 12 if data.standardised.size <= _CHEAP else 6
-    most = min(most, 4) if weight < _LIGHT else most
-    return tuple(effort for effort in _EFFORTS if effort <= most / (1 + 2 * _counted(data)))
+    """As many as are cheap enough. A light member is left out sooner, and counts start slower."""
+    size = data.standardised.size * (_LIGHT_COST if weight < _LIGHT else 1)
+    most = next(effort for longest, effort in _MOST_EFFORT if size <= longest)
+    return tuple(effort for effort in _EFFORTS if effort <= most / (1 + _counted(data)))
 
 
 def _counted(data: Observations) -> bool:
@@ -127,7 +129,7 @@ def _flattened(fitted: dict[str, Inference]) -> dict[str, Inference]:
 
 @dataclass(frozen=True)
 class Stack(Model):
-    """A mixture of posteriors, with the weights that give the least held-out error.
+    """A mixture of posteriors, with the weights that give the least estimated error.
 
     Parameters
     ----------

@@ -3,16 +3,17 @@ from functools import cache
 
 import declared
 import joint
+import numba
 import numpy as np
 import pymc as pm
 import pytest
 import series
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, signal, stats
 
 import bayeslet as bl
 from bayeslet.kernels.likelihood.working import new_likelihood, refresh
-from bayeslet.kernels.trend import prior, sweep
+from bayeslet.kernels.trend import prior, proposals, sweep
 from bayeslet.models.trend.declaration import LogVariance, declare
 
 
@@ -66,6 +67,41 @@ def test_a_planted_bug_is_caught(monkeypatch, name, bug):
     broken = joint.recompiled(sweep.update_signal, **bug())
     monkeypatch.setattr(sweep, "advance", joint.recompiled(sweep.advance, update_signal=broken))
     assert series.sampler_p_value(*simulated(None, name)) < joint.LEVEL
+
+
+def prior_kept_by(edit_all, rng, size=24, count=1500):
+    """The least p-value of a drift in μ or φ, drawn from the prior and moved with no likelihood."""
+    given = simulated(None, "error bars")[0].prior
+    means = rng.normal(given.centre[0], given.sd[0], count)
+    phis = rng.beta(*given.persistence[0], count)
+    move = numba.njit(lambda given, state, new, rng: edit_all(given, state, 0, new, rng))
+    changes, new = [], np.empty(size)
+    for mean, phi in zip(means, phis, strict=True):
+        steps = np.log(rng.standard_cauchy(size) ** 2)
+        steps[0] /= np.sqrt(1 - phi**2)
+        h = mean + signal.lfilter([1], [1, -phi], steps)
+        state = prior.State(h[None].copy(), np.r_[mean], np.r_[phi], np.zeros(2), np.zeros((1, 3)))
+        for _ in range(20):
+            new_mean, new_phi, gain = move(given, state, new, rng)
+            if gain > -rng.exponential():
+                state.mean[0], state.persistence[0], state.log_variance[0] = new_mean, new_phi, new
+        changes.append([state.mean[0] - mean, state.persistence[0] - phi])
+    return stats.ttest_1samp(changes, 0).pvalue.min()
+
+
+def test_a_move_that_holds_loud_intervals_keeps_the_prior(rng):
+    assert prior_kept_by(proposals.edit_all, rng) > joint.LEVEL
+    unweighed = joint.recompiled(proposals.edit_all, ("gain += log((1.0 + odds)", "_ = log((1.0)"))
+    assert prior_kept_by(unweighed, rng) < joint.LEVEL
+
+
+@pytest.mark.parametrize("order", [None, 3])
+def test_no_chain_leaves_a_fast_oscillation_to_the_noise(rng, order):
+    t = np.arange(256) / 256
+    f = 2 * np.sin(3 * t) + 8 * np.exp(-0.5 * ((t - 0.6) / 0.05) ** 2) * np.sin(200 * t)
+    options = {"chains": 12, "tune": 30, "draws": 20, "seed": 1, "check": False}
+    draws = bl.fit(f + rng.normal(size=256), bl.Trend(order, sweeps=2), **options).posterior["f"]
+    assert np.square(draws.mean("draw") - f).mean("position").max() < 0.5
 
 
 @pytest.mark.parametrize("order", [None, 1, 2, 3])
