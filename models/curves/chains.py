@@ -10,6 +10,7 @@ from bayeslet.models.core.model import Run
 from bayeslet.models.curves.data import Standardised
 from bayeslet.models.curves.sampler import CurvesSampler
 from bayeslet.models.fitting.blas import serial_blas
+from bayeslet.models.fitting.calibration import narrowing
 from bayeslet.models.fitting.chains import driver
 
 _TREES = 24
@@ -17,7 +18,6 @@ ORDERS = (2, 1, 3)  # of the trees' polynomials, in turn: lines, steps and parab
 _TUNE = 25  # draws for each tree
 _FEWEST_STORED = 25  # draws a chain
 _LEAST_ESS = 200
-_NARROWEST = 0.65
 
 
 class Draws(NamedTuple):
@@ -93,17 +93,16 @@ def _problems(draws: Draws) -> list[str]:
 def _narrow(f: Floats, tree: Integers, present: np.ndarray) -> None:
     """Draw an effect's draws in towards their mean, in place, by the stack's rule.
 
-    The mixture adds the variance between the trees to that within them, whereas the error of their
-    average is smaller by as much. The draws in which the effect is absent stay zero.
+    The draws in which the effect is absent stay zero.
     """
     chosen, trees = f[present], tree[present]
     used = np.unique(trees)
     if len(chosen) < 2 * _TREES or not (total := chosen.var(axis=0, ddof=1)).all():
         return
     within = sum(chosen[trees == k].var(axis=0) * np.sum(trees == k) for k in used)
-    share = min(np.mean(within / total) / (len(chosen) - used.size), 1)
+    share = np.mean(within / total) / (len(chosen) - used.size)
     centre = chosen.mean(axis=0)
-    f[present] = centre + np.sqrt(max(2 * share - 1, _NARROWEST**2)) * (chosen - centre)
+    f[present] = centre + narrowing(share) * (chosen - centre)
 
 
 def sample(data: Standardised, run: Run) -> Posterior:

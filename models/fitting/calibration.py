@@ -7,6 +7,16 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting.ends import margins
 
 _OUTWARDS = {"lower": np.minimum, "upper": np.maximum}
+_NARROWEST = 0.65
+
+
+def narrowing(share_within: float) -> float:
+    """The factor on a mixture's sd, given the share of its variance that lies within its parts.
+
+    The mixture adds the variance between the parts to that. But the squared error of their average
+    is their average squared error *less* the variance between them (Krogh and Vedelsby, 1995).
+    """
+    return float(np.sqrt(np.clip(2 * share_within - 1, _NARROWEST**2, 1)))
 
 
 def calibrate_band(

@@ -7,8 +7,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.models.core.model import Inference
-
-_NARROWEST = 0.65
+from bayeslet.models.fitting.calibration import narrowing
 
 
 def mixed_estimate(
@@ -51,13 +50,11 @@ def narrow(
 ) -> float:
     """Draw the band and the draws in towards the mean, in place; return the factor.
 
-    The mixture's variance is that within its members plus that between them. But the squared error
-    of their average is their average squared error *less* the variance between them (Krogh and
-    Vedelsby, 1995). One factor for all points keeps the band wider where they disagree.
+    One factor for all points keeps the band wider where they disagree.
     """
     within = sum(w * np.square(part.estimate["sd"]) for w, part in zip(weights, parts, strict=True))
     share = float(np.mean(within / np.maximum(estimate["sd"] ** 2, 1e-300)))
-    scale = float(np.sqrt(np.clip(2 * share - 1, _NARROWEST**2, 1)))
+    scale = narrowing(share)
     estimate["sd"] *= scale
     for values in (estimate["lower"], estimate["upper"], draws):
         values *= scale

@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
-from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.frame import grid_shape
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.crp import Crp
 from bayeslet.models.fitting.ends import mend_ends
 from bayeslet.models.fitting.heldout import error_products, stacking_weights
-from bayeslet.models.fitting.mixing import has_mixed
 from bayeslet.models.plugging import LONG, plug_in, with_better_sigma
-from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.stack.defaults import (
+    SHORTEST,
+    default_members,
+    efforts_for,
+    is_counted,
+    to_be_judged,
+    unmixed,
+)
 from bayeslet.models.stack.mixing import mixed_draws, mixed_estimate, narrow
 from bayeslet.models.stack.trial import try_members
 from bayeslet.models.trend import Trend
@@ -28,58 +32,8 @@ _WORTH_A_CHAIN = 0.08  # a default member with less weight is not worth bringing
 # For default members but the trend, whose lucky fits to noise are the rougher: on held-out errors,
 # and on those of a trial.
 _HANDICAP, _TRIAL_HANDICAP = 4.0, 16.0
-_TUNE, _SHIFTS = 40, 8
+_TUNE, _TREND_TUNING_SWEEPS = 40, 160
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
-_EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
-_MOST_EFFORT = (1024, 12), (np.inf, 6)  # by the number of values
-_LIGHT, _LIGHT_COST = 0.25, 4  # with less weight, a member's values count so many times
-_LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
-_SHORTEST, _HUGE = 8, 2**18
-_FEW_COUNTS = 0.3  # the sd of a log count, above which counts are far from normal
-
-
-def default_members(data: Observations) -> dict[str, Model]:
-    """For signals, models from rough to smooth. Long ones get only those with no chain."""
-    if (ndim := len(grid_shape(data))) > 1:
-        return {"warp": Warp()} | ({"crp": Crp()} if ndim <= 3 and not data.noise.kinds else {})
-    size = data.standardised.size
-    members: dict[str, Model] = {"warp": Warp() if size <= _HUGE else Warp(shifts=32)}
-    if size > LONG:
-        return members | {"wiener sym10": Spun("sym10"), "wiener la8": Spun("la8")}
-    if size < _SHORTEST:
-        return members
-    # Each list begins with the shorter ones, so that channels can share their labels.
-    counted = data.structured.samples.counted
-    sweeps = 5 if counted else 2
-    members |= {"trend": Trend(sweeps=sweeps), "trend 3": Trend(3, sweeps=sweeps)}
-    if not (counted and data.sigma > _FEW_COUNTS):
-        members["wiener sym10"] = Spun("sym10")
-    if data.noise.complete:
-        members["complex-mixture"] = ComplexMixture(shifts=_SHIFTS, sweeps=2)
-        members["spike-slab la16"] = SpikeSlab("la16", shifts=_SHIFTS, sweeps=2)
-    return members
-
-
-def _to_be_judged(model: Model, weight: float) -> Model:
-    """A default member for a full fit, in which each shift must converge by itself.
-
-    That takes more sweeps. A member needs shifts in proportion to its weight, since the roughness
-    that more of them would average away counts with the weight's square.
-    """
-    if isinstance(model, ComplexMixture | SpikeSlab):
-        return replace(model, shifts=round(_SHIFTS * weight), sweeps=2 * (model.sweeps or 1))
-    return model
-
-
-def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
-    """As many as are cheap enough. A light member is left out sooner, and counts start slower."""
-    size = data.standardised.size * (_LIGHT_COST if weight < _LIGHT else 1)
-    most = next(effort for longest, effort in _MOST_EFFORT if size <= longest)
-    return tuple(effort for effort in _EFFORTS if effort <= most / (1 + _counted(data)))
-
-
-def _counted(data: Observations) -> bool:
-    return data.samples is not None and data.samples.counted
 
 
 def _weights(products: Floats, handicap: Floats, least: Floats) -> Floats:
@@ -95,19 +49,16 @@ def _weights(products: Floats, handicap: Floats, least: Floats) -> Floats:
         used = np.delete(used, slack.argmin())
 
 
-def _unmixed(parts: dict[int, Inference], weights: Floats) -> list[int]:
-    """Default members that had better be left out, unless they are most of the stack."""
-    unmixed = [index for index, part in parts.items() if not has_mixed(part.mixing, member=True)]
-    return unmixed if weights[unmixed].sum() <= (1 - _LEAST_LEFT) * weights.sum() else []
-
-
 def _part_of(run: Run, model: Model, weight: float, size: int | None) -> Run:
     """A member's run. It draws enough for a steady mean whatever its weight, unless a `size` says
     that it has no chain and its draws are that large."""
     draws = run.stored_draws(size).size * weight + 1 if size else run.draws * max(weight, 0.4)
     if run.estimate_only:
         draws = min(run.draws, 2 * model.brief_draws)
-    tune = _TUNE if run.tune is None else run.tune
+    tune = _TUNE
+    if isinstance(model, Trend) and model.sweeps:
+        tune = max(_TUNE, _TREND_TUNING_SWEEPS // model.sweeps)
+    tune = tune if run.tune is None else run.tune
     fewest = 1 if size or run.estimate_only else min(run.draws, _FEWEST_JUDGED)
     part = replace(run, draws=int(np.ceil(draws)), tune=tune, only=run.only and "mean")
     return replace(part, pooled=True, fewest=fewest)
@@ -184,10 +135,10 @@ class Stack(Model):
         for index in used.tolist():
             model, weight = models[index], weights[index] / weights.sum()
             part = _part_of(run.share(1 / used.size), model, weight, size)
-            efforts = () if self.members else _efforts(data, weight)
+            efforts = () if self.members else efforts_for(data, weight)
             part = replace(part, prolonged=run.is_full, efforts=efforts)
             if not self.members and run.judged and not run.estimate_only:
-                model = _to_be_judged(model, weight)
+                model = to_be_judged(model, weight)
             found = model.infer(data if self.members and model.samples_noise else known, part)
             parts[index] = mend_ends(model, found, known, part)
             if found.interrupted:
@@ -200,13 +151,13 @@ class Stack(Model):
         default_signal = not self.members and len(grid_shape(data)) == 1
         chainless, first = default_signal and size > LONG, run.share(0.05)
         level_known = data.noise.kinds or data.sigma_known
-        if default_signal and _SHORTEST <= size <= LONG and not level_known:
+        if default_signal and SHORTEST <= size <= LONG and not level_known:
             data, first = with_better_sigma(data, first), run.share(0)
         plugged = plug_in(data, first)
         dear = [default_signal and not isinstance(model, Warp | Spun) for model in models]
         least = np.where(dear, _WORTH_A_CHAIN, _LEAST_WEIGHT)
         rough = np.array([not self.members and not isinstance(model, Trend) for model in models])
-        if default_signal and not chainless and not _counted(data):
+        if default_signal and not chainless and not is_counted(data):
             trial = try_members(models, plugged.data, run.share(0.95 if run.only else 0.15))
             weights, rest = _weights(trial.products, _TRIAL_HANDICAP * rough, least), run.share(0.8)
             if run.estimate_only:
@@ -217,7 +168,7 @@ class Stack(Model):
             weights, rest = _weights(products, _HANDICAP * rough, least), run.share(0.6)
         by_index = self._fit_members(models, weights, data, plugged.data, rest, chainless)
         interrupted = any(part.interrupted for part in by_index.values())
-        left_out = _unmixed(by_index, weights) if run.is_full and not self.members else []
+        left_out = unmixed(by_index, weights) if run.is_full and not self.members else []
         used = np.array([index for index in by_index if index not in left_out])
         weights *= np.isin(np.arange(weights.size), used)
         weights /= weights.sum()
