@@ -64,6 +64,14 @@ def _part_of(run: Run, model: Model, weight: float, size: int | None) -> Run:
     return replace(part, pooled=True, fewest=fewest)
 
 
+def _attributed(problems: dict[str, list[str]]) -> list[str]:
+    return [
+        f"In the member {label}: {problem[0].lower()}{problem[1:]}"
+        for label, own in problems.items()
+        for problem in own
+    ]
+
+
 def _kept_of(part: Inference) -> Inference:
     """What the result keeps of a member: its hyperparameters, and what judges it."""
     return replace(part, estimate={}, draws=None, states={}, noise=None, problems=[])
@@ -162,7 +170,8 @@ class Stack(Model):
             weights, rest = _weights(trial.products, _TRIAL_HANDICAP * rough, least), run.share(0.8)
             if run.estimate_only:
                 mean = (weights @ trial.means).reshape(data.standardised.shape)
-                return Inference("mcmc", {"mean": mean})
+                found = {list(members)[k]: trial.problems[k] for k in np.flatnonzero(weights)}
+                return Inference("mcmc", {"mean": mean}, problems=_attributed(found))
         else:
             products = error_products(models, data, run.share(0.35), plugged)
             weights, rest = _weights(products, _HANDICAP * rough, least), run.share(0.6)
@@ -175,11 +184,7 @@ class Stack(Model):
         parts = [by_index[index] for index in used]
 
         fitted = {list(members)[index]: by_index[index] for index in used}
-        problems = [
-            f"In the member {label}: {problem[0].lower()}{problem[1:]}"
-            for label, part in fitted.items()
-            for problem in part.problems
-        ]
+        problems = _attributed({label: part.problems for label, part in fitted.items()})
         if run.estimate_only:
             mean = np.tensordot(weights[used], [part.estimate["mean"] for part in parts], 1)
             return Inference("mcmc", {"mean": mean}, problems=problems)

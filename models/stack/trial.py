@@ -14,7 +14,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.models.complex_mixture import ComplexMixture
-from bayeslet.models.core.model import Model, Run
+from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting.ends import has_ends, margins
 from bayeslet.models.fitting.heldout import Probes, probes_of
@@ -30,15 +30,16 @@ _PROBED_SHIFTS = 1
 class Trial(NamedTuple):
     means: Floats  # (member, cell), in the data's units
     products: Floats  # as those of `error_products`
+    problems: list[list[str]]  # of each member
 
 
-def _brief(model: Model, data: Observations, run: Run) -> dict[str, Floats]:
+def _brief(model: Model, data: Observations, run: Run) -> Inference:
     """A chain of a wavelet model goes from shift to shift, and takes its hyperparameters along."""
     if isinstance(model, Trend):
         run = replace(run, only="sd", tune=_TREND_TUNE, draws=_TREND_DRAWS)
     else:
         run = replace(run, only="mean", tune=_WAVELET_TUNE, retune=_RETUNE, draws=_DRAWS_A_SHIFT)
-    return {name: values.ravel() for name, values in model.infer(data, run).estimate.items()}
+    return model.infer(data, run)
 
 
 def _probed_covariance(model: Model, probes: Probes, run: Run) -> Floats:
@@ -49,10 +50,10 @@ def _probed_covariance(model: Model, probes: Probes, run: Run) -> Floats:
     for index, (rng, added) in enumerate(zip(run.generators(count), probes.added, strict=True)):
         entropy = int(rng.integers(2**63))
         up, down = (
-            _brief(model, data, replace(run, seed=np.random.SeedSequence(entropy)))["mean"]
+            _brief(model, data, replace(run, seed=np.random.SeedSequence(entropy))).estimate["mean"]
             for data in probes.nudged[index::count]
         )
-        terms.append((up - down)[probes.cell] * added / (2 * _NUDGE))
+        terms.append((up - down).ravel()[probes.cell] * added / (2 * _NUDGE))
     return np.mean(terms, axis=0)
 
 
@@ -62,12 +63,12 @@ def try_members(models: list[Model], data: Observations, run: Run) -> Trial:
     ends = list(margins(data)) if has_ends(data) else []
     alone = replace(run.share(0), cores=1, chains=1, pooled=False, interruptible=False)
 
-    def tried(model: Model, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
+    def tried(model: Model, seed: np.random.SeedSequence) -> tuple[Floats, Floats, list[str]]:
         own = replace(alone, seed=seed)
         found = _brief(model, data, own)
-        mean = found["mean"].copy()
+        mean = found.estimate["mean"].flatten()
         if isinstance(model, Trend):
-            covariance = found["sd"][probes.cell] ** 2
+            covariance = found.estimate["sd"].ravel()[probes.cell] ** 2
         else:
             covariance = _probed_covariance(model, probes, own)
         for margin in ends if model.sees_past_ends else ():
@@ -76,12 +77,12 @@ def try_members(models: list[Model], data: Observations, run: Run) -> Trial:
             share[margin.cells], variance[margin.cells] = margin.share, margin.sd**2
             covariance += share[probes.cell] * (variance[probes.cell] - covariance)
         run.progress(1 / len(models))
-        return mean, covariance
+        return mean, covariance, found.problems
 
     with ThreadPoolExecutor(run.cores) as pool:
-        found = pool.map(tried, models, run.seed.spawn(len(models)))
-        means, covariances = map(np.array, zip(*found, strict=True))
+        found = list(pool.map(tried, models, run.seed.spawn(len(models))))
+    means, covariances = (np.array([own[part] for own in found]) for part in (0, 1))
     errors = (probes.weight * (means[:, probes.cell] - probes.values)).T
     optimism = (probes.weight**2 * (covariances - probes.variance / 2)).T
     products = errors[:, :, None] * errors[:, None] + optimism[:, :, None] + optimism[:, None]
-    return Trial(means, products)
+    return Trial(means, products, [problems for _, _, problems in found])
