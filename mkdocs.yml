@@ -2,6 +2,10 @@ site_name: bayeslet
 theme:
   name: material
   font: false
+  features: [navigation.sections]
+use_directory_urls: false
+extra_css: [manual.css]
+hooks: [tools/manual.py]
 exclude_docs: |
   results/*.md
   results/cache/
@@ -22,36 +26,43 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false, warnings: false}
+            docstring_section_style: list
             show_root_heading: true
             show_source: false
             show_bases: false
             members: false
 nav:
-  - Which model: index.md
+  - Which call: index.md
+  - gallery.md
+  - course.md
+  - Your data:
+      - data.md
+      - noise.md
+      - pictures.md
+      - curves.md
+      - files.md
+      - large-data.md
+  - Your answer:
+      - findings.md
+      - report.md
+      - result.md
+      - pymc.md
   - Models:
+      - models/index.md
+      - models/stack.md
       - models/trend.md
-      - models/caravan.md
-      - models/complex-mixture.md
-      - models/spike-slab.md
+      - models/patches.md
       - models/warp.md
       - models/crp.md
-      - models/patches.md
+      - models/complex-mixture.md
+      - models/caravan.md
+      - models/spike-slab.md
       - models/self-consistent.md
       - models/baselines.md
-      - models/stack.md
-  - data.md
-  - noise.md
-  - pictures.md
-  - findings.md
-  - curves.md
-  - report.md
-  - result.md
-  - pymc.md
-  - files.md
-  - large-data.md
-  - course.md
-  - yardstick.md
-  - reproduction.md
-  - benchmarks.md
-  - architecture.md
-  - api.md
+  - Evidence:
+      - yardstick.md
+      - reproduction.md
+      - benchmarks.md
+  - Reference:
+      - api.md
+      - architecture.md

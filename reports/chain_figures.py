@@ -76,7 +76,7 @@ def _small_panels(
 ) -> Figure:
     """A panel for each worst element, with the (x, y by chain) that `curves` makes of its draws."""
     elements = _worst_elements(fit, diagnosis)
-    figure, axes = panels(-(-len(elements) // 3), 3, 2.0)
+    figure, axes = panels(-(-len(elements) // 3), min(len(elements), 3), 2.0)
     for ax, (title, draws) in zip(axes.flat, elements, strict=False):
         x, lines = curves(draws.values)
         for line, colour in zip(lines, cycle(COLOURS)):

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from bayeslet.reports import views
 from bayeslet.reports.comparison import Comparison, distance
 from bayeslet.reports.estimate_figures import show_map
-from bayeslet.reports.style import COLOURS, DATA, WIDTH, panels
+from bayeslet.reports.style import COLOURS, DATA, WIDTH, label_abscissa, panels
 
 
 def plot_ranking(comparison: Comparison) -> Figure:
@@ -37,7 +37,8 @@ def _signals(comparison: Comparison) -> Figure:
         if line is not best:
             apart.plot(x, distance(line, best), color=colour, lw=1)
     width.set(ylabel="band width", ylim=(0, None))
-    apart.set(xlabel=views.literal(name), ylabel="distance from\nthe best", ylim=(0, None))
+    apart.set(ylabel="distance from\nthe best", ylim=(0, None))
+    label_abscissa(apart, views.literal(name))
     top.margins(x=0.01)
     figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure

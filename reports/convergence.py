@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from bayeslet.reports.finding_text import label_text
+
 SIGNAL = "f"
 LEAST_DRAWS = 20
 MOST_ELEMENTS = 4096
@@ -118,4 +120,5 @@ def worst_index(statistics: xr.Dataset) -> dict[Any, Any]:
 
 def describe(variable: xr.DataArray, index: dict[Any, int]) -> str:
     """An element's labels, such as ``level=3``."""
-    return ", ".join(f"{dim}={variable[dim].to_index()[i]}" for dim, i in index.items())
+    labels = {dim: variable[dim].to_index()[[i]] for dim, i in index.items()}
+    return ", ".join(f"{dim}={label_text(label)[0]}" for dim, label in labels.items())

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bayeslet.reports import views
 from bayeslet.reports.bands import band
-from bayeslet.reports.style import COLOURS, DATA, panels
+from bayeslet.reports.style import COLOURS, DATA, label_abscissa, panels
 
 _MOST_EFFECTS, _MOST_CURVES = 24, 200
 
@@ -26,12 +26,19 @@ def _laid_out(fit: xr.DataTree) -> tuple[xr.Dataset, str, Any]:
     return found, views.literal(name), x
 
 
+def _standard_errors(fit: xr.DataTree, found: xr.Dataset) -> Any:
+    """Of least squares. A panel spans at least these, or an absent effect would look large."""
+    spread = float((found["data"] - found["fitted"]).std())
+    return spread * np.linalg.norm(np.linalg.pinv(fit["constant_data/design"].values), axis=1)
+
+
 def plot_effects(fit: xr.DataTree) -> Figure:
     """Each effect with its bands, and the stretches where the simultaneous one excludes zero."""
     (found, name, x), whole = _laid_out(fit), views.by_position(band(fit, None, True))
     count, colour = min(found.sizes["effect"], _MOST_EFFECTS), COLOURS[0]
     chances = fit["states"].to_dataset()["nonzero"].values
     level = f"{100 * whole.attrs['probability']:g}%"
+    errors = _standard_errors(fit, found)
     figure, axes = panels(count, 1, 2.1, sharex=True)
     for k, ax in enumerate(axes.flat):
         effect, edges = found.isel(effect=k), whole.isel(effect=k)
@@ -45,10 +52,11 @@ def plot_effects(fit: xr.DataTree) -> Figure:
             ax.axhline(0, color=DATA, lw=0.8, ls="--")
             marks = {"color": COLOURS[1], "ms": 3, "mew": 0, "label": "not zero here"}
             ax.plot(x[away], np.zeros(away.sum()), "s", **marks)
+            ax.update_datalim([(0, -errors[k]), (0, errors[k])], updatex=False)
             title += f": not zero with probability {chances[k]:.2f}"
         ax.set_title(views.literal(title), fontsize=10, loc="left")
         ax.margins(x=0.01)
-    ax.set_xlabel(name)
+    label_abscissa(ax, name)
     figure.legend(
         *ax.get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False
     )
@@ -86,7 +94,8 @@ def plot_curves(fit: xr.DataTree) -> Figure:
     if groups:
         figure.legend(loc="outside upper right", ncols=min(len(groups), 3), frameon=False)
     top.set_ylabel(views.literal(fit.attrs.get("data_name", "value")))
-    bottom.set(xlabel=name, ylabel="less the fitted value")
+    bottom.set_ylabel("less the fitted value")
+    label_abscissa(bottom, name)
     bottom.margins(x=0.01)
     top.margins(x=0.01)
     return figure

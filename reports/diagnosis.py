@@ -12,6 +12,7 @@ from bayeslet.reports.convergence import MOST_ELEMENTS, SIGNAL
 from bayeslet.reports.remedies import remedy
 
 _FEWEST_ISLANDS = 20
+_ENOUGH_CHAINS = 4  # what the limits are set for
 _MOST_FAULTS = 6  # that a verdict spells out
 _FORMATS = {
     "r_hat": ".3f",
@@ -155,7 +156,9 @@ def _sampled(fit: xr.DataTree, most: int) -> Finding:
     opening = "Not converged." if finding.refuted else "Convergence is not established."
     faults = finding.faults[:_MOST_FAULTS]
     faults += ["The table has more."] * (len(finding.faults) > _MOST_FAULTS)
-    advice = "Do not rely on this fit; run it again with more draws and more tuning."
+    few = "posterior" in fit.children and fit["posterior"].sizes["chain"] < _ENOUGH_CHAINS
+    more = f"{_ENOUGH_CHAINS} chains, or with " * few + "more draws and more tuning"
+    advice = f"Do not rely on this fit; run it again with {more}."
     return finding._replace(faults=[opening, *faults, advice])
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from bayeslet.reports import views
 from bayeslet.reports.bands import band
 from bayeslet.reports.curve_figures import plot_effects
-from bayeslet.reports.style import COLOURS, DATA, WIDTH, panels
+from bayeslet.reports.style import COLOURS, DATA, WIDTH, label_abscissa, panels
 
 
 def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float | None) -> None:
@@ -55,13 +55,13 @@ def _signal(fit: xr.DataTree) -> Figure:
             lambda values: values.copy(data=values.values - lines[0][1]["estimate"].values)
         )
         centred = centred.assign({k: v for k, v in lines[0][1].items() if k == "outlier"})
-        shown.append(("less the estimate", centred, centred))
+        shown.append(("less the\nestimate", centred, centred))
         ratios = [2.4, 1.0]
     figure, axes = panels(len(shown), 1, 2.4, sharex=True, height_ratios=ratios)
     for ax, (name, line, curve) in zip(axes.flat, shown, strict=True):
         _draw_line(ax, line, curve, probability)
         ax.set_ylabel(views.literal(name))
-    ax.set_xlabel(views.literal(views.abscissa(line)[0]))
+    label_abscissa(ax, views.literal(views.abscissa(line)[0]))
     handles = ax.get_legend_handles_labels()
     figure.legend(
         *handles,

@@ -2,12 +2,30 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
+def _clock_text(times: pd.DatetimeIndex) -> list[str]:
+    clock = times.tz_localize(None)
+    if times.tz is not None and clock.tz_localize(times.tz, ambiguous="NaT").hasnans:
+        return list(times.astype(str))  # in the hour that a clock repeats, the offset decides
+    if (clock == clock.floor("min")).all() and not clock.is_normalized:
+        return list(clock.strftime("%Y-%m-%d %H:%M"))
+    return list(clock.astype(str))
+
+
+def zone_note(labels: Any) -> str:
+    """A sentence for a caption, since `label_text` leaves out the zone."""
+    zone = getattr(pd.Index(labels), "tz", None)
+    return "" if zone is None else f" Times are those of {zone}."
+
+
 def label_text(labels: Any) -> list[str]:
-    """Dates lose a time of day that none of them has."""
+    """Times are as the clock shows them, without seconds or a time of day that none of them has."""
     labels = pd.Index(labels)
+    if isinstance(labels, pd.DatetimeIndex):
+        return _clock_text(labels)
     if labels.dtype.kind == "f":
         return [f"{value:.10g}" if abs(value) >= 1e4 else f"{value:.6g}" for value in labels]
     return list(labels.astype(str))
@@ -17,15 +35,18 @@ def _amount(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
+def as_text(table: pd.DataFrame, before_interval: str = " ") -> pd.DataFrame:
     columns = {}
     for name in table:
         if name == "probability":
             columns[name] = [f"{value:.2f}" for value in table[name]]
         elif f"{name}_lower" in table:
-            trio = [table[name + end] for end in ("", "_lower", "_upper")]
-            texts = [label_text(v) if name == "position" else map(_amount, v) for v in trio]
-            columns[name] = list(map("{} ({} to {})".format, *texts))
+            values = pd.concat([table[name + end] for end in ("", "_lower", "_upper")])
+            texts = label_text(values) if name == "position" else list(map(_amount, values))
+            columns[name] = [
+                f"{value}{before_interval}({lower} to {upper})"
+                for value, lower, upper in np.reshape(texts, (3, -1)).T
+            ]
         elif not name.endswith(("_lower", "_upper")):
             columns[name] = list(map(str, table[name]))
     return pd.DataFrame(columns, table.index)

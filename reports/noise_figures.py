@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from bayeslet.reports import views
 from bayeslet.reports.estimate_figures import show_map
-from bayeslet.reports.style import COLOURS, DATA, panels
+from bayeslet.reports.style import COLOURS, DATA, label_abscissa, panels
 
 
 def _along(fit: xr.DataTree) -> Figure:
@@ -24,7 +24,7 @@ def _along(fit: xr.DataTree) -> Figure:
     if "outlier" in line:
         axes[1, 0].vlines(x, 0, line["outlier"].fillna(0), color=COLOURS[1], lw=1)
         axes[1, 0].set(ylabel="P(outlier)", ylim=(0, 1.03))
-    axes[-1, 0].set_xlabel(views.literal(name))
+    label_abscissa(axes[-1, 0], views.literal(name))
     axes[-1, 0].margins(x=0.01)
     return figure
 
@@ -34,6 +34,7 @@ def _maps(fit: xr.DataTree) -> Figure:
     plane = views.plane(fit)[0]
     sd = plane["noise_sd"]
     figure, axes = panels(1, 1 + ("outlier" in plane), 4)
+    figure.set_layout_engine("compressed")  # which centres a single map
     show_map(axes[0, 0], sd.mean(sd.dims[2:]), "noise sd", (0, float(sd.max())), "magma")
     if "outlier" in plane:
         rows, columns = (plane["outlier"] > 0.5).any(sd.dims[2:]).values.nonzero()

@@ -25,7 +25,7 @@ from bayeslet.reports.curve_figures import plot_curves
 from bayeslet.reports.diagnosis import Diagnosis, diagnose, rounded
 from bayeslet.reports.effects import effects_table
 from bayeslet.reports.estimate_figures import plot_estimate
-from bayeslet.reports.finding_text import as_text
+from bayeslet.reports.finding_text import as_text, zone_note
 from bayeslet.reports.jumps import JUMPS
 from bayeslet.reports.noise_figures import plot_noise
 from bayeslet.reports.summits import PEAKS
@@ -47,6 +47,7 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[tuple[bool, list[str]]]  # whether the row passes, and its cells
     caption: str
+    wordy: bool = False  # on a phone, each row becomes a list
 
 
 def _picture(figure: Figure, caption: str) -> Picture:
@@ -64,6 +65,7 @@ def _table(text: pd.DataFrame, caption: str) -> Table:
     def cell(value: Any) -> str:
         return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else str(value)
 
+    text = text[sorted(text, key=lambda name: name == "worst_at")]  # the widest column goes last
     headings = ["", *(_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in text)]
     rows = [
         (bool(row.get("ok", row.get("converged", True))), [str(name), *map(cell, row)])
@@ -121,7 +123,9 @@ def _listed(found: pd.DataFrame, caption: str) -> Table:
     shown = found.nlargest(_MOST_FINDINGS, "probability").sort_index()
     if len(shown) < len(found):
         caption += f" These are the most probable of {len(found)}."
-    return _table(as_text(shown).set_axis(shown.index + 1), caption)
+    caption += zone_note(found["position"])
+    text = as_text(shown, before_interval="\n").set_axis(shown.index + 1)
+    return _table(text, caption)._replace(wordy=True)
 
 
 def _findings(fit: xr.DataTree) -> list[Any]:
@@ -146,9 +150,11 @@ def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
         "The probability that each effect is not zero, and where its simultaneous band excludes "
         "zero. Before the data, each term of the formula has even odds."
     )
+    mean = fit["estimate"].to_dataset()["mean"]
+    caption += zone_note(mean.get_index(mean.dims[1]))
     return {
         "": [
-            _table(as_text(effects_table(fit)), caption),
+            _table(as_text(effects_table(fit)), caption)._replace(wordy=True),
             _picture(plot_estimate(fit), "The effects. Each is a curve."),
         ],
         "The curves": [

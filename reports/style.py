@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
@@ -18,3 +19,10 @@ def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figur
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=9)
     return figure, axes
+
+
+def label_abscissa(ax: Any, name: str) -> None:
+    """Name an axis that has its data. A date's label says only what changes from the last one."""
+    ax.set_xlabel(name)
+    if isinstance(locator := ax.xaxis.get_major_locator(), AutoDateLocator):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

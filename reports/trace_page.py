@@ -12,7 +12,7 @@ from bayeslet.reports import chain_figures, views
 from bayeslet.reports.diagnosis import Diagnosis, rounded
 from bayeslet.reports.estimate_figures import show_map
 from bayeslet.reports.page import _picture, _render, _table
-from bayeslet.reports.style import COLOURS, DATA, panels
+from bayeslet.reports.style import COLOURS, DATA, label_abscissa, panels
 
 _SAMPLE = ("chain", "draw")
 _MOST_ROWS = 24  # a larger variable is drawn, not listed
@@ -35,7 +35,8 @@ def _curve(variable: xr.DataArray, observed: bool) -> Figure:
         band = variable.astype(float).quantile([0.025, 0.975], _SAMPLE)
         ax.fill_between(x, *band.values, fc=COLOURS[0], alpha=0.28, lw=0)
         ax.plot(x, line, color=COLOURS[0], lw=1)
-    ax.set(xlabel=views.literal(label), ylabel=views.literal(variable.name))
+    ax.set_ylabel(views.literal(variable.name))
+    label_abscissa(ax, views.literal(label))
     ax.margins(x=0.01)
     return figure
 

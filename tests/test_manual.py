@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import re
 import subprocess
 import sys
 from functools import partial
@@ -16,21 +15,26 @@ import bayeslet as bl
 from bayeslet import cli
 from bayeslet.commands.lessons import copy_lessons
 from bayeslet.models import registry
+from experiments.gallery import BLOCK
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+def blocks(page):
+    """Those that make a picture are run by test_gallery.py."""
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [code for code, picture in found if not picture]
+
+
 def run_examples(page):
     namespace = {"__name__": "__main__"}
-    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+    for block in blocks(page):
         exec(block, namespace)
     return namespace
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text(encoding="utf-8")], ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda p: p.stem)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if page.stem == "pymc":  # `python -m experiments.composition` runs these at full length
@@ -69,10 +73,17 @@ def test_lessons_run(lesson, monkeypatch):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_course_lists_every_lesson():
+    course = (ROOT / "docs/course.md").read_text(encoding="utf-8")
+    lessons = (ROOT / "docs/lessons").glob("[0-9]*.py")
+    assert [path.name for path in lessons if f"(lessons/{path.name})" not in course] == []
+
+
 def test_lessons_are_copied_and_exported_but_never_replaced(tmp_path):
     written = copy_lessons(tmp_path, jupyter=True)
-    assert [path.suffix for path in written] == [".py"] * 7 + [".ipynb"] * 7
-    assert "shrinkage_curve" in str(json.loads(written[8].read_text(encoding="utf-8"))["cells"])
+    assert [path.suffix for path in written] == [".py"] * 10 + [".ipynb"] * 10
+    notebook = json.loads((tmp_path / "2_shrinkage.ipynb").read_text(encoding="utf-8"))
+    assert "shrinkage_curve" in str(notebook["cells"])
     written[0].write_text("my changes")
     with pytest.raises(FileExistsError, match="your changes"):
         copy_lessons(tmp_path, jupyter=False)

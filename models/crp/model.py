@@ -31,10 +31,10 @@ class Crp(WithMarginalLikelihood, Model):
     """At every scale, a Chinese restaurant process ties together the children of each block.
 
     A block splits into 2, 4 or 8 children. Their sums X differ from an equal share of the parent's
-    by offsets ξ that add to zero::
+    by offsets ξ that add to zero. A configuration C groups the children into connected sets, and ξ
+    is equal within each::
 
-        X | ξ ~ N(parent / n + ξ, noise)      ξ | C ~ N(0, τ_j² I), equal within each block of C
-        C ~ CRP(M_j), over the configurations whose blocks are connected
+        X | ξ ~ N(parent / n + ξ, noise)      ξ | C ~ N(0, τ_j² I)      C ~ CRP(M_j)
 
     Parameters
     ----------

@@ -30,8 +30,9 @@ _LONG = 2**16  # the longest signal that gets all shifts by default
 class SelfConsistent(Model):
     """An estimate from incomplete data that the complete-data estimator would, on average, return.
 
-    It solves ``f = E[estimate(complete data) | observed data, f]`` by iteration. It is a point
-    estimate, with no band.
+    It is a point estimate, with no band. With g the complete-data estimator, iteration solves::
+
+        f = E[g(y_complete) | y_observed, f]
 
     Parameters
     ----------

@@ -99,6 +99,10 @@ def _flattened(fitted: dict[str, Inference]) -> dict[str, Inference]:
 class Stack(Model):
     """A mixture of posteriors, with the weights that give the least held-out error.
 
+    With E_k the posterior mean under member k, the estimate is::
+
+        f̂ = ∑_k w_k E_k(f | y)      w_k ≥ 0      ∑_k w_k = 1
+
     Parameters
     ----------
     members

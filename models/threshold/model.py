@@ -14,6 +14,10 @@ from bayeslet.models.self_consistent.thresholding import Thresholding
 class Threshold(Thresholding):
     """Set the wavelet coefficients below a threshold to zero. A point estimate, with no band.
 
+    A coefficient w, divided by σ, and the threshold λ give the hard or the soft estimate::
+
+        hard(w) = w 1(|w| > λ)      soft(w) = sign(w) max(|w| − λ, 0)
+
     Parameters
     ----------
     wavelet

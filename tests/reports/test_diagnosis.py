@@ -1,6 +1,7 @@
 import arviz as az
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import signal
 
 import bayeslet as bl
@@ -53,6 +54,12 @@ def test_the_screen_finds_one_bad_point_among_many(rng):
     assert "row=33, column=44" in diagnose(fit, 50).verdict
     fit.posterior["f"].values[1, :, 33, 44] -= 1.5
     assert diagnose(fit, 50).converged
+
+
+@pytest.mark.parametrize(("chains", "advice"), [(2, "with 4 chains, or"), (4, "again with more")])
+def test_too_few_chains_are_named_as_a_cause(rng, chains, advice):
+    posterior = xr.Dataset({"b": (("chain", "draw"), rng.normal(size=(chains, 50)))})
+    assert advice in bl.diagnose(xr.DataTree.from_dict({"posterior": posterior})).verdict
 
 
 def test_the_published_sampler_is_unconverged_at_2000_sweeps(rng):
