@@ -24,10 +24,12 @@ plugins:
         python:
           paths: [build/view]
           options:
+            extensions: [tools/manual.py:GroupedParameters]
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false, warnings: false}
             docstring_section_style: list
             show_root_heading: true
+            separate_signature: true
             show_source: false
             show_bases: false
             members: false

@@ -16,7 +16,7 @@ class Threshold(Thresholding):
 
     A coefficient w, divided by σ, and the threshold λ give the hard or the soft estimate::
 
-        hard(w) = w 1(|w| > λ)      soft(w) = sign(w) max(|w| − λ, 0)
+        hard(w) = w if |w| > λ, else 0      soft(w) = sign(w) max(|w| − λ, 0)
 
     Parameters
     ----------
