@@ -29,7 +29,8 @@ def _laid_out(fit: xr.DataTree) -> tuple[xr.Dataset, str, Any]:
 def _standard_errors(fit: xr.DataTree, found: xr.Dataset) -> Any:
     """Of least squares. A panel spans at least these, or an absent effect would look large."""
     spread = float((found["data"] - found["fitted"]).std())
-    return spread * np.linalg.norm(np.linalg.pinv(fit["constant_data/design"].values), axis=1)
+    design = fit["constant_data"].to_dataset()["design"].values
+    return spread * np.linalg.norm(np.linalg.pinv(design), axis=1)
 
 
 def plot_effects(fit: xr.DataTree) -> Figure:
