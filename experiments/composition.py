@@ -9,6 +9,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -28,7 +29,7 @@ QUIET = {"quiet": True, "compute_convergence_checks": False}
 _sample = pm.sample
 
 
-def run_examples(sample: Callable[[], Any], size: int | None = None) -> Iterator[Any]:
+def run_examples(sample: Callable[..., Any], size: int | None = None) -> Iterator[Any]:
     """Each example's trace, with `sample` in place of `pm.sample`."""
     text, namespace = PAGE.read_text(encoding="utf-8"), {}
     text = text.replace("n = 200", f"n = {size}") if size else text
@@ -43,7 +44,7 @@ def cpu_seconds() -> float:
 
 
 def convergence(cores: int | None, wall: bool) -> pd.DataFrame:
-    rows, traces = [], run_examples(lambda: _sample(cores=cores, random_seed=1, **QUIET))
+    rows, traces = [], run_examples(partial(_sample, cores=cores, random_seed=1, **QUIET))
     for name in EXAMPLES:
         clock, cpu = time.perf_counter(), cpu_seconds()
         trace = next(traces)
@@ -69,7 +70,7 @@ def pymc_steps(model: pm.Model) -> list[Any]:
 def agreement(draws: int) -> pd.DataFrame:
     rows = []
 
-    def both() -> Any:
+    def both(**_: Any) -> Any:
         model, options = pm.modelcontext(None), {"chains": 1, "random_seed": 1, **QUIET}
         ours = _sample(draws // 2, tune=500, **options)
         theirs = _sample(draws, step=pymc_steps(model), **options)
@@ -98,8 +99,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if options.part == "examples":
         note = (
-            "The worst R-hat and bulk ESS over the signals and the user's variables, for plain "
-            "`pm.sample()`. The times are for all chains, with PyTensor's compilation."
+            "The worst R-hat and bulk ESS over the signals and the user's variables, for each "
+            "example as it is written. The times are for all chains, with PyTensor's compilation."
         )
         table = convergence(options.cores, options.wall)
     else:

@@ -16,7 +16,7 @@ def copy_lessons(folder: Path, jupyter: bool) -> list[Path]:
     """Write the lessons, and return their paths. A teacher's edited copy is never replaced."""
     found = (item for item in files("bayeslet.lessons").iterdir() if item.name[0].isdigit())
     lessons = {folder / item.name: item.read_bytes() for item in found if item.name.endswith(".py")}
-    written = sorted(lessons)
+    written = sorted(lessons, key=lambda path: int(path.name.partition("_")[0]))
     notebooks = [path.with_suffix(".ipynb") for path in written] if jupyter else []
     for path in written + notebooks:
         if path.exists() and path.read_bytes() != lessons.get(path):
@@ -41,5 +41,5 @@ def lessons(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     jupyter: Annotated[bool, typer.Option("--jupyter", help="Also export to Jupyter.")] = False,
 ) -> None:
-    """Copy the course's seven marimo notebooks into a folder."""
+    """Copy the course's ten marimo notebooks into a folder."""
     print(*copy_lessons(folder, jupyter), sep="\n")
