@@ -9,6 +9,7 @@ from bayeslet.kernels.threads import Map
 from bayeslet.kernels.warp import weighted, weighted_down
 from bayeslet.kernels.warp.downward import PRUNES, SCORE, SLABS, SPIKES, expected_counts
 from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join
+from bayeslet.kernels.warp.large import WidePasses
 from bayeslet.kernels.warp.layout import Layout
 from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Prior, Tables, new_tables, upward
@@ -86,6 +87,15 @@ class Evidence(_Unshifted):
             lambda rows: expected_counts(self.graph, prior, self.tables, rows, self._inbox)
         )
         return value, np.sum(counts, axis=0)
+
+
+class WideEvidence(_Unshifted):
+    """`Evidence.with_counts` where `large.suits`."""
+
+    def __init__(self, standardised: Floats, parallel_map: Map = map, threads: int = 1) -> None:
+        super().__init__(standardised.shape, parallel_map, threads)
+        passes = WidePasses(self.graph, self._schedule, self.layout.arrange(standardised))
+        self.with_counts = passes.with_counts
 
 
 class WeightedEvidence(_Unshifted):

@@ -15,7 +15,7 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers
 from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
-from bayeslet.kernels.warp import markov, weighted, weighted_down
+from bayeslet.kernels.warp import large, markov, weighted, weighted_down
 from bayeslet.kernels.warp.downward import error_moments
 from bayeslet.kernels.warp.draws import draw_signal
 from bayeslet.kernels.warp.graph import Blocks, Graph, axis_blocks, depth, join
@@ -154,6 +154,7 @@ def spin(
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
     draws = np.empty((len(streams), *pixels.shape))
+    wide = isinstance(prior, Prior) and not (variance or streams) and large.suits(standardised, prior)
 
     def solve(group: list[_Axis]) -> tuple[float, Floats]:
         graph = join([axis.blocks for axis in group])
@@ -162,8 +163,12 @@ def spin(
         with ThreadPoolExecutor(strips) as team:
             team_map = team.map if strips > 1 else map
             schedule = Schedule(graph.rows, group[-2].blocks, strips, team_map)
-            draw = _solve(graph, schedule, prior, pixels, moments)
-            list(team_map(lambda job: draw(*job), [job for job in asked if job[0]]))
+            if wide:
+                large.WidePasses(graph, schedule, pixels).write_mean(prior, moments[0])
+                moments -= pixels
+            else:
+                draw = _solve(graph, schedule, prior, pixels, moments)
+                list(team_map(lambda job: draw(*job), [job for job in asked if job[0]]))
         sizes = [axis.shifts.size / every.size for axis, every in zip(group, shifts, strict=True)]
         return math.prod(sizes), moments
 

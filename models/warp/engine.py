@@ -10,8 +10,8 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.mixture import Posterior, Reach
-from bayeslet.kernels.warp import markov
-from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
+from bayeslet.kernels.warp import large, markov
+from bayeslet.kernels.warp.evidence import Evidence, WideEvidence, log_noise_likelihood
 from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.kernels.warp.spinning import AnyPrior, SignalDrawer, spin
 from bayeslet.kernels.warp.upward import Prior
@@ -64,15 +64,18 @@ class WarpEngine(Engine):
     def tune(self, y: Floats, cores: int) -> Tuned:
         prior: AnyPrior
         with ThreadPoolExecutor(cores) as pool:
-            evidence = Evidence(y, pool.map, cores)
             if isinstance(self.given, MarkovPrior):
+                evidence = Evidence(y, pool.map, cores)
                 prior, values, settled = self.given, {}, True
                 arranged = evidence.layout.arrange_prior(prior)
                 log_ratio = markov.upward(evidence.graph, arranged, evidence.tables)[-1, -1, 0]
             elif self.noise is None:
-                found, log_ratio, settled = maximise(evidence.with_counts, self.given)
+                kind = WideEvidence if large.suits(y, self.given.prior()) else Evidence
+                with_counts = kind(y, pool.map, cores).with_counts
+                found, log_ratio, settled = maximise(with_counts, self.given)
                 prior, values = found.prior(), found.values
             else:
+                evidence = Evidence(y, pool.map, cores)
                 found, log_ratio, settled = maximise(
                     partial(_counts_with_noise, evidence, self.noise), self.given
                 )

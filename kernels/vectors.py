@@ -1,0 +1,224 @@
+"""Neighbouring entries of an array as one value, for long loop bodies that LLVM would not widen.
+
+A `Vector` has the arithmetic of a float, and the two may be mixed. Processors with narrower
+registers use several. Arrays are contiguous, are indexed as if flat, and have no bounds checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from bayeslet.kernels.compiled import Floats, primitive
+
+WIDTH = 8
+LOWEST_POWER = -400.0
+
+_INDEX = ir.IntType(32)
+_DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_EXACT_ORDER = ("contract",)  # without flags of its own, an instruction may be reassociated
+_EXP2 = [math.log(2) ** power / math.factorial(power) for power in range(12)]
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Vector")
+
+
+Vector = _VectorType()
+_PAIR = types.UniTuple(Vector, 2)
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+
+
+def aligned(shape: tuple[int, ...], allocate: Callable[[int], Floats] = np.empty) -> Floats:
+    """A new array that starts where a vector straddles no two cache lines."""
+    room = allocate(math.prod(shape) + WIDTH)
+    return room[-room.ctypes.data // 8 % WIDTH :][: math.prod(shape)].reshape(shape)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, WIDTH)(list(lanes)))
+
+
+def _widen(builder: Any, value: Any) -> Any:
+    if isinstance(value, float):
+        return _DOUBLES([value] * WIDTH)
+    if value.type == _DOUBLES:
+        return value
+    single = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
+    return _shuffle(builder, single, single, [0] * WIDTH)
+
+
+def _apply(builder: Any, instruction: str, *operands: Any) -> Any:
+    return getattr(builder, instruction)(
+        *(_widen(builder, operand) for operand in operands), flags=_EXACT_ORDER
+    )
+
+
+def _overload(operation: Any, instruction: str) -> None:
+    mixes = [(Vector, Vector), (Vector, types.float64), (types.float64, Vector)]
+    type_callable(operation)(lambda _: lambda a, b: Vector if (a, b) in mixes else None)
+    for mix in mixes:
+        lower_builtin(operation, *mix)(
+            lambda context, builder, _, operands: _apply(builder, instruction, *operands)
+        )
+
+
+for _name in ("add", "sub", "mul"):
+    _overload(getattr(operator, _name), f"f{_name}")
+_overload(operator.truediv, "fdiv")
+
+
+def _operation(result: Any, in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    """A primitive from a function of LLVM's builder and the arguments, with arrays as pointers."""
+
+    def define(build: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            arguments = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(
+                    signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
+                )
+            ]
+            built = build(builder, *arguments)
+            if result is _PAIR:
+                return cgutils.pack_array(builder, built)
+            return context.get_dummy_value() if result is types.none else built
+
+        def typing(context: Any, *arguments: Any) -> Any:
+            return result(types.StarArgTuple.from_types(arguments)), generate
+
+        return primitive(in_python)(typing)
+
+    return define
+
+
+def _place(builder: Any, array: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [at]), _DOUBLES.as_pointer())
+
+
+def _span(array: Any, at: int, count: int = WIDTH) -> Any:
+    return array.reshape(-1)[at : at + count]
+
+
+@_operation(Vector, lambda value: np.full(WIDTH, value))
+def filled(builder: Any, value: Any) -> Any:
+    """One float in every lane."""
+    return _widen(builder, value)
+
+
+@_operation(Vector, lambda array, at: _span(array, at).copy())
+def load(builder: Any, array: Any, at: Any) -> Any:
+    """``array[at : at + WIDTH]``."""
+    return builder.load(_place(builder, array, at), align=8)
+
+
+@_operation(types.none, lambda array, at, vector: np.copyto(_span(array, at), vector))
+def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
+    """``array[at : at + WIDTH] = vector``."""
+    builder.store(_widen(builder, vector), _place(builder, array, at), align=8)
+
+
+def _scattered(builder: Any, array: Any, base: Any, indices: Any, at: Any) -> list[Any]:
+    array, indices = builder.gep(array, [base]), builder.gep(indices, [at])
+    offsets = [builder.load(builder.gep(indices, [_INDEX(lane)])) for lane in range(WIDTH)]
+    return [builder.gep(array, [offset]) for offset in offsets]
+
+
+@_operation(Vector, lambda array, base, indices, at: array.flat[base + _span(indices, at)])
+def gather(builder: Any, *where: Any) -> Any:
+    """``array[base + indices[at : at + WIDTH]]``, of arguments (array, base, indices, at)."""
+    vector = _DOUBLES(None)
+    for lane, place in enumerate(_scattered(builder, *where)):
+        vector = builder.insert_element(vector, builder.load(place), _INDEX(lane))
+    return vector
+
+
+def _add_at(array: Any, base: int, indices: Any, at: int, vector: Any) -> None:
+    np.add.at(array.reshape(-1), base + _span(indices, at), vector)
+
+
+@_operation(types.none, _add_at)
+def scatter_add(builder: Any, array: Any, base: Any, indices: Any, at: Any, vector: Any) -> None:
+    """Add to the entries that `gather` reads. An index may repeat."""
+    for lane, place in enumerate(_scattered(builder, array, base, indices, at)):
+        term = builder.extract_element(vector, _INDEX(lane))
+        builder.store(builder.fadd(builder.load(place), term), place)
+
+
+@_operation(_PAIR, lambda a, b: tuple(np.append(a, b).reshape(-1, 2).T))
+def unzipped(builder: Any, first: Any, second: Any) -> Any:
+    """The even and the odd entries of two vectors laid end to end."""
+    return [_shuffle(builder, first, second, range(odd, 2 * WIDTH, 2)) for odd in (0, 1)]
+
+
+@_operation(_PAIR, lambda a, b: tuple(np.column_stack([a, b]).reshape(2, -1)))
+def zipped(builder: Any, even: Any, odd: Any) -> Any:
+    """The inverse of `unzipped`."""
+    lanes = np.arange(2 * WIDTH).reshape(2, -1).T.reshape(2, -1)
+    return [_shuffle(builder, even, odd, half) for half in lanes.tolist()]
+
+
+def _where_above(builder: Any, value: Any, bound: Any, otherwise: Any) -> Any:
+    value, bound, otherwise = (_widen(builder, item) for item in (value, bound, otherwise))
+    return builder.select(builder.fcmp_ordered(">", value, bound), value, otherwise)
+
+
+@_operation(Vector, np.maximum)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane."""
+    return _where_above(builder, a, b, b)
+
+
+@_operation(Vector, lambda vector, bound: np.where(vector > bound, vector, 0.0))
+def above(builder: Any, vector: Any, bound: Any) -> Any:
+    """The lanes that exceed the bound, and zero in the others."""
+    return _where_above(builder, vector, bound, 0.0)
+
+
+@_operation(Vector, np.floor)
+def floor(builder: Any, vector: Any) -> Any:
+    """Rounded down, as floats."""
+    kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.floor.v{WIDTH}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+
+
+@_operation(Vector, lambda power: 2 ** np.maximum(power, LOWEST_POWER))
+def two_to_whole(builder: Any, power: Any) -> Any:
+    """2^power for whole powers below 1024; never less than 2^LOWEST_POWER."""
+    power = _where_above(builder, power, LOWEST_POWER, LOWEST_POWER)
+    in_low_bits = builder.bitcast(_apply(builder, "fadd", power, 2.0**52 + 1023), _WORDS)
+    return builder.bitcast(builder.shl(in_low_bits, _WORDS([52] * WIDTH)), _DOUBLES)
+
+
+@_operation(Vector, np.exp2)
+def two_to_fraction(builder: Any, power: Any) -> Any:
+    """2^power for powers within ±1/2, to about 1e-14."""
+    terms: list[Any] = _EXP2
+    while len(terms) > 1:  # Estrin's scheme
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        joined = [_apply(builder, "fadd", a, _apply(builder, "fmul", b, power)) for a, b in pairs]
+        terms, power = joined + terms[2 * len(joined) :], _apply(builder, "fmul", power, power)
+    return terms[0]
+
+
+@_operation(_PAIR, lambda vector: (2 * np.frexp(vector)[0], np.frexp(vector)[1] - 1.0))
+def mantissa_and_power(builder: Any, vector: Any) -> Any:
+    """Positive numbers as m 2^p, with m in [1, 2)."""
+
+    def bits_of(value: float) -> Any:
+        return builder.bitcast(_widen(builder, value), _WORDS)
+
+    bits = builder.bitcast(vector, _WORDS)
+    mantissa = builder.or_(builder.and_(bits, _WORDS([2**52 - 1] * WIDTH)), bits_of(1.0))
+    biased = builder.or_(builder.lshr(bits, _WORDS([52] * WIDTH)), bits_of(2.0**52))
+    power = _apply(builder, "fsub", builder.bitcast(biased, _DOUBLES), 2.0**52 + 1023)
+    return [builder.bitcast(mantissa, _DOUBLES), power]

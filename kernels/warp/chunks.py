@@ -1,0 +1,76 @@
+"""The graph as the wide passes read it: columns in chunks of one height, a vector each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.vectors import WIDTH, aligned
+from bayeslet.kernels.warp.graph import Blocks
+
+# How the halves of a chunk lie: anyhow; lefts and rights each side by side; alternating.
+SCATTERED, IN_LINE, IN_PAIRS = range(3)
+
+
+class Rows(NamedTuple):
+    """The first four arrays are indexed (row, cut), with the cuts that exist first."""
+
+    left: Integers
+    right: Integers
+    share: Floats
+    precision: Floats  # of the difference of the halves' means
+    cuts: Integers
+    size: Floats
+    height: Integers
+    first: Integers
+    weight: Floats
+
+
+class Columns(NamedTuple):
+    """Each height is filled up to whole chunks, with columns that no tree reaches."""
+
+    left: Integers
+    right: Integers
+    share: Floats
+    precision: Floats
+    size: Floats
+    height: Integers
+    weight: Floats
+    pattern: Integers  # by chunk
+    pixels: int  # the columns of height 0
+
+
+def by_row(blocks: Blocks) -> Rows:
+    exists = blocks.left >= 0
+    axis, row = np.argsort(~exists, axis=0, kind="stable").T, np.arange(exists.shape[1])[:, None]
+    flat = np.ascontiguousarray(axis * exists.shape[1] + row)
+    left, right, share, norm = (field.take(flat) for field in blocks[:4])
+    return Rows(left, right, share, norm**2, exists.sum(axis=0), blocks.root_size**2, *blocks[5:])
+
+
+def in_chunks(blocks: Blocks) -> Columns:
+    counts = np.bincount(blocks.height)
+    room = -(-counts // WIDTH) * WIDTH
+    gaps = np.cumsum(room - counts) - (room - counts)
+    place = np.arange(blocks.height.size) + gaps[blocks.height]
+
+    def padded(field: Floats) -> Floats:
+        out = aligned((room.sum(),), np.zeros)
+        out[place] = field
+        return out
+
+    left, right = (padded(place[half[0]]).astype(np.int64) for half in blocks[:2])
+    lefts, rights = left.reshape(-1, WIDTH), right.reshape(-1, WIDTH)
+    in_line = (np.diff(lefts) == 1).all(axis=1) & (np.diff(rights) == 1).all(axis=1)
+    in_pairs = (np.diff(lefts) == 2).all(axis=1) & (rights == lefts + 1).all(axis=1)
+    return Columns(
+        left,
+        right,
+        padded(blocks.share[0]),
+        padded(blocks.norm[0] ** 2),
+        padded(blocks.root_size**2),
+        np.repeat(np.arange(room.size), room),
+        padded(blocks.weight),
+        np.select([in_line, in_pairs], [IN_LINE, IN_PAIRS], SCATTERED),
+        int(room[0]),
+    )

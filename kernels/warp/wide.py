@@ -1,0 +1,212 @@
+"""Both passes again, for large grids under a normal slab: the evidence, its counts and the mean.
+
+They give what `upward` and `downward` give, to rounding, with one exponential a cut and no
+logarithm, a vector of columns at a time. For that, R = m 2^p with m in [1, 2) is kept as the
+single number p + m − 1, which has the range and the precision of a logarithm.
+
+Going down, a block receives its `reach`, and a value that is to be added to f on all its pixels.
+"""
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    above,
+    filled,
+    floor,
+    gather,
+    load,
+    mantissa_and_power,
+    maximum,
+    scatter_add,
+    store,
+    two_to_fraction,
+    two_to_whole,
+    unzipped,
+    zipped,
+)
+from bayeslet.kernels.warp.chunks import IN_LINE, IN_PAIRS, Columns, Rows
+from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
+
+type Vector = Floats
+
+# What the prior says of blocks of one height. A cut's slab is 2^(LOG_SLAB + GAIN w²).
+GAIN, LOG_SLAB, SPIKE, SHRINKAGE, PRUNE, PRUNE_POWER = range(6)
+
+_LARGEST_POWER = 100.0  # of a slab's mantissa; a spike is nothing beside it
+_LEAST_REACH = 1e-80  # less would dwindle into subnormals, which are slow
+
+
+@inlined
+def _add(array: Floats, at: int, vector: Vector) -> None:
+    store(array, at, load(array, at) + vector)
+
+
+@inlined
+def _column_halves(table: Floats, base: int, columns: Columns, at: int) -> tuple[Vector, Vector]:
+    """The entries, in the line that starts at `base`, of the halves of a chunk of columns."""
+    pattern, left = columns.pattern[np.uint64(at // WIDTH)], base + columns.left[np.uint64(at)]
+    if pattern == IN_LINE:
+        return load(table, left), load(table, base + columns.right[np.uint64(at)])
+    if pattern == IN_PAIRS:
+        return unzipped(load(table, left), load(table, left + WIDTH))
+    return gather(table, base, columns.left, at), gather(table, base, columns.right, at)
+
+
+@inlined
+def _send_to_columns(
+    inbox: Floats, base: int, columns: Columns, at: int, to_left: Vector, to_right: Vector
+) -> None:
+    """Add to the entries that `_column_halves` reads."""
+    pattern, left = columns.pattern[np.uint64(at // WIDTH)], base + columns.left[np.uint64(at)]
+    if pattern == IN_LINE:
+        _add(inbox, left, to_left)
+        _add(inbox, base + columns.right[np.uint64(at)], to_right)
+    elif pattern == IN_PAIRS:
+        first, second = zipped(to_left, to_right)
+        _add(inbox, left, first)
+        _add(inbox, left + WIDTH, second)
+    else:
+        scatter_add(inbox, base, columns.left, at, to_left)
+        scatter_add(inbox, base, columns.right, at, to_right)
+
+
+@inlined
+def _cut(
+    rows: Rows, columns: Columns, terms: Floats, table: Floats, row: int, at: int, cut: int
+) -> tuple[Vector, Vector, Vector, Vector, Vector, Vector]:
+    """A cut's mean, difference of means, w², and its slab and spike as multiples of 2^power.
+
+    The cuts of the row come first, then that of the columns.
+    """
+    line = table.shape[2]
+    if cut < rows.cuts[row]:
+        left = 2 * line * rows.left[row, np.uint64(cut)] + at
+        right = 2 * line * rows.right[row, np.uint64(cut)] + at
+        left_mean, right_mean = load(table, left), load(table, right)
+        left_ratio, right_ratio = load(table, left + line), load(table, right + line)
+        share = filled(rows.share[row, np.uint64(cut)])
+        precision = load(columns.size, at) * rows.precision[row, np.uint64(cut)]
+    else:
+        own = 2 * line * np.int64(row)
+        left_mean, right_mean = _column_halves(table, own, columns, at)
+        left_ratio, right_ratio = _column_halves(table, own + line, columns, at)
+        share = load(columns.share, at)
+        precision = load(columns.precision, at) * rows.size[row]
+    difference = left_mean - right_mean
+    square = difference * difference * precision
+    left_power, right_power = floor(left_ratio), floor(right_ratio)
+    halves = (left_ratio - left_power + 1.0) * (right_ratio - right_power + 1.0)
+    log_slab = square * terms[GAIN] + terms[LOG_SLAB]
+    whole = floor(log_slab + 0.5)
+    excess = maximum(whole - _LARGEST_POWER, 0.0)
+    slab = two_to_fraction(log_slab - whole) * (two_to_whole(whole - excess) * halves)
+    mean, power = right_mean + share * difference, left_power + right_power + excess
+    return mean, difference, square, slab, halves * terms[SPIKE], power
+
+
+@kernel
+def pass_up(
+    rows: Rows, columns: Columns, by_height: Floats, pixels: Floats, table: Floats, order: Integers
+) -> None:
+    """Fill in the rows in `order`, halves first. `table` is indexed (row, mean or R, column)."""
+    line = table.shape[2]
+    for turn in range(order.size):
+        row = np.uint64(order[turn])
+        own, start = 2 * line * order[turn], 0
+        if rows.cuts[row] == 0:
+            start = columns.pixels
+            for i in range(start):
+                table[row, 0, i] = pixels[rows.first[row], i] if i < pixels.shape[1] else 0.0
+                table[row, 1, i] = 0.0
+        for at in range(start, line, WIDTH):
+            terms = by_height[np.uint64(rows.height[row] + columns.height[np.uint64(at)])]
+            cuts = rows.cuts[row] + (at >= columns.pixels)
+            total, top = filled(terms[PRUNE] * cuts), filled(terms[PRUNE_POWER])
+            mean = total
+            for cut in range(cuts):
+                mean, _, _, slab, spike, power = _cut(rows, columns, terms, table, row, at, cut)
+                raised = maximum(top, power)
+                earlier = total * two_to_whole(top - raised)
+                total, top = earlier + (slab + spike) * two_to_whole(power - raised), raised
+            mantissa, power = mantissa_and_power(total * (1.0 / cuts))
+            store(table, own + at, mean)
+            store(table, own + line + at, (top + power) + (mantissa - 1.0))
+
+
+@kernel
+def pass_down(
+    rows: Rows,
+    columns: Columns,
+    by_height: Floats,
+    table: Floats,
+    order: Integers,
+    slot: Integers,
+    inbox: Floats,
+    scratch: Floats,
+    counts: Floats,
+    out: Floats,
+) -> None:
+    """Hand down the rows in `order`: write E[f] to `out` or, if that is empty, add to `counts`.
+
+    `inbox` is indexed (slot, reach or value, column); the slots visited are zero again after.
+    `counts` is indexed (height, count, lane), and `scratch` holds two vectors an axis.
+    """
+    line, counting = table.shape[2], out.size == 0
+    for turn in range(order.size):
+        row = np.uint64(order[turn])
+        own, box, row_cuts = 2 * line * order[turn], 2 * line * slot[row], rows.cuts[row]
+        for at in range(0, line if rows.weight[row] > 0 else 0, WIDTH):
+            weight = load(columns.weight, at) * rows.weight[row]
+            _add(inbox, box + at, weight)
+            _add(inbox, box + line + at, weight * load(table, own + at))
+        for at in range(line - WIDTH, -1 if row_cuts else columns.pixels - 1, -WIDTH):
+            height = rows.height[row] + columns.height[np.uint64(at)]
+            terms, cuts = by_height[np.uint64(height)], row_cuts + (at >= columns.pixels)
+            top = floor(load(table, own + line + at))
+            prune = two_to_whole(terms[PRUNE_POWER] - top) * (terms[PRUNE] * cuts)
+            slabs = spikes = energy = filled(0.0)
+            for cut in range(cuts):
+                _, difference, square, slab, spike, power = _cut(
+                    rows, columns, terms, table, row, at, cut
+                )
+                scale = two_to_whole(power - top)
+                slab, spike = slab * scale, spike * scale
+                slabs, spikes, energy = slabs + slab, spikes + spike, energy + slab * square
+                store(scratch, 2 * WIDTH * cut, slab + spike)
+                store(scratch, 2 * WIDTH * cut + WIDTH, slab * difference)
+            odds = above(load(inbox, box + at), _LEAST_REACH) / (prune + slabs + spikes)
+            store(inbox, box + at, 0.0)
+            for cut in range(cuts):
+                reach = odds * load(scratch, 2 * WIDTH * cut)
+                if cut < row_cuts:
+                    _add(inbox, 2 * line * slot[rows.left[row, cut]] + at, reach)
+                    _add(inbox, 2 * line * slot[rows.right[row, cut]] + at, reach)
+                else:
+                    _send_to_columns(inbox, box, columns, at, reach, reach)
+            if counting:
+                tally = height * counts.shape[1]
+                _add(counts, (tally + SLABS) * WIDTH, odds * slabs)
+                _add(counts, (tally + SPIKES) * WIDTH, odds * spikes)
+                _add(counts, (tally + PRUNES) * WIDTH, odds * prune)
+                _add(counts, (tally + ENERGY) * WIDTH, odds * energy)
+                continue
+            value = load(inbox, box + line + at)
+            store(inbox, box + line + at, 0.0)
+            for cut in range(cuts):
+                step = odds * terms[SHRINKAGE] * load(scratch, 2 * WIDTH * cut + WIDTH)
+                if cut < row_cuts:
+                    right = value - step * rows.share[row, cut]
+                    _add(inbox, 2 * line * slot[rows.left[row, cut]] + line + at, right + step)
+                    _add(inbox, 2 * line * slot[rows.right[row, cut]] + line + at, right)
+                else:
+                    right = value - step * load(columns.share, at)
+                    _send_to_columns(inbox, box + line, columns, at, right + step, right)
+                value = filled(0.0)  # any one cut takes it to every pixel
+        if row_cuts == 0:
+            for i in range(out.shape[1]):
+                out[rows.first[row], i] = inbox[slot[row], 1, i]
+            for at in range(0, columns.pixels, WIDTH):
+                store(inbox, box + at, 0.0)
+                store(inbox, box + line + at, 0.0)
