@@ -37,6 +37,7 @@ class Columns(NamedTuple):
     height: Integers
     weight: Floats
     pattern: Integers  # by chunk
+    runs: Integers  # edges of the runs of chunks that continue one pattern, above height 0
     pixels: int  # the columns of height 0
 
 
@@ -63,14 +64,21 @@ def in_chunks(blocks: Blocks) -> Columns:
     lefts, rights = left.reshape(-1, WIDTH), right.reshape(-1, WIDTH)
     in_line = (np.diff(lefts) == 1).all(axis=1) & (np.diff(rights) == 1).all(axis=1)
     in_pairs = (np.diff(lefts) == 2).all(axis=1) & (rights == lefts + 1).all(axis=1)
+    pattern = np.select([in_line, in_pairs], [IN_LINE, IN_PAIRS], SCATTERED)
+    height = np.repeat(np.arange(room.size), room)
+    stride = WIDTH * pattern[1:]
+    in_step = (np.diff(lefts[:, 0]) == stride) & (np.diff(rights[:, 0]) == stride)
+    alike = (np.diff(pattern) == 0) & (np.diff(height[::WIDTH]) == 0)
+    edges = WIDTH * (1 + np.flatnonzero(~(alike & (in_step | (stride == 0)))))
     return Columns(
         left,
         right,
         padded(blocks.share[0]),
         padded(blocks.norm[0] ** 2),
         padded(blocks.root_size**2),
-        np.repeat(np.arange(room.size), room),
+        height,
         padded(blocks.weight),
-        np.select([in_line, in_pairs], [IN_LINE, IN_PAIRS], SCATTERED),
+        pattern,
+        np.append(edges[edges >= room[0]], height.size),
         int(room[0]),
     )

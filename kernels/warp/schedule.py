@@ -3,6 +3,9 @@
 The grid is cut into strips, which share no block. The few rows that straddle strips belong to the
 least run of 2, 4, 8... strips that holds them. These parts form a binary tree, numbered as a heap,
 and the parts of one depth can be worked on side by side.
+
+Within a part, rows are taken by where they start, along a curve that stays near where it has been.
+Few are then waiting for messages at any time, and a row's halves are still in cache.
 """
 
 from collections.abc import Callable
@@ -14,9 +17,13 @@ from bayeslet.kernels.threads import Map, side_by_side
 from bayeslet.kernels.warp.graph import Blocks, depth
 
 
+def _length(axis: Blocks) -> int:
+    return int(np.count_nonzero(axis.height == 0))
+
+
 def _parts(across: Blocks, strips: int) -> Integers:
     """The part of each interval of the axis that the strips divide."""
-    length, height = np.count_nonzero(across.height == 0), depth(strips)
+    length, height = _length(across), depth(strips)
     last = across.first + np.rint(across.root_size**2).astype(int) - 1
     low, high = across.first * strips // length, last * strips // length
     bit_length = np.frexp(low ^ high)[1]
@@ -24,43 +31,49 @@ def _parts(across: Blocks, strips: int) -> Integers:
 
 
 @kernel
-def _depth_first(left: Integers, right: Integers, part: Integers) -> tuple[Integers, Integers]:
-    """Order the rows by part and each after its parents, and give each a slot to receive in.
+def _place_on_curve(
+    left: Integers, right: Integers, first: Integers, length: int, place: Integers
+) -> None:
+    """Raise `place` to where each row starts on a Z-order curve, but never before a parent.
+
+    The curve runs over the axis of this `length`, and over those before it taken as one.
+    """
+    for row in range(first.size - 1, -1, -1):
+        outer, inner, own, bit = first[row] // length, first[row] % length, 0, 0
+        while (outer | inner) >> bit:
+            own |= (2 * (outer >> bit & 1) + (inner >> bit & 1)) << 2 * bit
+            bit += 1
+        own = place[row] = own if own > place[row] else place[row]
+        for axis in range(left.shape[0]):
+            for half in (left[axis, row], right[axis, row]):
+                if half >= 0 and place[half] < own:
+                    place[half] = own
+
+
+@kernel
+def _assign_slots(
+    left: Integers, right: Integers, part: Integers, order: Integers, slot: Integers, free: Integers
+) -> None:
+    """Give each row a slot to receive in, in place of -1.
 
     A slot is in use from a row's first message until the row's turn, and is then handed on within
-    its part. Going depth first keeps few in use, so the downward pass needs little memory and
-    stays in cache.
+    its part.
     """
-    count = left.shape[1]
-    waiting = np.zeros(count, np.int64)
-    for row in range(count):
+    slots = spare = own = 0
+    for row in order:
+        if part[row] != own:
+            own, spare = part[row], 0
+        if slot[row] < 0:  # a root
+            slot[row], slots = slots, slots + 1
         for axis in range(left.shape[0]):
-            if left[axis, row] >= 0:
-                waiting[left[axis, row]] += 1
-                waiting[right[axis, row]] += 1
-    order, slot, free = np.empty(count, np.int64), np.full(count, -1), np.empty(count, np.int64)
-    turn = slots = own = 0
-    while turn < count:
-        own, spare = own + 1, 0
-        ready = [row for row in range(count) if part[row] == own and waiting[row] == 0]
-        while ready:
-            row = order[turn] = ready.pop()
-            turn += 1
-            if slot[row] < 0:  # a root
-                slot[row], slots = slots, slots + 1
-            for axis in range(left.shape[0]):
-                if left[axis, row] < 0:
+            for half in (left[axis, row], right[axis, row]):
+                if half < 0 or slot[half] >= 0:
                     continue
-                for half in (left[axis, row], right[axis, row]):
-                    if slot[half] < 0 and spare:
-                        slot[half], spare = free[spare - 1], spare - 1
-                    elif slot[half] < 0:
-                        slot[half], slots = slots, slots + 1
-                    waiting[half] -= 1
-                    if waiting[half] == 0 and part[half] == own:
-                        ready.append(half)
-            free[spare], spare = slot[row], spare + 1
-    return order, slot
+                if spare:
+                    slot[half], spare = free[spare - 1], spare - 1
+                else:
+                    slot[half], slots = slots, slots + 1
+        free[spare], spare = slot[row], spare + 1
 
 
 class Schedule:
@@ -70,7 +83,10 @@ class Schedule:
         self, rows: Blocks, across: Blocks, strips: int = 1, parallel_map: Map = map
     ) -> None:
         part = np.resize(_parts(across, strips), rows.height.size)
-        order, self.slot = _depth_first(rows.left, rows.right, part)
+        place, self.slot = np.zeros(part.size, np.int64), np.full(part.size, -1)
+        _place_on_curve(rows.left, rows.right, rows.first, _length(across), place)
+        order = np.lexsort((-rows.height, place, part))
+        _assign_slots(rows.left, rows.right, part, order, self.slot, np.empty_like(order))
         by_part = np.split(order, np.cumsum(np.bincount(part))[:-1])
         self._rounds = [by_part[2**k : 2 ** (k + 1)] for k in range(depth(strips) + 1)]
         self._map = parallel_map

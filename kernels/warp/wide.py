@@ -9,7 +9,7 @@ Going down, a block receives its `reach`, and a value that is to be added to f o
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
 from bayeslet.kernels.vectors import (
     WIDTH,
     above,
@@ -33,6 +33,7 @@ type Vector = Floats
 
 # What the prior says of blocks of one height. A cut's slab is 2^(LOG_SLAB + GAIN w²).
 GAIN, LOG_SLAB, SPIKE, SHRINKAGE, PRUNE, PRUNE_POWER = range(6)
+_ODDS, _TO_LEFT, _TO_RIGHT, _CUT, _STEP = range(4, 9)
 
 _LARGEST_POWER = 100.0  # of a slab's mantissa; a spike is nothing beside it
 _LEAST_REACH = 1e-80  # less would dwindle into subnormals, which are slow
@@ -52,24 +53,6 @@ def _column_halves(table: Floats, base: int, columns: Columns, at: int) -> tuple
     if pattern == IN_PAIRS:
         return unzipped(load(table, left), load(table, left + WIDTH))
     return gather(table, base, columns.left, at), gather(table, base, columns.right, at)
-
-
-@inlined
-def _send_to_columns(
-    inbox: Floats, base: int, columns: Columns, at: int, to_left: Vector, to_right: Vector
-) -> None:
-    """Add to the entries that `_column_halves` reads."""
-    pattern, left = columns.pattern[np.uint64(at // WIDTH)], base + columns.left[np.uint64(at)]
-    if pattern == IN_LINE:
-        _add(inbox, left, to_left)
-        _add(inbox, base + columns.right[np.uint64(at)], to_right)
-    elif pattern == IN_PAIRS:
-        first, second = zipped(to_left, to_right)
-        _add(inbox, left, first)
-        _add(inbox, left + WIDTH, second)
-    else:
-        scatter_add(inbox, base, columns.left, at, to_left)
-        scatter_add(inbox, base, columns.right, at, to_right)
 
 
 @inlined
@@ -135,6 +118,62 @@ def pass_up(
             store(table, own + line + at, (top + power) + (mantissa - 1.0))
 
 
+@routine
+def _weigh(
+    rows: Rows, columns: Columns, by_height: Floats, table: Floats, row: int, scratch: Floats, counting: bool
+) -> None:
+    """Fill in `scratch` for a row; _ODDS is as yet one over the sum of R's terms."""
+    line = table.shape[2]
+    for at in range(0 if rows.cuts[row] else columns.pixels, line, WIDTH):
+        terms = by_height[np.uint64(rows.height[row] + columns.height[np.uint64(at)])]
+        cuts = rows.cuts[row] + (at >= columns.pixels)
+        top = floor(load(table, (2 * np.int64(row) + 1) * line + at))
+        prune = two_to_whole(terms[PRUNE_POWER] - top) * (terms[PRUNE] * cuts)
+        slabs = spikes = energy = filled(0.0)
+        for cut in range(cuts):
+            _, difference, square, slab, spike, power = _cut(
+                rows, columns, terms, table, row, at, cut
+            )
+            scale = two_to_whole(power - top)
+            slab, spike = slab * scale, spike * scale
+            slabs, spikes, energy = slabs + slab, spikes + spike, energy + slab * square
+            store(scratch, (_CUT + 2 * cut) * line + at, slab + spike)
+            store(scratch, (_STEP + 2 * cut) * line + at, slab * difference * terms[SHRINKAGE])
+        store(scratch, _ODDS * line + at, 1.0 / (prune + slabs + spikes))
+        if counting:
+            store(scratch, SLABS * line + at, slabs)
+            store(scratch, SPIKES * line + at, spikes)
+            store(scratch, PRUNES * line + at, prune)
+            store(scratch, ENERGY * line + at, energy)
+
+
+@routine
+def _send_along(
+    columns: Columns, start: int, stop: int, scratch: Floats, source: int, inbox: Floats, box: int
+) -> None:
+    """Add two lines of `scratch` to the left and to the right halves of a run of columns.
+
+    The sides take turns, since a vector that overlaps one just written is slow to read.
+    """
+    pattern, line = columns.pattern[np.uint64(start // WIDTH)], scratch.shape[1]
+    left, right = box + columns.left[np.uint64(start)], box + columns.right[np.uint64(start)]
+    if pattern == IN_LINE:
+        for at in range(start, stop, WIDTH):
+            _add(inbox, left + at - start, load(scratch, source * line + at))
+        for at in range(start, stop, WIDTH):
+            _add(inbox, right + at - start, load(scratch, (source + 1) * line + at))
+    elif pattern == IN_PAIRS:
+        for at in range(start, stop, WIDTH):
+            to_left = load(scratch, source * line + at)
+            first, second = zipped(to_left, load(scratch, (source + 1) * line + at))
+            _add(inbox, left + 2 * (at - start), first)
+            _add(inbox, left + 2 * (at - start) + WIDTH, second)
+    else:
+        for at in range(start, stop, WIDTH):
+            scatter_add(inbox, box, columns.left, at, load(scratch, source * line + at))
+            scatter_add(inbox, box, columns.right, at, load(scratch, (source + 1) * line + at))
+
+
 @kernel
 def pass_down(
     rows: Rows,
@@ -151,62 +190,60 @@ def pass_down(
     """Hand down the rows in `order`: write E[f] to `out` or, if that is empty, add to `counts`.
 
     `inbox` is indexed (slot, reach or value, column); the slots visited are zero again after.
-    `counts` is indexed (height, count, lane), and `scratch` holds two vectors an axis.
+    `counts` is indexed (height, count, lane).
     """
     line, counting = table.shape[2], out.size == 0
     for turn in range(order.size):
         row = np.uint64(order[turn])
-        own, box, row_cuts = 2 * line * order[turn], 2 * line * slot[row], rows.cuts[row]
+        own, box, cuts = 2 * line * order[turn], 2 * line * slot[row], rows.cuts[row]
         for at in range(0, line if rows.weight[row] > 0 else 0, WIDTH):
             weight = load(columns.weight, at) * rows.weight[row]
             _add(inbox, box + at, weight)
             _add(inbox, box + line + at, weight * load(table, own + at))
-        for at in range(line - WIDTH, -1 if row_cuts else columns.pixels - 1, -WIDTH):
-            height = rows.height[row] + columns.height[np.uint64(at)]
-            terms, cuts = by_height[np.uint64(height)], row_cuts + (at >= columns.pixels)
-            top = floor(load(table, own + line + at))
-            prune = two_to_whole(terms[PRUNE_POWER] - top) * (terms[PRUNE] * cuts)
-            slabs = spikes = energy = filled(0.0)
-            for cut in range(cuts):
-                _, difference, square, slab, spike, power = _cut(
-                    rows, columns, terms, table, row, at, cut
-                )
-                scale = two_to_whole(power - top)
-                slab, spike = slab * scale, spike * scale
-                slabs, spikes, energy = slabs + slab, spikes + spike, energy + slab * square
-                store(scratch, 2 * WIDTH * cut, slab + spike)
-                store(scratch, 2 * WIDTH * cut + WIDTH, slab * difference)
-            odds = above(load(inbox, box + at), _LEAST_REACH) / (prune + slabs + spikes)
-            store(inbox, box + at, 0.0)
-            for cut in range(cuts):
-                reach = odds * load(scratch, 2 * WIDTH * cut)
-                if cut < row_cuts:
-                    _add(inbox, 2 * line * slot[rows.left[row, cut]] + at, reach)
-                    _add(inbox, 2 * line * slot[rows.right[row, cut]] + at, reach)
-                else:
-                    _send_to_columns(inbox, box, columns, at, reach, reach)
+        _weigh(rows, columns, by_height, table, row, scratch, counting)
+        for run in range(columns.runs.size - 1, 0, -1):
+            start, stop = columns.runs[run - 1], columns.runs[run]
+            for at in range(start, stop, WIDTH):
+                odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, _ODDS * line + at)
+                store(scratch, _ODDS * line + at, odds)
+                reach = odds * load(scratch, (_CUT + 2 * cuts) * line + at)
+                store(scratch, _TO_LEFT * line + at, reach)
+                store(scratch, _TO_RIGHT * line + at, reach)
+            _send_along(columns, start, stop, scratch, _TO_LEFT, inbox, box)
             if counting:
-                tally = height * counts.shape[1]
-                _add(counts, (tally + SLABS) * WIDTH, odds * slabs)
-                _add(counts, (tally + SPIKES) * WIDTH, odds * spikes)
-                _add(counts, (tally + PRUNES) * WIDTH, odds * prune)
-                _add(counts, (tally + ENERGY) * WIDTH, odds * energy)
                 continue
-            value = load(inbox, box + line + at)
-            store(inbox, box + line + at, 0.0)
-            for cut in range(cuts):
-                step = odds * terms[SHRINKAGE] * load(scratch, 2 * WIDTH * cut + WIDTH)
-                if cut < row_cuts:
-                    right = value - step * rows.share[row, cut]
-                    _add(inbox, 2 * line * slot[rows.left[row, cut]] + line + at, right + step)
-                    _add(inbox, 2 * line * slot[rows.right[row, cut]] + line + at, right)
-                else:
-                    right = value - step * load(columns.share, at)
-                    _send_to_columns(inbox, box + line, columns, at, right + step, right)
-                value = filled(0.0)  # any one cut takes it to every pixel
-        if row_cuts == 0:
+            for at in range(start, stop, WIDTH):
+                step = load(scratch, _ODDS * line + at) * load(scratch, (_STEP + 2 * cuts) * line + at)
+                value = filled(0.0) if cuts else load(inbox, box + line + at)
+                right = value - step * load(columns.share, at)
+                store(scratch, _TO_LEFT * line + at, right + step)
+                store(scratch, _TO_RIGHT * line + at, right)
+            _send_along(columns, start, stop, scratch, _TO_LEFT, inbox, box + line)
+        for at in range(0, columns.pixels if cuts else 0, WIDTH):
+            odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, _ODDS * line + at)
+            store(scratch, _ODDS * line + at, odds)
+        for cut in range(cuts):
+            left, right = 2 * line * slot[rows.left[row, cut]], 2 * line * slot[rows.right[row, cut]]
+            share = rows.share[row, cut]
+            for at in range(0, line, WIDTH):
+                odds = load(scratch, _ODDS * line + at)
+                reach = odds * load(scratch, (_CUT + 2 * cut) * line + at)
+                _add(inbox, left + at, reach)
+                _add(inbox, right + at, reach)
+                if not counting:
+                    step = odds * load(scratch, (_STEP + 2 * cut) * line + at)
+                    value = filled(0.0) if cut else load(inbox, box + line + at)
+                    value = value - step * share
+                    _add(inbox, left + line + at, value + step)
+                    _add(inbox, right + line + at, value)
+        if counting:
+            for at in range(0 if cuts else columns.pixels, line, WIDTH):
+                tally = (rows.height[row] + columns.height[np.uint64(at)]) * counts.shape[1]
+                odds = load(scratch, _ODDS * line + at)
+                for count in range(ENERGY + 1):
+                    _add(counts, (tally + count) * WIDTH, odds * load(scratch, count * line + at))
+        if cuts == 0:
             for i in range(out.shape[1]):
                 out[rows.first[row], i] = inbox[slot[row], 1, i]
-            for at in range(0, columns.pixels, WIDTH):
-                store(inbox, box + at, 0.0)
-                store(inbox, box + line + at, 0.0)
+        for at in range(0, line if counting else 2 * line, WIDTH):
+            store(inbox, box + at, 0.0)
