@@ -11,9 +11,22 @@ _NEGLIGIBLE = 0.03
 _FEWEST_COMPARED, _MOST_COMPARED = 32, 2**18
 
 
+def median(values: Floats) -> float:
+    """NumPy's median, but from a single selection, which is vectorised and far faster."""
+    if not values.size:
+        return float(np.median(values))
+    middle = values.size // 2
+    parted = np.partition(values, middle, axis=None)
+    if np.isnan(parted[middle:].max()):
+        return np.nan
+    return float(
+        parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2
+    )
+
+
 def mad(coefficients: Floats) -> float:
     """The median absolute deviation from zero, scaled to estimate a normal sd."""
-    return float(np.median(np.abs(coefficients))) / _NORMAL_QUARTILE
+    return median(np.abs(coefficients)) / _NORMAL_QUARTILE
 
 
 def finest_coefficients(y: Floats) -> Floats:
@@ -39,4 +52,4 @@ def removes_next_to_nothing(y: Floats, estimate: Floats) -> bool:
     varying = (steps > 0) & ~np.isnan(removed[lag:])
     if varying.sum() < _FEWEST_COMPARED:
         return False
-    return bool(np.median(removed[lag:][varying]) < _NEGLIGIBLE * np.median(steps[varying]))
+    return median(removed[lag:][varying]) < _NEGLIGIBLE * median(steps[varying])

@@ -23,7 +23,8 @@ LOWEST_POWER = -400.0
 _INDEX = ir.IntType(32)
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _EXACT_ORDER = ("contract",)  # without flags of its own, an instruction may be reassociated
-_EXP2 = [math.log(2) ** power / math.factorial(power) for power in range(12)]
+_NODES = 0.5 + 0.5 * np.cos(np.pi * (np.arange(10) + 0.5) / 10)  # Chebyshev's, on [0, 1]
+_EXP2 = np.linalg.solve(np.vander(_NODES, increasing=True), 2**_NODES).tolist()
 
 
 class _VectorType(types.Type):
@@ -201,7 +202,7 @@ def two_to_whole(builder: Any, power: Any) -> Any:
 
 @_operation(Vector, np.exp2)
 def two_to_fraction(builder: Any, power: Any) -> Any:
-    """2^power for powers within ±1/2, to about 1e-14."""
+    """2^power for powers in [0, 1], to about 1e-14."""
     terms: list[Any] = _EXP2
     while len(terms) > 1:  # Estrin's scheme
         pairs = zip(terms[::2], terms[1::2], strict=False)

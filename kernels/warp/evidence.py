@@ -59,7 +59,8 @@ def log_ratio_and_gradient(graph: Graph, prior: Prior, mean: Floats) -> tuple[fl
 class _Unshifted:
     def __init__(self, shape: tuple[int, ...], parallel_map: Map, threads: int) -> None:
         self.layout = layout = Layout(shape)
-        axes = [axis_blocks(length, np.zeros(1, int), True)[0] for length in layout.shape]
+        by_length = {n: axis_blocks(n, np.zeros(1, int), True)[0] for n in set(layout.shape)}
+        axes = [by_length[length] for length in layout.shape]
         self.graph = join(axes)
         size = self.graph.rows.height.size, self.graph.columns.height.size
         strips = min(threads, layout.shape[-2]) if math.prod(size) > _BLOCKS_WORTH_THREADS else 1

@@ -67,7 +67,7 @@ class WidePasses:
         given, schedule = (*self._graph, _terms(prior)[level]), self._schedule
 
         def down(order: Integers) -> Floats:
-            scratch = aligned((2 * self._graph[0].left.shape[1] + 9, self._table.shape[2]))
+            scratch = wide.new_scratch(*self._graph)
             counts = aligned((level.size, SCORE + 1, WIDTH), np.zeros)
             wide.pass_down(
                 *given, self._table, order, schedule.slot, self._inbox, scratch, counts, out

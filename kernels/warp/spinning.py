@@ -87,7 +87,8 @@ def _groups(
             for part in split([*group[:index], half, *group[index + 1 :]], parts / 2)
         ]
 
-    return split([make(index, chosen) for index, chosen in enumerate(shifts)], threads)
+    by_length = {n: make(shape.index(n), shifts[shape.index(n)]) for n in set(shape)}
+    return split([by_length[length] for length in shape], threads)
 
 
 def _root(group: Sequence[_Axis], shift: Integers) -> tuple[int, int] | None:
@@ -154,7 +155,9 @@ def spin(
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
     draws = np.empty((len(streams), *pixels.shape))
-    wide = isinstance(prior, Prior) and not (variance or streams) and large.suits(standardised, prior)
+    wide = (
+        isinstance(prior, Prior) and not (variance or streams) and large.suits(standardised, prior)
+    )
 
     def solve(group: list[_Axis]) -> tuple[float, Floats]:
         graph = join([axis.blocks for axis in group])

@@ -9,10 +9,11 @@ Going down, a block receives its `reach`, and a value that is to be added to f o
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
+from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
 from bayeslet.kernels.vectors import (
     WIDTH,
     above,
+    aligned,
     filled,
     floor,
     gather,
@@ -30,10 +31,13 @@ from bayeslet.kernels.warp.chunks import IN_LINE, IN_PAIRS, Columns, Rows
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
 
 type Vector = Floats
+type Span = tuple[int, int]
 
 # What the prior says of blocks of one height. A cut's slab is 2^(LOG_SLAB + GAIN w²).
 GAIN, LOG_SLAB, SPIKE, SHRINKAGE, PRUNE, PRUNE_POWER = range(6)
-_ODDS, _TO_LEFT, _TO_RIGHT, _CUT, _STEP = range(4, 9)
+# Lines of the scratch space, after those of the counts. The last two are there for each cut: its
+# term of R, and its slab's term times the difference that it makes between the halves.
+_ODDS, _TO_BOTH, _TO_LEFT, _TO_RIGHT, _CUT, _STEP = range(ENERGY + 1, ENERGY + 7)
 
 _LARGEST_POWER = 100.0  # of a slab's mantissa; a spike is nothing beside it
 _LEAST_REACH = 1e-80  # less would dwindle into subnormals, which are slow
@@ -80,9 +84,10 @@ def _cut(
     difference = left_mean - right_mean
     square = difference * difference * precision
     left_power, right_power = floor(left_ratio), floor(right_ratio)
-    halves = (left_ratio - left_power + 1.0) * (right_ratio - right_power + 1.0)
+    left_mantissa = left_ratio - left_power + 1.0
+    halves = left_mantissa * (right_ratio - right_power) + left_mantissa
     log_slab = square * terms[GAIN] + terms[LOG_SLAB]
-    whole = floor(log_slab + 0.5)
+    whole = floor(log_slab)
     excess = maximum(whole - _LARGEST_POWER, 0.0)
     slab = two_to_fraction(log_slab - whole) * (two_to_whole(whole - excess) * halves)
     mean, power = right_mean + share * difference, left_power + right_power + excess
@@ -100,9 +105,12 @@ def pass_up(
         own, start = 2 * line * order[turn], 0
         if rows.cuts[row] == 0:
             start = columns.pixels
-            for i in range(start):
-                table[row, 0, i] = pixels[rows.first[row], i] if i < pixels.shape[1] else 0.0
-                table[row, 1, i] = 0.0
+            store(table, own + start - WIDTH, 0.0)
+            for at in range(0, start, WIDTH):
+                store(table, own + line + at, 0.0)
+            target, source = table[row, 0], pixels[rows.first[row]]
+            for i in range(source.size):
+                target[i] = source[i]
         for at in range(start, line, WIDTH):
             terms = by_height[np.uint64(rows.height[row] + columns.height[np.uint64(at)])]
             cuts = rows.cuts[row] + (at >= columns.pixels)
@@ -118,11 +126,17 @@ def pass_up(
             store(table, own + line + at, (top + power) + (mantissa - 1.0))
 
 
-@routine
+@inlined
 def _weigh(
-    rows: Rows, columns: Columns, by_height: Floats, table: Floats, row: int, scratch: Floats, counting: bool
+    rows: Rows,
+    columns: Columns,
+    by_height: Floats,
+    table: Floats,
+    row: int,
+    scratch: Floats,
+    counting: bool,
 ) -> None:
-    """Fill in `scratch` for a row; _ODDS is as yet one over the sum of R's terms."""
+    """Store the terms of R for a row's blocks, and in _ODDS one over their sum."""
     line = table.shape[2]
     for at in range(0 if rows.cuts[row] else columns.pixels, line, WIDTH):
         terms = by_height[np.uint64(rows.height[row] + columns.height[np.uint64(at)])]
@@ -136,9 +150,12 @@ def _weigh(
             )
             scale = two_to_whole(power - top)
             slab, spike = slab * scale, spike * scale
-            slabs, spikes, energy = slabs + slab, spikes + spike, energy + slab * square
+            slabs, spikes = slabs + slab, spikes + spike
             store(scratch, (_CUT + 2 * cut) * line + at, slab + spike)
-            store(scratch, (_STEP + 2 * cut) * line + at, slab * difference * terms[SHRINKAGE])
+            if counting:
+                energy = energy + slab * square
+            else:
+                store(scratch, (_STEP + 2 * cut) * line + at, slab * difference * terms[SHRINKAGE])
         store(scratch, _ODDS * line + at, 1.0 / (prune + slabs + spikes))
         if counting:
             store(scratch, SLABS * line + at, slabs)
@@ -147,31 +164,101 @@ def _weigh(
             store(scratch, ENERGY * line + at, energy)
 
 
-@routine
-def _send_along(
-    columns: Columns, start: int, stop: int, scratch: Floats, source: int, inbox: Floats, box: int
-) -> None:
-    """Add two lines of `scratch` to the left and to the right halves of a run of columns.
+@inlined
+def _reached(inbox: Floats, box: int, scratch: Floats, at: int) -> Vector:
+    """Multiply a chunk's _ODDS by its reach, once all its parents have sent theirs."""
+    place = _ODDS * scratch.shape[1] + at
+    odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, place)
+    store(scratch, place, odds)
+    return odds
 
-    The sides take turns, since a vector that overlaps one just written is slow to read.
-    """
-    pattern, line = columns.pattern[np.uint64(start // WIDTH)], scratch.shape[1]
+
+@inlined
+def _send_along(
+    columns: Columns, span: Span, scratch: Floats, sources: Span, inbox: Floats, box: int
+) -> None:
+    """Add two lines of `scratch` to the left and to the right halves of a run of columns."""
+    start, stop = span
+    to_left, to_right = sources[0] * scratch.shape[1], sources[1] * scratch.shape[1]
+    pattern = columns.pattern[np.uint64(start // WIDTH)]
     left, right = box + columns.left[np.uint64(start)], box + columns.right[np.uint64(start)]
-    if pattern == IN_LINE:
+    if pattern == IN_LINE:  # a side at a time: a vector that overlaps one just written is slow
         for at in range(start, stop, WIDTH):
-            _add(inbox, left + at - start, load(scratch, source * line + at))
+            _add(inbox, left + at - start, load(scratch, to_left + at))
         for at in range(start, stop, WIDTH):
-            _add(inbox, right + at - start, load(scratch, (source + 1) * line + at))
+            _add(inbox, right + at - start, load(scratch, to_right + at))
     elif pattern == IN_PAIRS:
         for at in range(start, stop, WIDTH):
-            to_left = load(scratch, source * line + at)
-            first, second = zipped(to_left, load(scratch, (source + 1) * line + at))
+            first, second = zipped(load(scratch, to_left + at), load(scratch, to_right + at))
             _add(inbox, left + 2 * (at - start), first)
             _add(inbox, left + 2 * (at - start) + WIDTH, second)
     else:
         for at in range(start, stop, WIDTH):
-            scatter_add(inbox, box, columns.left, at, load(scratch, source * line + at))
-            scatter_add(inbox, box, columns.right, at, load(scratch, (source + 1) * line + at))
+            scatter_add(inbox, box, columns.left, at, load(scratch, to_left + at))
+            scatter_add(inbox, box, columns.right, at, load(scratch, to_right + at))
+
+
+@inlined
+def _cut_columns(
+    columns: Columns, row_cuts: int, scratch: Floats, inbox: Floats, box: int, counting: bool
+) -> None:
+    """Hand down within a row, from its highest columns. A row of pixels takes its value along."""
+    line = scratch.shape[1]
+    chances, steps = (_CUT + 2 * row_cuts) * line, (_STEP + 2 * row_cuts) * line
+    for run in range(columns.runs.size - 1, 0, -1):
+        span = start, stop = columns.runs[np.uint64(run - 1)], columns.runs[np.uint64(run)]
+        for at in range(start, stop, WIDTH):
+            odds = _reached(inbox, box, scratch, at)
+            store(scratch, _TO_BOTH * line + at, odds * load(scratch, chances + at))
+            if not counting:
+                step = odds * load(scratch, steps + at)
+                value = filled(0.0) if row_cuts else load(inbox, box + line + at)
+                to_right = value - step * load(columns.share, at)
+                store(scratch, _TO_LEFT * line + at, to_right + step)
+                store(scratch, _TO_RIGHT * line + at, to_right)
+        _send_along(columns, span, scratch, (_TO_BOTH, _TO_BOTH), inbox, box)
+        if not counting:
+            _send_along(columns, span, scratch, (_TO_LEFT, _TO_RIGHT), inbox, box + line)
+    for at in range(0, columns.pixels if row_cuts else 0, WIDTH):
+        _reached(inbox, box, scratch, at)
+
+
+@inlined
+def _cut_row(
+    rows: Rows, row: int, slot: Integers, scratch: Floats, inbox: Floats, counting: bool
+) -> None:
+    """Hand down to a row's halves. Any one cut takes its value to every pixel: the first does."""
+    line = scratch.shape[1]
+    box = 2 * line * slot[row]
+    for cut in range(rows.cuts[row]):
+        left, right = 2 * line * slot[rows.left[row, cut]], 2 * line * slot[rows.right[row, cut]]
+        share = rows.share[row, cut]
+        for at in range(0, line, WIDTH):
+            odds = load(scratch, _ODDS * line + at)
+            reach = odds * load(scratch, (_CUT + 2 * cut) * line + at)
+            _add(inbox, left + at, reach)
+            _add(inbox, right + at, reach)
+            if not counting:
+                step = odds * load(scratch, (_STEP + 2 * cut) * line + at)
+                value = filled(0.0) if cut else load(inbox, box + line + at)
+                to_right = value - step * share
+                _add(inbox, left + line + at, to_right + step)
+                _add(inbox, right + line + at, to_right)
+
+
+@inlined
+def _tally(rows: Rows, columns: Columns, row: int, scratch: Floats, counts: Floats) -> None:
+    line = scratch.shape[1]
+    for at in range(0 if rows.cuts[row] else columns.pixels, line, WIDTH):
+        first = (rows.height[row] + columns.height[np.uint64(at)]) * counts.shape[1]
+        odds = load(scratch, _ODDS * line + at)
+        for count in range(ENERGY + 1):
+            _add(counts, (first + count) * WIDTH, odds * load(scratch, count * line + at))
+
+
+def new_scratch(rows: Rows, columns: Columns) -> Floats:
+    """The working space of one thread in `pass_down`."""
+    return aligned((_CUT + 2 * (rows.left.shape[1] + 1), columns.height.size))
 
 
 @kernel
@@ -195,55 +282,20 @@ def pass_down(
     line, counting = table.shape[2], out.size == 0
     for turn in range(order.size):
         row = np.uint64(order[turn])
-        own, box, cuts = 2 * line * order[turn], 2 * line * slot[row], rows.cuts[row]
+        own, box = 2 * line * order[turn], 2 * line * slot[row]
         for at in range(0, line if rows.weight[row] > 0 else 0, WIDTH):
             weight = load(columns.weight, at) * rows.weight[row]
             _add(inbox, box + at, weight)
-            _add(inbox, box + line + at, weight * load(table, own + at))
+            if not counting:
+                _add(inbox, box + line + at, weight * load(table, own + at))
         _weigh(rows, columns, by_height, table, row, scratch, counting)
-        for run in range(columns.runs.size - 1, 0, -1):
-            start, stop = columns.runs[run - 1], columns.runs[run]
-            for at in range(start, stop, WIDTH):
-                odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, _ODDS * line + at)
-                store(scratch, _ODDS * line + at, odds)
-                reach = odds * load(scratch, (_CUT + 2 * cuts) * line + at)
-                store(scratch, _TO_LEFT * line + at, reach)
-                store(scratch, _TO_RIGHT * line + at, reach)
-            _send_along(columns, start, stop, scratch, _TO_LEFT, inbox, box)
-            if counting:
-                continue
-            for at in range(start, stop, WIDTH):
-                step = load(scratch, _ODDS * line + at) * load(scratch, (_STEP + 2 * cuts) * line + at)
-                value = filled(0.0) if cuts else load(inbox, box + line + at)
-                right = value - step * load(columns.share, at)
-                store(scratch, _TO_LEFT * line + at, right + step)
-                store(scratch, _TO_RIGHT * line + at, right)
-            _send_along(columns, start, stop, scratch, _TO_LEFT, inbox, box + line)
-        for at in range(0, columns.pixels if cuts else 0, WIDTH):
-            odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, _ODDS * line + at)
-            store(scratch, _ODDS * line + at, odds)
-        for cut in range(cuts):
-            left, right = 2 * line * slot[rows.left[row, cut]], 2 * line * slot[rows.right[row, cut]]
-            share = rows.share[row, cut]
-            for at in range(0, line, WIDTH):
-                odds = load(scratch, _ODDS * line + at)
-                reach = odds * load(scratch, (_CUT + 2 * cut) * line + at)
-                _add(inbox, left + at, reach)
-                _add(inbox, right + at, reach)
-                if not counting:
-                    step = odds * load(scratch, (_STEP + 2 * cut) * line + at)
-                    value = filled(0.0) if cut else load(inbox, box + line + at)
-                    value = value - step * share
-                    _add(inbox, left + line + at, value + step)
-                    _add(inbox, right + line + at, value)
+        _cut_columns(columns, rows.cuts[row], scratch, inbox, box, counting)
+        _cut_row(rows, row, slot, scratch, inbox, counting)
         if counting:
-            for at in range(0 if cuts else columns.pixels, line, WIDTH):
-                tally = (rows.height[row] + columns.height[np.uint64(at)]) * counts.shape[1]
-                odds = load(scratch, _ODDS * line + at)
-                for count in range(ENERGY + 1):
-                    _add(counts, (tally + count) * WIDTH, odds * load(scratch, count * line + at))
-        if cuts == 0:
-            for i in range(out.shape[1]):
-                out[rows.first[row], i] = inbox[slot[row], 1, i]
+            _tally(rows, columns, row, scratch, counts)
+        elif rows.cuts[row] == 0:
+            target, source = out[rows.first[row]], inbox[slot[row], 1]
+            for i in range(target.size):
+                target[i] = source[i]
         for at in range(0, line if counting else 2 * line, WIDTH):
             store(inbox, box + at, 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.constants import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.kernels.gaps import interpolate, observed_contrasts
-from bayeslet.kernels.noise import finest_coefficients, mad
+from bayeslet.kernels.noise import finest_coefficients, mad, median
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.noise.known import Known
 from bayeslet.models.noise.structured import Samples, Structured
@@ -138,8 +138,8 @@ def flat_values(y: Floats, counts: Floats | None) -> Any:
     return flat if flat.any() and solid(seen & ~flat).sum() >= _FEWEST_VARYING else None
 
 
-def much_flat(y: Floats, counts: Floats | None) -> Any:
-    flat = flat_values(y, counts)
+def much_flat(flat: Any) -> Any:
+    """The result of `flat_values`, or None if it covers few of the values."""
     return flat if flat is not None and flat.mean() > _MUCH_FLAT else None
 
 
@@ -149,25 +149,28 @@ def _step(y: Floats, counts: Floats | None, flat: Any) -> float:
     return rounding_step(seen if flat is None else np.where(flat, np.nan, seen))
 
 
-def misleads_samplers(y: Floats, counts: Floats | None, sigma: float) -> bool:
+def misleads_samplers(y: Floats, counts: Floats | None, flat: Any, sigma: float) -> bool:
     """Exact repeats drive a sampled σ to zero, and a huge range leaves it too few digits."""
     if not np.ptp(y):
         return False
     huge = np.ptp(y) > _HUGE_RANGE * sigma
-    return bool(huge or much_flat(y, counts) is not None or _step(y, counts, None))
+    return bool(huge or much_flat(flat) is not None or _step(y, counts, None))
 
 
 def estimate_sigma(
-    centred: Floats, centre: float, counts: Floats | None, positions: Floats | None = None
+    centred: Floats,
+    centre: float,
+    counts: Floats | None,
+    flat: Any,
+    positions: Floats | None = None,
 ) -> float:
-    """The MAD of contrasts. Values on a constant are left out, and coarse rounding counts."""
+    """The MAD of contrasts. The `flat_values` are left out, and coarse rounding counts."""
     if centred.size < 2:
         raise ValueError("estimating the noise needs at least 2 values: pass sigma")
     extent = float(np.ptp(centred))
     if extent == 0:
         return float(np.spacing(abs(centre) or 1.0))
-    flat = flat_values(centred, counts)
-    scaled = (centred - np.median(centred)) / extent
+    scaled = (centred - median(centred)) / extent
     contrasts = _contrasts(scaled, counts, positions, flat)
     if step := _step(scaled, counts, flat):
         sd = sd_of_rounded(contrasts, step)
@@ -179,7 +182,7 @@ def estimate_sigma(
                 stacklevel=2,
             )
         return extent * sd
-    precision = _RESOLUTION * np.median(np.abs(scaled)) + _ROUNDING * (1 + abs(centre) / extent)
+    precision = _RESOLUTION * median(np.abs(scaled)) + _ROUNDING * (1 + abs(centre) / extent)
     if (relative := mad(contrasts)) <= precision:
         contrasts = _contrasts(scaled, counts, positions, None)
         relative = max(float(np.sqrt(np.mean(contrasts**2))), _RESOLUTION)
@@ -225,16 +228,16 @@ def observe(
         require_enough(seen)
         counts = seen.astype(float) if counts is None else counts
         values, weight = interpolate(values, seen), counts / most
+    flat = flat_values(values, weight)
     if sigma is None:
-        unit = estimate_sigma(values, centre, weight)
+        unit = estimate_sigma(values, centre, weight, flat)
     else:
         unit = checked_sigma(sigma, values) / np.sqrt(most)
-    flat = much_flat(values, weight)
-    held = sigma is None and misleads_samplers(values, weight, unit)
+    held = sigma is None and misleads_samplers(values, weight, flat, unit)
     # A sampler sees only the cells' means, so with repeats σ is held at its estimate.
     known = sigma is not None or most > 1 or held
     data = Observations(values / unit, centre, float(unit), boundary == "periodic", known, weight)
-    return replace(data, flat=flat, sigma_held=held)
+    return replace(data, flat=much_flat(flat), sigma_held=held)
 
 
 def axis_names(ndim: int) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from bayeslet.models.core.observations import (
     Observations,
     checked_sigma,
     estimate_sigma,
+    flat_values,
     misleads_samplers,
     much_flat,
     require_enough,
@@ -77,11 +78,16 @@ def observe_samples(
     flat, held = None, False
     if request.sigma is None:
         means, weight = _cell_means(centred, np.ones(y.size), shape)
-        unit = estimate_sigma(means, centre, weight, sites.uneven)
+        constant = flat_values(means, weight)
+        unit = estimate_sigma(means, centre, weight, constant, sites.uneven)
         if _ONE_LEVEL.issuperset(request.kinds):
-            flat = much_flat(means, weight)
+            flat = much_flat(constant)
             # Outliers may be of any size without harm.
-            held = flat is not None if request.kinds else misleads_samplers(means, weight, unit)
+            held = (
+                flat is not None
+                if request.kinds
+                else misleads_samplers(means, weight, constant, unit)
+            )
             samples = samples._replace(scale=np.full(y.size, unit)) if held else samples
     else:
         given = np.median(request.sigma.ravel()[seen]) if np.ndim(request.sigma) else request.sigma

@@ -38,7 +38,10 @@ def _counts_with_noise(evidence: Evidence, noise: Floats, prior: Prior) -> tuple
 
 
 class WarpEngine(Engine):
-    """`given` is a whole Markov prior, or the hyperparameters of pruning; `noise` is by level."""
+    """`given` is a whole Markov prior, or the hyperparameters of pruning; `noise` is by level.
+
+    Without `with_evidence`, a prior that is fully given takes no pass to tune.
+    """
 
     def __init__(
         self,
@@ -48,9 +51,11 @@ class WarpEngine(Engine):
         reach: Reach,
         periodic: bool,
         partitions: int | None,
+        with_evidence: bool = True,
     ) -> None:
         self.given, self.noise, self.reach, self.periodic = given, noise, reach, periodic
         self._partitions, self._drawer = partitions, SignalDrawer(shape, reach, periodic)
+        self._with_evidence = with_evidence
 
     def bytes_needed(self, shape: tuple[int, ...], run: Run) -> float:
         """Three tables over the unshifted blocks, and the graph of the longest axis."""
@@ -62,6 +67,9 @@ class WarpEngine(Engine):
         return 24 * (1 + states) * math.prod(2 * n - 1 for n in shape) + 600 * max(shape)
 
     def tune(self, y: Floats, cores: int) -> Tuned:
+        idle = self.noise is None and not self._with_evidence
+        if idle and isinstance(self.given, Hyperparameters) and not self.given.free:
+            return Tuned(self.given.prior(), labelled(self.given.values), {}, None, True)
         prior: AnyPrior
         with ThreadPoolExecutor(cores) as pool:
             if isinstance(self.given, MarkovPrior):

@@ -172,7 +172,8 @@ class Warp(WithMarginalLikelihood, Model):
             )
         noise = variants.noise(self, data)
         prior = variants.markov_prior(self, shape, noise) or variants.hyperparameters(self, shape)
-        engine = WarpEngine(shape, prior, noise, reach, data.periodic, self.partitions)
+        full = not (run.estimate_only and data.noise.complete)
+        engine = WarpEngine(shape, prior, noise, reach, data.periodic, self.partitions, full)
         if self.tuning == "nuts":
             from bayeslet.models.warp.nuts import infer
 
