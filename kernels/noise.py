@@ -1,5 +1,7 @@
 """The noise level, from the finest wavelet coefficients (Donoho and Johnstone, 1994)."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -8,20 +10,23 @@ from bayeslet.kernels.wavelets import get_wavelet
 
 _NORMAL_QUARTILE = 0.6744897501960817
 _NEGLIGIBLE = 0.03
+_SAMPLE = 4096
 _FEWEST_COMPARED, _MOST_COMPARED = 32, 2**18
 
 
 def median(values: Floats) -> float:
-    """NumPy's median, but from a single selection, which is vectorised and far faster."""
-    if not values.size:
-        return float(np.median(values))
-    middle = values.size // 2
-    parted = np.partition(values, middle, axis=None)
-    if np.isnan(parted[middle:].max()):
-        return np.nan
-    return float(
-        parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2
-    )
+    """NumPy's median. Of many values, it is first sought within bounds taken from a sample."""
+    values = values.ravel()
+    if values.size >= 8 * _SAMPLE:
+        sample = values[:: values.size // _SAMPLE | 1]
+        margin = 2 * math.isqrt(sample.size)  # four standard errors
+        low, high = np.sort(sample)[[sample.size // 2 - margin, sample.size // 2 + margin]]
+        below, beyond = values < low, values > high
+        within = values[~(below | beyond)]
+        ranks = np.array([values.size - 1, values.size]) // 2 - np.count_nonzero(below)
+        if ranks[0] >= 0 and ranks[1] < within.size and not np.isnan(within).any():
+            return float(np.partition(within, ranks)[ranks].mean())
+    return float(np.median(values))
 
 
 def mad(coefficients: Floats) -> float:
