@@ -17,14 +17,16 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayeslet.kernels.compiled import Floats, primitive
 
-WIDTH = 8
-LOWEST_POWER = -400.0
+type Vector = Floats
+"""For annotations: it is such an array that stands for one when nothing is compiled."""
 
+WIDTH = 8
+
+_LOWEST_POWER = -400.0
 _INDEX = ir.IntType(32)
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_SUFFIX = f"v{WIDTH}f64"
 _EXACT_ORDER = ("contract",)  # without flags of its own, an instruction may be reassociated
-_NODES = 0.5 + 0.5 * np.cos(np.pi * (np.arange(10) + 0.5) / 10)  # Chebyshev's, on [0, 1]
-_EXP2 = np.linalg.solve(np.vander(_NODES, increasing=True), 2**_NODES).tolist()
 
 
 class _VectorType(types.Type):
@@ -32,8 +34,8 @@ class _VectorType(types.Type):
         super().__init__("Vector")
 
 
-Vector = _VectorType()
-_PAIR = types.UniTuple(Vector, 2)
+_VECTOR = _VectorType()
+_PAIR = types.UniTuple(_VECTOR, 2)
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 
 
@@ -63,8 +65,8 @@ def _apply(builder: Any, instruction: str, *operands: Any) -> Any:
 
 
 def _overload(operation: Any, instruction: str) -> None:
-    mixes = [(Vector, Vector), (Vector, types.float64), (types.float64, Vector)]
-    type_callable(operation)(lambda _: lambda a, b: Vector if (a, b) in mixes else None)
+    mixes = [(_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)]
+    type_callable(operation)(lambda _: lambda a, b: _VECTOR if (a, b) in mixes else None)
     for mix in mixes:
         lower_builtin(operation, *mix)(
             lambda context, builder, _, operands: _apply(builder, instruction, *operands)
@@ -95,6 +97,8 @@ def _operation(result: Any, in_python: Callable[..., Any]) -> Callable[[Any], An
             return context.get_dummy_value() if result is types.none else built
 
         def typing(context: Any, *arguments: Any) -> Any:
+            if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
+                return None
             return result(types.StarArgTuple.from_types(arguments)), generate
 
         return primitive(in_python)(typing)
@@ -110,13 +114,13 @@ def _span(array: Any, at: int, count: int = WIDTH) -> Any:
     return array.reshape(-1)[at : at + count]
 
 
-@_operation(Vector, lambda value: np.full(WIDTH, value))
+@_operation(_VECTOR, lambda value: np.full(WIDTH, value))
 def filled(builder: Any, value: Any) -> Any:
     """One float in every lane."""
     return _widen(builder, value)
 
 
-@_operation(Vector, lambda array, at: _span(array, at).copy())
+@_operation(_VECTOR, lambda array, at: _span(array, at).copy())
 def load(builder: Any, array: Any, at: Any) -> Any:
     """``array[at : at + WIDTH]``."""
     return builder.load(_place(builder, array, at), align=8)
@@ -128,18 +132,97 @@ def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
     builder.store(_widen(builder, vector), _place(builder, array, at), align=8)
 
 
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _lanes_where(builder: Any, relation: str, bound: Any) -> Any:
+    single = builder.insert_element(_WORDS(None), bound, _INDEX(0))
+    bounds = _shuffle(builder, single, single, [0] * WIDTH)
+    return builder.icmp_signed(relation, _WORDS(list(range(WIDTH))), bounds)
+
+
+def _load_part(array: Any, at: int, stop: int) -> Any:
+    return np.append(array[at:stop][:WIDTH], np.zeros(WIDTH))[:WIDTH]
+
+
+@_operation(_VECTOR, _load_part)
+def load_part(builder: Any, array: Any, at: Any, stop: Any) -> Any:
+    """`load`, with zeros in place of the entries from `stop` on, which are not touched."""
+    where = _place(builder, array, at), _INDEX(8), _lanes_where(builder, "<", builder.sub(stop, at))
+    return _call(builder, f"llvm.masked.load.{_SUFFIX}.p0", _DOUBLES, *where, _DOUBLES(None))
+
+
+def _store_part(array: Any, at: int, stop: int, vector: Any) -> None:
+    array[at:stop][:WIDTH] = vector[: stop - at]
+
+
+@_operation(types.none, _store_part)
+def store_part(builder: Any, array: Any, at: Any, stop: Any, vector: Any) -> None:
+    """`store`, but for the entries from `stop` on."""
+    where = _place(builder, array, at), _INDEX(8), _lanes_where(builder, "<", builder.sub(stop, at))
+    _call(builder, f"llvm.masked.store.{_SUFFIX}.p0", ir.VoidType(), vector, *where)
+
+
+@_operation(_VECTOR, lambda vector, count: np.where(np.arange(WIDTH) < count, vector, 0.0))
+def leading(builder: Any, vector: Any, count: Any) -> Any:
+    """The first `count` lanes, and zero in the others."""
+    return builder.select(_lanes_where(builder, "<", count), vector, _DOUBLES(None))
+
+
+@_operation(_VECTOR, lambda first: first + np.arange(float(WIDTH)))
+def counting_from(builder: Any, first: Any) -> Any:
+    """An integer and those after it, as floats."""
+    steps = _DOUBLES([float(step) for step in range(WIDTH)])
+    return _apply(builder, "fadd", builder.sitofp(first, ir.DoubleType()), steps)
+
+
+@_operation(types.float64, operator.getitem)
+def lane(builder: Any, vector: Any, index: Any) -> Any:
+    """``vector[index]``."""
+    return builder.extract_element(vector, index)
+
+
+@_operation(
+    _VECTOR, lambda vector, index, value: np.where(np.arange(WIDTH) == index, value, vector)
+)
+def with_lane(builder: Any, vector: Any, index: Any, value: Any) -> Any:
+    """A copy in which one lane has this value."""
+    return builder.select(_lanes_where(builder, "==", index), _widen(builder, value), vector)
+
+
+def _fold(builder: Any, instruction: str, vector: Any) -> Any:
+    for bit in reversed(range(WIDTH.bit_length() - 1)):
+        swapped = _shuffle(builder, vector, vector, [k ^ 1 << bit for k in range(WIDTH)])
+        vector = _apply(builder, instruction, vector, swapped)
+    return builder.extract_element(vector, _INDEX(0))
+
+
+@_operation(types.float64, np.sum)
+def summed(builder: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return _fold(builder, "fadd", vector)
+
+
+@_operation(types.float64, np.prod)
+def multiplied(builder: Any, vector: Any) -> Any:
+    """The product of the lanes."""
+    return _fold(builder, "fmul", vector)
+
+
 def _scattered(builder: Any, array: Any, base: Any, indices: Any, at: Any) -> list[Any]:
     array, indices = builder.gep(array, [base]), builder.gep(indices, [at])
-    offsets = [builder.load(builder.gep(indices, [_INDEX(lane)])) for lane in range(WIDTH)]
+    offsets = [builder.load(builder.gep(indices, [_INDEX(k)])) for k in range(WIDTH)]
     return [builder.gep(array, [offset]) for offset in offsets]
 
 
-@_operation(Vector, lambda array, base, indices, at: array.flat[base + _span(indices, at)])
+@_operation(_VECTOR, lambda array, base, indices, at: array.flat[base + _span(indices, at)])
 def gather(builder: Any, *where: Any) -> Any:
     """``array[base + indices[at : at + WIDTH]]``, of arguments (array, base, indices, at)."""
     vector = _DOUBLES(None)
-    for lane, place in enumerate(_scattered(builder, *where)):
-        vector = builder.insert_element(vector, builder.load(place), _INDEX(lane))
+    for k, place in enumerate(_scattered(builder, *where)):
+        vector = builder.insert_element(vector, builder.load(place), _INDEX(k))
     return vector
 
 
@@ -150,8 +233,8 @@ def _add_at(array: Any, base: int, indices: Any, at: int, vector: Any) -> None:
 @_operation(types.none, _add_at)
 def scatter_add(builder: Any, array: Any, base: Any, indices: Any, at: Any, vector: Any) -> None:
     """Add to the entries that `gather` reads. An index may repeat."""
-    for lane, place in enumerate(_scattered(builder, array, base, indices, at)):
-        term = builder.extract_element(vector, _INDEX(lane))
+    for k, place in enumerate(_scattered(builder, array, base, indices, at)):
+        term = builder.extract_element(vector, _INDEX(k))
         builder.store(builder.fadd(builder.load(place), term), place)
 
 
@@ -168,42 +251,47 @@ def zipped(builder: Any, even: Any, odd: Any) -> Any:
     return [_shuffle(builder, even, odd, half) for half in lanes.tolist()]
 
 
-def _where_above(builder: Any, value: Any, bound: Any, otherwise: Any) -> Any:
-    value, bound, otherwise = (_widen(builder, item) for item in (value, bound, otherwise))
-    return builder.select(builder.fcmp_ordered(">", value, bound), value, otherwise)
+def _where_above(builder: Any, *operands: Any) -> Any:
+    value, bound, chosen, otherwise = (_widen(builder, operand) for operand in operands)
+    return builder.select(builder.fcmp_ordered(">", value, bound), chosen, otherwise)
 
 
-@_operation(Vector, np.maximum)
+@_operation(_VECTOR, lambda value, bound, chosen, other: np.where(value > bound, chosen, other))
+def where_above(builder: Any, value: Any, bound: Any, chosen: Any, otherwise: Any) -> Any:
+    """``chosen if value > bound else otherwise`` in each lane."""
+    return _where_above(builder, value, bound, chosen, otherwise)
+
+
+@_operation(_VECTOR, np.maximum)
 def maximum(builder: Any, a: Any, b: Any) -> Any:
     """The larger in each lane."""
-    return _where_above(builder, a, b, b)
+    return _where_above(builder, a, b, a, b)
 
 
-@_operation(Vector, lambda vector, bound: np.where(vector > bound, vector, 0.0))
-def above(builder: Any, vector: Any, bound: Any) -> Any:
-    """The lanes that exceed the bound, and zero in the others."""
-    return _where_above(builder, vector, bound, 0.0)
+@_operation(_VECTOR, np.abs)
+def magnitude(builder: Any, vector: Any) -> Any:
+    """The absolute values."""
+    return _call(builder, f"llvm.fabs.{_SUFFIX}", _DOUBLES, vector)
 
 
-@_operation(Vector, np.floor)
+@_operation(_VECTOR, np.floor)
 def floor(builder: Any, vector: Any) -> Any:
     """Rounded down, as floats."""
-    kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.floor.v{WIDTH}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+    return _call(builder, f"llvm.floor.{_SUFFIX}", _DOUBLES, vector)
 
 
-@_operation(Vector, lambda power: 2 ** np.maximum(power, LOWEST_POWER))
+@_operation(_VECTOR, lambda power: 2 ** np.maximum(power, _LOWEST_POWER))
 def two_to_whole(builder: Any, power: Any) -> Any:
-    """2^power for whole powers below 1024; never less than 2^LOWEST_POWER."""
-    power = _where_above(builder, power, LOWEST_POWER, LOWEST_POWER)
+    """2^power for whole powers below 1024; never less than 2^-400."""
+    power = _where_above(builder, power, _LOWEST_POWER, power, _LOWEST_POWER)
     in_low_bits = builder.bitcast(_apply(builder, "fadd", power, 2.0**52 + 1023), _WORDS)
     return builder.bitcast(builder.shl(in_low_bits, _WORDS([52] * WIDTH)), _DOUBLES)
 
 
-@_operation(Vector, np.exp2)
-def two_to_fraction(builder: Any, power: Any) -> Any:
-    """2^power for powers in [0, 1], to about 1e-14."""
-    terms: list[Any] = _EXP2
+@_operation(_VECTOR, lambda x, coefficients: np.polyval(coefficients[::-1], x))
+def polynomial(builder: Any, power: Any, coefficients: Any) -> Any:
+    """The value at a vector of the polynomial with this tuple of coefficients, constant first."""
+    terms = cgutils.unpack_tuple(builder, coefficients)
     while len(terms) > 1:  # Estrin's scheme
         pairs = zip(terms[::2], terms[1::2], strict=False)
         joined = [_apply(builder, "fadd", a, _apply(builder, "fmul", b, power)) for a, b in pairs]

@@ -17,20 +17,51 @@ from bayeslet.kernels.caravan.density import (
     Level,
     Prior,
     fill_likelihood,
-    local_term,
+    increments,
+    link_gains,
+    local_terms,
     log_gamma_sd,
-    log_link,
     log_start,
-    site_likelihood,
-    total_log_link,
+    site_likelihoods,
 )
-from bayeslet.kernels.compiled import Floats, routine
+from bayeslet.kernels.compiled import Floats, inlined, routine
 from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    Vector,
+    counting_from,
+    filled,
+    leading,
+    load_part,
+    magnitude,
+    store_part,
+    summed,
+    where_above,
+)
 
 type Generator = np.random.Generator
 
 _LOUD = 3.0  # a coefficient this large pins down its own θτ
 _WIDEST_PEAK = 64
+
+
+@inlined
+def _tent(at: int, centre: int, half: int) -> Vector:
+    return float(half) - magnitude(counting_from(at - centre))
+
+
+@inlined
+def _copy(source: Floats, target: Floats, first: int, stop: int) -> None:
+    for at in range(first, stop, WIDTH):
+        store_part(target, at, stop, load_part(source, at, stop))
+
+
+@inlined
+def _likelihood_gain(proposed: Floats, likelihood: Floats, first: int, stop: int) -> Vector:
+    gain = filled(0.0)
+    for at in range(first, stop, WIDTH):
+        gain = gain + (load_part(proposed, at, stop) - load_part(likelihood, at, stop))
+    return gain
 
 
 @routine
@@ -50,24 +81,24 @@ def shift_blocks(
 
     for start in range(origin, size, 2 * half):
         slope = step * (2.0 * rng.random() - 1.0) / half
-        for i in range(max(start, 0), min(start + 2 * half, size)):
-            proposal[np.uint64(i)] = log_chain[np.uint64(i)] + slope * (
-                half - abs(i - start - half)
-            )
+        stop = min(start + 2 * half, size)
+        for at in range(max(start, 0), stop, WIDTH):
+            raised = load_part(log_chain, at, stop) + slope * _tent(at, start + half, half)
+            store_part(proposal, at, stop, raised)
     fill_likelihood(level, proposal, level.log_local, proposed)
     link_gain[0] = log_start(proposal[0], a, prior) - log_start(log_chain[0], a, prior)
-    for i in range(size - 1):
-        new, old = proposal[i + 1] - proposal[i], log_chain[i + 1] - log_chain[i]
-        link_gain[i + 1] = a * (log_link(new) - log_link(old))
+    for at in range(0, size - 1, WIDTH):
+        new, old = increments(proposal, at, size), increments(log_chain, at, size)
+        store_part(link_gain, at + 1, size, a * link_gains(new, old))
 
     for start in range(origin, size, 2 * half):
-        first, stop = np.uint64(max(start + 1, 0)), np.uint64(min(start + 2 * half, size))
-        gain = link_gain[stop] if stop < size else 0.0
-        for i in range(first, stop):
-            gain += proposed[i] - likelihood[i] + link_gain[i]
-        if accepts(rng, gain):
-            for i in range(first, stop):
-                log_chain[i], likelihood[i] = proposal[i], proposed[i]
+        first, stop = max(start + 1, 0), min(start + 2 * half, size)
+        gains = _likelihood_gain(proposed, likelihood, first, stop)
+        for at in range(first, stop, WIDTH):
+            gains = gains + load_part(link_gain, at, stop)
+        if accepts(rng, summed(gains) + (link_gain[stop] if stop < size else 0.0)):
+            _copy(proposal, log_chain, first, stop)
+            _copy(proposed, likelihood, first, stop)
 
 
 @routine
@@ -84,13 +115,11 @@ def reverse_blocks(level: Level, likelihood: Floats, rng: Generator, scratch: Fl
             proposal[i] = ends - log_chain[first + end - i]
     fill_likelihood(level, proposal, level.log_local, proposed)
     for start in range(origin, last, length):
-        first, end = np.uint64(max(start, 0) + 1), np.uint64(min(start + length, last))
-        gain = 0.0
-        for i in range(first, end):
-            gain += proposed[i] - likelihood[i]
+        inner, stop = max(start, 0) + 1, min(start + length, last)
+        gain = summed(_likelihood_gain(proposed, likelihood, inner, stop))
         if accepts(rng, gain):
-            for i in range(first, end):
-                log_chain[i], likelihood[i] = proposal[i], proposed[i]
+            _copy(proposal, log_chain, inner, stop)
+            _copy(proposed, likelihood, inner, stop)
 
 
 @routine
@@ -100,17 +129,21 @@ def flip_end(
     """Change the sign of all the chain's steps before, or after, a random site."""
     observed, log_chain, log_local, hyper, _ = level
     pivot, proposed, gain = int(rng.random() * observed.size), scratch[0], 0.0
-    twice, first, stop = 2.0 * log_chain[pivot], np.uint64(pivot + 1), np.uint64(observed.size)
+    twice, first, stop = 2.0 * log_chain[pivot], pivot + 1, observed.size
     if rng.random() < 0.5:
-        first, stop = np.uint64(0), np.uint64(pivot)
+        first, stop = 0, pivot
         gain = log_start(twice - log_chain[0], hyper[SMOOTHNESS], prior)
         gain -= log_start(log_chain[0], hyper[SMOOTHNESS], prior)
-    for i in range(first, stop):
-        proposed[i] = site_likelihood(level, i, twice - log_chain[i] + log_local[i])
-        gain += proposed[i] - likelihood[i]
-    if accepts(rng, gain):
-        for i in range(first, stop):
-            log_chain[i], likelihood[i] = twice - log_chain[i], proposed[i]
+    gains = filled(0.0)
+    for at in range(first, stop, WIDTH):
+        log_variance = twice - load_part(log_chain, at, stop) + load_part(log_local, at, stop)
+        terms = site_likelihoods(level, at, stop, log_variance)
+        store_part(proposed, at, stop, terms)
+        gains = gains + leading(terms - load_part(likelihood, at, stop), stop - at)
+    if accepts(rng, gain + summed(gains)):
+        for at in range(first, stop, WIDTH):
+            store_part(log_chain, at, stop, twice - load_part(log_chain, at, stop))
+        _copy(proposed, likelihood, first, stop)
 
 
 @routine
@@ -123,7 +156,7 @@ def trade_peaks(
     other at no cost in likelihood.
     """
     observed, log_chain, log_local, hyper, _ = level
-    proposal, proposed, loud, count = scratch[0], scratch[1], scratch[2], 0
+    proposed, loud, count = scratch[1], scratch[2], 0
     a, size = hyper[SMOOTHNESS], observed.size
     for i in range(size):
         loud[count] = i
@@ -131,26 +164,28 @@ def trade_peaks(
     for _ in range(min(2 * count, 1 + size // 24)):
         centre = int(loud[int(rng.random() * count)])
         half = 1 + int(min(size / 4 + 1, _WIDEST_PEAK) ** rng.random())
-        first, stop = np.uint64(max(centre - half, 0)), np.uint64(min(centre + half + 1, size))
+        first, stop = max(centre - half, 0), min(centre + half + 1, size)
         spread = log_gamma_sd(a) * math.sqrt(half)
-        slope, gain = any_step(rng, spread / 2, 3 * spread) / half, 0.0
-        for i in range(first, stop):
-            proposal[i] = log_chain[i] + slope * (half - abs(np.int64(i) - centre))
-        for i in range(first, stop):
-            proposed[i] = site_likelihood(level, i, proposal[i] + log_local[i])
-        for i in range(first, stop):
-            if abs(observed[i]) > _LOUD:
-                traded = log_local[i] + log_chain[i] - proposal[i]
-                gain += hyper[TAIL] * (local_term(log_local[i]) - local_term(traded))
-            else:
-                gain += proposed[i] - likelihood[i]
-        gain += a * (total_log_link(proposal[first:stop]) - total_log_link(log_chain[first:stop]))
+        slope, gains = any_step(rng, spread / 2, 3 * spread) / half, filled(0.0)
+        for at in range(first, stop, WIDTH):
+            rise, local = slope * _tent(at, centre, half), load_part(log_local, at, stop)
+            terms = site_likelihoods(level, at, stop, load_part(log_chain, at, stop) + rise + local)
+            sizes, old = magnitude(load_part(observed, at, stop)), load_part(likelihood, at, stop)
+            store_part(proposed, at, stop, where_above(sizes, _LOUD, old, terms))
+            traded = hyper[TAIL] * (local_terms(local) - local_terms(local - rise))
+            gains = gains + leading(where_above(sizes, _LOUD, traded, terms - old), stop - at)
+            steps = increments(log_chain, at, stop)
+            tilted = steps + (slope * _tent(at + 1, centre, half) - rise)
+            gains = gains + leading(a * link_gains(tilted, steps), stop - 1 - at)
+        gain = summed(gains)
         if first == 0:
-            gain += log_start(proposal[0], a, prior) - log_start(log_chain[0], a, prior)
-        if accepts(rng, gain):
-            for i in range(first, stop):
-                if abs(observed[i]) > _LOUD:
-                    log_local[i] += log_chain[i] - proposal[i]
-                else:
-                    likelihood[i] = proposed[i]
-                log_chain[i] = proposal[i]
+            raised = log_chain[0] + slope * (half - centre)
+            gain += log_start(raised, a, prior) - log_start(log_chain[0], a, prior)
+        if not accepts(rng, gain):
+            continue
+        for at in range(first, stop, WIDTH):
+            rise = slope * _tent(at, centre, half)
+            taken = where_above(magnitude(load_part(observed, at, stop)), _LOUD, rise, 0.0)
+            store_part(log_chain, at, stop, load_part(log_chain, at, stop) + rise)
+            store_part(log_local, at, stop, load_part(log_local, at, stop) - taken)
+        _copy(proposed, likelihood, first, stop)

@@ -5,12 +5,29 @@
 
 Densities are those of log θ, log τ, log a and log τ_gl. On pure noise log θ reaches −1e5, so θ and
 τ themselves are never formed.
+
+Functions with plural names take a `Vector` of sites. Levels are short, so the scalar ends of loops
+that LLVM had widened would take much of the time.
 """
 
 import math
 from typing import NamedTuple
 
 from bayeslet.kernels.compiled import Floats, exp, inlined, larger, log, routine
+from bayeslet.kernels.vector_math import decays, exps, logs_above_one, twice_atanh
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    Vector,
+    filled,
+    leading,
+    load_part,
+    magnitude,
+    maximum,
+    multiplied,
+    store_part,
+    summed,
+    where_above,
+)
 
 SMOOTHNESS, TAIL = range(2)
 """Where a and τ_gl stand in `Level.hyper`."""
@@ -41,22 +58,39 @@ class Level(NamedTuple):
 
 
 @inlined
-def log_likelihood(observed: float, log_variance: float) -> float:
+def log_likelihoods(observed: Vector, log_variance: Vector) -> Vector:
     """log N(y; 0, 1 + e^s), up to a constant."""
-    small = exp(-abs(log_variance))
-    precision = (small if log_variance > 0 else 1.0) / (1.0 + small)
-    return -0.5 * (larger(log_variance, 0.0) + log(1.0 + small) + observed**2 * precision)
+    small = decays(log_variance)
+    inverse = 1.0 / ((1.0 + small) * (2.0 + small))  # one division serves for two
+    precision = where_above(log_variance, 0.0, small, 1.0) * (2.0 + small) * inverse
+    log_total = maximum(log_variance, 0.0) + twice_atanh(small * (1.0 + small) * inverse)
+    return -0.5 * (log_total + observed * observed * precision)
 
 
 @inlined
-def site_likelihood(level: Level, i: int, log_variance: float) -> float:
-    return log_likelihood(level.observed[i], log_variance + level.log_precision[i])
+def site_likelihoods(level: Level, at: int, stop: int, log_variance: Vector) -> Vector:
+    offset = load_part(level.log_precision, at, stop)
+    return log_likelihoods(load_part(level.observed, at, stop), log_variance + offset)
 
 
 @inlined
-def log_link(increment: float) -> float:
+def log_links(increment: Vector) -> Vector:
     """log(e^d / (1 + e^d)²)."""
-    return -abs(increment) - 2.0 * log(1.0 + exp(-abs(increment)))
+    return -2.0 * logs_above_one(decays(increment)) - magnitude(increment)
+
+
+@inlined
+def link_gains(new: Vector, old: Vector) -> Vector:
+    """The difference of two `log_links`, with one logarithm."""
+    after, before = decays(new), decays(old)
+    log_ratio = twice_atanh((after - before) / (2.0 + after + before))
+    return magnitude(old) - magnitude(new) - 2.0 * log_ratio
+
+
+@inlined
+def increments(log_chain: Floats, at: int, stop: int) -> Vector:
+    """The steps from these sites to the next, and zero from the last before `stop` on."""
+    return load_part(log_chain, at + 1, stop) - load_part(log_chain, at, stop - 1)
 
 
 @inlined
@@ -67,39 +101,40 @@ def log_gamma_sd(shape: float) -> float:
 
 @routine
 def fill_likelihood(level: Level, log_chain: Floats, log_local: Floats, out: Floats) -> None:
-    for i in range(out.size):
-        out[i] = site_likelihood(level, i, log_chain[i] + log_local[i])
+    for at in range(0, out.size, WIDTH):
+        log_variance = load_part(log_chain, at, out.size) + load_part(log_local, at, out.size)
+        store_part(out, at, out.size, site_likelihoods(level, at, out.size, log_variance))
 
 
 @routine
 def total_log_likelihood(level: Level, log_chain: Floats, log_local: Floats) -> float:
-    """Σ log_likelihood."""
-    total = 0.0
-    for start in range(0, log_chain.size, _RUN):
-        y, u, v = level.observed[start:], log_chain[start:], log_local[start:]
-        offset, product = level.log_precision[start:], 1.0
-        for i in range(min(y.size, _RUN)):
-            log_variance = u[i] + v[i] + offset[i]
-            small = exp(-abs(log_variance))
-            product *= 1.0 + small
-            precision = (small if log_variance > 0 else 1.0) / (1.0 + small)
-            total += larger(log_variance, 0.0) + y[i] ** 2 * precision
-        total += log(product)
-    return -0.5 * total
+    """Σ log_likelihoods."""
+    total, log_product, size = filled(0.0), 0.0, log_chain.size
+    for start in range(0, size, _RUN):
+        product = filled(1.0)
+        for at in range(start, min(start + _RUN, size), WIDTH):
+            log_variance = load_part(log_chain, at, size) + load_part(log_local, at, size)
+            log_variance = log_variance + load_part(level.log_precision, at, size)
+            small, y = leading(decays(log_variance), size - at), load_part(level.observed, at, size)
+            product = product * (1.0 + small)
+            precision = where_above(log_variance, 0.0, small, 1.0) / (1.0 + small)
+            total = total + (maximum(log_variance, 0.0) + y * y * precision)
+        log_product += log(multiplied(product))
+    return -0.5 * (summed(total) + log_product)
 
 
 @routine
 def total_log_link(log_chain: Floats) -> float:
-    """Σ log_link over the increments."""
-    total = 0.0
-    for start in range(0, log_chain.size, _RUN):
-        u, product = log_chain[start:], 1.0
-        for i in range(min(u.size - 1, _RUN)):
-            distance = abs(u[i + 1] - u[i])
-            product *= 1.0 + exp(-distance)
-            total += distance
-        total += 2.0 * log(product)
-    return -total
+    """Σ log_links over the increments."""
+    total, log_product, links = filled(0.0), 0.0, log_chain.size - 1
+    for start in range(0, links, _RUN):
+        product = filled(1.0)
+        for at in range(start, min(start + _RUN, links), WIDTH):
+            step = increments(log_chain, at, log_chain.size)
+            product = product * (1.0 + leading(decays(step), links - at))
+            total = total + magnitude(step)
+        log_product += log(multiplied(product))
+    return -summed(total) - 2.0 * log_product
 
 
 @routine
@@ -113,8 +148,9 @@ def log_start(first: float, smoothness: float, prior: Prior) -> float:
 @routine
 def log_chain_prior(first: float, links: float, size: int, a: float, prior: Prior) -> float:
     """The joint log density of log a and log θ, given log θ_1 and the total log link."""
-    start = math.lgamma(a + prior.start_shape) - math.lgamma(a) + log_start(first, a, prior)
-    steps = a * links + (size - 1) * (math.lgamma(2.0 * a) - 2.0 * math.lgamma(a))
+    log_gamma = math.lgamma(a)
+    start = math.lgamma(a + prior.start_shape) - log_gamma + log_start(first, a, prior)
+    steps = a * links + (size - 1) * (math.lgamma(2.0 * a) - 2.0 * log_gamma)
     return start + steps + prior.smoothness_shape * math.log(a) - prior.smoothness_rate * a
 
 
@@ -124,13 +160,18 @@ def local_term(log_local: float) -> float:
     return log_local + exp(-larger(log_local, -600.0))
 
 
+@inlined
+def local_terms(log_local: Vector) -> Vector:
+    return log_local + exps(0.0 - maximum(log_local, -600.0))
+
+
 @routine
 def local_statistic(log_local: Floats) -> float:
     """Σ (log τ + 1/τ), all that τ says of τ_gl."""
-    total = 0.0
-    for i in range(log_local.size):
-        total += local_term(log_local[i])
-    return total
+    total, size = filled(0.0), log_local.size
+    for at in range(0, size, WIDTH):
+        total = total + leading(local_terms(load_part(log_local, at, size)), size - at)
+    return summed(total)
 
 
 @routine

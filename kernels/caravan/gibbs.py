@@ -19,6 +19,15 @@ from bayeslet.kernels.caravan.density import (
 )
 from bayeslet.kernels.compiled import Floats, exp, log, log_add, routine
 from bayeslet.kernels.random import accepts, any_step, fill_log_gamma
+from bayeslet.kernels.vector_math import log_adds
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    filled,
+    leading,
+    load_part,
+    store_part,
+    summed,
+)
 
 type Generator = np.random.Generator
 
@@ -59,8 +68,11 @@ def draw_bridges(level: Level, prior: Prior, rng: Generator, out: Floats) -> Non
     fill_log_gamma(rng, prior.start_shape + a, out[:1])
     out[0] -= log_add(math.log(prior.start_scale / a), -log_chain[0])
     fill_log_gamma(rng, 2.0 * a, out[1:])
-    for i in range(out.size - 1):
-        out[i + 1] -= log_add(-log_chain[i], -log_chain[i + 1])
+    size = out.size
+    for at in range(1, size, WIDTH):
+        before, after = load_part(log_chain, at - 1, size), load_part(log_chain, at, size)
+        rate = log_adds(0.0 - before, 0.0 - after)
+        store_part(out, at, size, load_part(out, at, size) - rate)
 
 
 @routine
@@ -68,9 +80,10 @@ def draw_chain(level: Level, energy: Floats, bridges: Floats, rng: Generator) ->
     """θ_i ~ IG(2a + 1/2, a/λ_(i−1) + a/λ_i + β_i² / 2τ_i); the last has one neighbour."""
     log_chain, log_local, last = level.log_chain, level.log_local, energy.size - 1
     fill_log_gamma(rng, 2.0 * level.hyper[SMOOTHNESS] + 0.5, log_chain[:last])
-    for i in range(last):
-        neighbours = log_add(bridges[i], bridges[i + 1])
-        log_chain[i] = log_add(neighbours, energy[i] - log_local[i]) - log_chain[i]
+    for at in range(0, last, WIDTH):
+        neighbours = log_adds(load_part(bridges, at, last), load_part(bridges, at + 1, last + 1))
+        rate = log_adds(neighbours, load_part(energy, at, last) - load_part(log_local, at, last))
+        store_part(log_chain, at, last, rate - load_part(log_chain, at, last))
     fill_log_gamma(rng, level.hyper[SMOOTHNESS] + 0.5, log_chain[last:])
     log_chain[last] = log_add(bridges[last], energy[last] - log_local[last]) - log_chain[last]
 
@@ -111,12 +124,13 @@ def update_smoothness_given_bridges(
 
 @routine
 def _log_student(level: Level, energy: Floats, tail: float, prior: Prior) -> float:
-    log_tail, total = math.log(tail), 0.0
-    for i in range(energy.size):
-        total += log_add(0.0, energy[i] - level.log_chain[i] - log_tail)
+    log_tail, terms, size = math.log(tail), filled(0.0), energy.size
+    for at in range(0, size, WIDTH):
+        ratio = load_part(energy, at, size) - load_part(level.log_chain, at, size) - log_tail
+        terms = terms + leading(log_adds(filled(0.0), ratio), size - at)
     constant = math.lgamma(tail + 0.5) - math.lgamma(tail) - 0.5 * log_tail
     hyperprior = prior.tail_shape * log_tail - prior.tail_rate * tail
-    return energy.size * constant - (tail + 0.5) * total + hyperprior
+    return size * constant - (tail + 0.5) * summed(terms) + hyperprior
 
 
 @routine

@@ -8,12 +8,23 @@ from bayeslet.kernels.caravan.density import (
     TAIL,
     Level,
     fill_likelihood,
-    local_term,
-    log_likelihood,
-    log_link,
+    local_terms,
+    log_likelihoods,
+    log_links,
 )
-from bayeslet.kernels.compiled import Floats, inlined, log, log_add, routine
+from bayeslet.kernels.compiled import Floats, inlined, routine
 from bayeslet.kernels.random import accepts, fill_log_gamma
+from bayeslet.kernels.vector_math import log_adds, logs
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    Vector,
+    filled,
+    lane,
+    load_part,
+    store_part,
+    where_above,
+    with_lane,
+)
 
 type Generator = np.random.Generator
 
@@ -30,15 +41,24 @@ def redraw_local(level: Level, likelihood: Floats, rng: Generator, scratch: Floa
         proposal[i] = log_tail - proposal[i]
     fill_likelihood(level, level.log_chain, proposal, proposed)
     for i in range(proposal.size):
-        if accepts(rng, proposed[i] - likelihood[i]):
-            level.log_local[i], likelihood[i] = proposal[i], proposed[i]
+        scratch[2, i] = rng.standard_exponential()
+    size = proposal.size
+    for at in range(0, size, WIDTH):  # a branch on each decision would be mispredicted
+        new, old = load_part(proposed, at, size), load_part(likelihood, at, size)
+        margin = new - old + load_part(scratch[2], at, size)
+        local, kept = load_part(proposal, at, size), load_part(level.log_local, at, size)
+        store_part(level.log_local, at, size, where_above(margin, 0.0, local, kept))
+        store_part(likelihood, at, size, where_above(margin, 0.0, new, old))
 
 
 @inlined
-def _log_over_prior(log_local: float, mode: float, tail: float, constant: float) -> float:
-    """The log of `switch_doubtful`'s proposal density over the prior's, up to a constant."""
-    log_prior = constant - tail * local_term(log_local)
-    return log_add(0.0, log_link(log_local - mode) - log_prior)
+def _log_weights(
+    y: Vector, rest: Vector, log_local: Vector, mode: Vector, tail: float, constant: float
+) -> Vector:
+    """The log of the posterior density over `switch_doubtful`'s proposal, up to a constant."""
+    log_prior = constant - tail * local_terms(log_local)
+    over_prior = log_adds(filled(0.0), log_links(log_local - mode) - log_prior)
+    return log_likelihoods(y, rest + log_local) - over_prior
 
 
 @routine
@@ -48,18 +68,30 @@ def switch_doubtful(level: Level, rng: Generator) -> None:
     observed, log_chain, log_local, hyper, log_precision = level
     tail = hyper[TAIL]
     constant = tail * math.log(tail) - math.lgamma(tail)
-    for i in range(observed.size):
-        y, old = observed[i], log_local[i]
-        if not _DOUBTFUL[0] < abs(y) < _DOUBTFUL[1]:
-            continue
-        rest = log_chain[i] + log_precision[i]
-        mode = log(y * y) + 0.5 - rest
-        if rng.random() < 0.5:
-            share = rng.random()
-            new = mode + log(share / (1.0 - share))
-        else:
-            new = log(tail / rng.standard_gamma(tail + 1.0)) + rng.standard_exponential() / tail
-        gain = log_likelihood(y, rest + new) - _log_over_prior(new, mode, tail, constant)
-        gain -= log_likelihood(y, rest + old) - _log_over_prior(old, mode, tail, constant)
-        if accepts(rng, gain):
-            log_local[i] = new
+    i = 0
+    while i < observed.size:
+        count = 0
+        site = y = old = rest = ratio = offset = about_mode = filled(1.0)
+        while i < observed.size and count < WIDTH:
+            if _DOUBTFUL[0] < abs(observed[i]) < _DOUBTFUL[1]:
+                site, y = with_lane(site, count, float(i)), with_lane(y, count, observed[i])
+                old = with_lane(old, count, log_local[i])
+                rest = with_lane(rest, count, log_chain[i] + log_precision[i])
+                if rng.random() < 0.5:
+                    share = rng.random()
+                    ratio = with_lane(ratio, count, share / (1.0 - share))
+                else:
+                    ratio = with_lane(ratio, count, tail / rng.standard_gamma(tail + 1.0))
+                    offset = with_lane(offset, count, rng.standard_exponential() / tail)
+                    about_mode = with_lane(about_mode, count, 0.0)
+                count += 1
+            i += 1
+        if not count:
+            break
+        mode = logs(y * y) + 0.5 - rest
+        new = logs(ratio) + where_above(about_mode, 0.0, mode, offset)
+        gain = _log_weights(y, rest, new, mode, tail, constant)
+        gain = gain - _log_weights(y, rest, old, mode, tail, constant)
+        for k in range(count):
+            if accepts(rng, lane(gain, k)):
+                log_local[int(lane(site, k))] = lane(new, k)

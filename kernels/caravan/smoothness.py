@@ -19,6 +19,12 @@ from bayeslet.kernels.caravan.density import (
 )
 from bayeslet.kernels.compiled import Floats, inlined, larger, routine
 from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    counting_from,
+    load_part,
+    store_part,
+)
 
 type Generator = np.random.Generator
 
@@ -33,12 +39,12 @@ def _between_knots(
     last, moved = log_chain.size - 1, 0
     out[last] = log_chain[last]
     for start in range(-int(rng.random() * spacing), last, spacing):
-        first, end = np.uint64(max(start, 0)), np.uint64(min(start + spacing, last))
+        first, end = max(start, 0), min(start + spacing, last)
         base, slope = log_chain[first], (log_chain[end] - log_chain[first]) / (end - first)
-        for i in range(first, end):
-            line = base + slope * np.int32(i - first)
-            out[i] = line + stretch * (log_chain[i] - line)
-        moved += max(int(np.int64(end - first)) - 1, 0)
+        for at in range(first, end, WIDTH):
+            line = base + slope * counting_from(at - first)
+            store_part(out, at, end, line + stretch * (load_part(log_chain, at, end) - line))
+        moved += max(end - first - 1, 0)
     return moved
 
 

@@ -15,14 +15,26 @@ from bayeslet.kernels.caravan.density import (
     TAIL,
     Level,
     Prior,
+    increments,
     local_statistic,
     log_gamma_sd,
     log_local_prior,
     log_start,
     total_log_likelihood,
 )
-from bayeslet.kernels.compiled import Floats, inlined, larger, log, routine
+from bayeslet.kernels.compiled import Floats, inlined, routine
 from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.vector_math import logs
+from bayeslet.kernels.vectors import (
+    WIDTH,
+    filled,
+    lane,
+    leading,
+    load_part,
+    store_part,
+    summed,
+    where_above,
+)
 
 type Generator = np.random.Generator
 
@@ -57,18 +69,17 @@ def _fill_quantiles(tail: float, out: Floats) -> None:
 @routine
 def _transport(log_local: Floats, old: Floats, new: Floats, out: Floats) -> float:
     """Apply the broken line that takes the knots `old` to `new`; return the log Jacobian."""
-    slope = (new[1] - new[0]) / (old[1] - old[0])
-    log_jacobian, source, target = out.size * log(slope), old[0], new[0]
-    for i in range(out.size):
-        out[i] = target + slope * (log_local[i] - source)
-    for k in range(1, QUANTILES - 1):
-        before, slope = slope, (new[k + 1] - new[k]) / (old[k + 1] - old[k])
-        knot, beyond = old[k], 0
-        for i in range(out.size):
-            out[i] += (slope - before) * larger(log_local[i] - knot, 0.0)
-            beyond += log_local[i] > knot
-        log_jacobian += beyond * log(slope / before)
-    return log_jacobian
+    slopes = increments(new, 0, QUANTILES) / increments(old, 0, QUANTILES)
+    log_slopes, log_jacobian, size = logs(slopes), filled(0.0), out.size
+    for at in range(0, size, WIDTH):
+        local, log_slope = load_part(log_local, at, size), filled(lane(log_slopes, 0))
+        moved = new[0] + lane(slopes, 0) * (local - old[0])
+        for k in range(1, QUANTILES - 1):
+            moved = where_above(local, old[k], new[k] + lane(slopes, k) * (local - old[k]), moved)
+            log_slope = where_above(local, old[k], lane(log_slopes, k), log_slope)
+        store_part(out, at, size, moved)
+        log_jacobian = log_jacobian + leading(log_slope, size - at)
+    return summed(log_jacobian)
 
 
 @inlined

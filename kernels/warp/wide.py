@@ -10,9 +10,10 @@ Going down, a block receives its `reach`, and a value that is to be added to f o
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.vector_math import two_to_fraction
 from bayeslet.kernels.vectors import (
     WIDTH,
-    above,
+    Vector,
     aligned,
     filled,
     floor,
@@ -22,15 +23,14 @@ from bayeslet.kernels.vectors import (
     maximum,
     scatter_add,
     store,
-    two_to_fraction,
     two_to_whole,
     unzipped,
+    where_above,
     zipped,
 )
 from bayeslet.kernels.warp.chunks import IN_LINE, IN_PAIRS, Columns, Rows
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
 
-type Vector = Floats
 type Span = tuple[int, int]
 
 # What the prior says of blocks of one height. A cut's slab is 2^(LOG_SLAB + GAIN w²).
@@ -168,7 +168,8 @@ def _weigh(
 def _reached(inbox: Floats, box: int, scratch: Floats, at: int) -> Vector:
     """Multiply a chunk's _ODDS by its reach, once all its parents have sent theirs."""
     place = _ODDS * scratch.shape[1] + at
-    odds = above(load(inbox, box + at), _LEAST_REACH) * load(scratch, place)
+    reach = load(inbox, box + at)
+    odds = where_above(reach, _LEAST_REACH, reach, 0.0) * load(scratch, place)
     store(scratch, place, odds)
     return odds
 
