@@ -17,6 +17,7 @@ from bayeslet.kernels.caravan.density import (
     log_local_prior,
     total_log_link,
 )
+from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
 from bayeslet.kernels.compiled import Floats, exp, log, log_add, routine
 from bayeslet.kernels.random import accepts, any_step, fill_log_gamma
 from bayeslet.kernels.vector_math import log_adds
@@ -56,7 +57,7 @@ def draw_energy(level: Level, rng: Generator, out: Floats) -> None:
 def draw_local(level: Level, energy: Floats, rng: Generator) -> None:
     """τ_i ~ IG(τ_gl + 1/2, τ_gl + β_i² / 2θ_i)."""
     log_local, log_tail = level.log_local, math.log(level.hyper[TAIL])
-    fill_log_gamma(rng, level.hyper[TAIL] + 0.5, log_local)
+    fill_many_log_gammas(rng, level.hyper[TAIL] + 0.5, log_local)
     for i in range(log_local.size):
         log_local[i] = log_add(log_tail, energy[i] - level.log_chain[i]) - log_local[i]
 
@@ -67,7 +68,7 @@ def draw_bridges(level: Level, prior: Prior, rng: Generator, out: Floats) -> Non
     log_chain, a = level.log_chain, level.hyper[SMOOTHNESS]
     fill_log_gamma(rng, prior.start_shape + a, out[:1])
     out[0] -= log_add(math.log(prior.start_scale / a), -log_chain[0])
-    fill_log_gamma(rng, 2.0 * a, out[1:])
+    fill_many_log_gammas(rng, 2.0 * a, out[1:])
     size = out.size
     for at in range(1, size, WIDTH):
         before, after = load_part(log_chain, at - 1, size), load_part(log_chain, at, size)
@@ -79,7 +80,7 @@ def draw_bridges(level: Level, prior: Prior, rng: Generator, out: Floats) -> Non
 def draw_chain(level: Level, energy: Floats, bridges: Floats, rng: Generator) -> None:
     """θ_i ~ IG(2a + 1/2, a/λ_(i−1) + a/λ_i + β_i² / 2τ_i); the last has one neighbour."""
     log_chain, log_local, last = level.log_chain, level.log_local, energy.size - 1
-    fill_log_gamma(rng, 2.0 * level.hyper[SMOOTHNESS] + 0.5, log_chain[:last])
+    fill_many_log_gammas(rng, 2.0 * level.hyper[SMOOTHNESS] + 0.5, log_chain[:last])
     for at in range(0, last, WIDTH):
         neighbours = log_adds(load_part(bridges, at, last), load_part(bridges, at + 1, last + 1))
         rate = log_adds(neighbours, load_part(energy, at, last) - load_part(log_local, at, last))

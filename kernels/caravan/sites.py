@@ -12,8 +12,9 @@ from bayeslet.kernels.caravan.density import (
     log_likelihoods,
     log_links,
 )
+from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
 from bayeslet.kernels.compiled import Floats, inlined, routine
-from bayeslet.kernels.random import accepts, fill_log_gamma
+from bayeslet.kernels.random import accepts
 from bayeslet.kernels.vector_math import log_adds, logs
 from bayeslet.kernels.vectors import (
     WIDTH,
@@ -36,7 +37,7 @@ _DOUBTFUL = 2.5, 7.0
 def redraw_local(level: Level, likelihood: Floats, rng: Generator, scratch: Floats) -> None:
     """Propose each τ_i from its prior. `likelihood` holds each site's term and is kept current."""
     proposal, proposed, log_tail = scratch[0], scratch[1], math.log(level.hyper[TAIL])
-    fill_log_gamma(rng, level.hyper[TAIL], proposal)
+    fill_many_log_gammas(rng, level.hyper[TAIL], proposal)
     for i in range(proposal.size):
         proposal[i] = log_tail - proposal[i]
     fill_likelihood(level, level.log_chain, proposal, proposed)

@@ -16,6 +16,8 @@ from bayeslet.kernels.caravan.density import (
 from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
 from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
 
+_SHORT = 32  # a level this short, beside one eight times as long, mixes in half the sweeps
+
 
 class State(NamedTuple):
     """All levels' parameters; the kernel updates them in place."""
@@ -103,10 +105,13 @@ def advance(
 ) -> float:
     """Run `sweeps` sweeps on coefficients with unit noise; level j is ``edges[j]:edges[j + 1]``.
 
-    Returns the log posterior, with β and λ integrated out and up to a constant.
+    Short levels get half as many, unless `published`. Returns the log posterior, with β and λ
+    integrated out and up to a constant.
     """
     total, knots = 0.0, np.empty((2, tail.QUANTILES))
-    unit = np.zeros(observed.size)
+    unit, longest = np.zeros(observed.size), 0
+    for j in range(edges.size - 1):
+        longest = max(longest, edges[j + 1] - edges[j])
     for j in range(edges.size - 1):
         start, stop = edges[j], edges[j + 1]
         y, scratch, hyper = observed[start:stop], np.empty((4, stop - start)), np.empty(2)
@@ -114,7 +119,8 @@ def advance(
             y, state.log_chain[start:stop], state.log_local[start:stop], hyper, unit[: y.size]
         )
         level.hyper[SMOOTHNESS], level.hyper[TAIL] = state.smoothness[j], state.tail[j]
-        for _ in range(sweeps):
+        short = not published and y.size <= min(_SHORT, longest // 8)
+        for _ in range((sweeps + 1) // 2 if short else sweeps):
             if published:
                 published_sweep(level, prior, rng, scratch)
             else:

@@ -43,8 +43,9 @@ class Caravan(WithPrior, Hierarchical):
     sampler
         ``"published"`` is the paper's Gibbs sampler, which mixes slowly; it is kept for teaching.
     sweeps
-        Sweeps of the sampler from one draw to the next. Under noise that is more than white, each
-        costs more, and three fifths as many are made.
+        Sweeps of the sampler from one draw to the next. Levels of up to 32 coefficients that are
+        at most an eighth of the longest mix sooner, and get half as many. Under noise that is more
+        than white, each sweep costs more, and all levels get three fifths as many.
     a_prior, tau_gl_prior
         Shape and rate of the Gamma priors.
     lambda0_prior

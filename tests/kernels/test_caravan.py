@@ -108,8 +108,12 @@ MOVES = {
         "level, likelihood, rng, scratch",
         ("accepts(rng, gain)", "accepts(rng, gain / 2)"),
     ),
-    "flip": (blocks.flip_end, BLOCK, ("gain += proposed[i] - likelihood[i]", "gain += 0.0")),
-    "trade": (blocks.trade_peaks, BLOCK, ("gain += hyper[TAIL] *", "gain += 0.5 * hyper[TAIL] *")),
+    "flip": (blocks.flip_end, BLOCK, ("gain + summed(gains)", "gain")),
+    "trade": (
+        blocks.trade_peaks,
+        BLOCK,
+        ("traded = hyper[TAIL] *", "traded = 0.5 * hyper[TAIL] *"),
+    ),
     "stretch": (
         smoothness.rescale_chain,
         "level, (0, 1, 2, 3), prior, rng, scratch[0]",
