@@ -1,4 +1,4 @@
-"""Neighbouring entries of an array as one value, for long loop bodies that LLVM would not widen.
+"""Neighbouring entries of an array as one value, for loops that LLVM would not widen well.
 
 A `Vector` has the arithmetic of a float, and the two may be mixed. Processors with narrower
 registers use several. Arrays are contiguous, are indexed as if flat, and have no bounds checked.
@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayeslet.kernels.compiled import Floats, primitive
@@ -26,6 +26,9 @@ _LOWEST_POWER = -400.0
 _INDEX = ir.IntType(32)
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _SUFFIX = f"v{WIDTH}f64"
+_HAS_MASKS = "+avx512f" in (
+    codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
 _EXACT_ORDER = ("contract",)  # without flags of its own, an instruction may be reassociated
 
 
@@ -143,6 +146,20 @@ def _lanes_where(builder: Any, relation: str, bound: Any) -> Any:
     return builder.icmp_signed(relation, _WORDS(list(range(WIDTH))), bounds)
 
 
+def _whole_or_part(
+    builder: Any, count: Any, whole: Callable[[], Any], part: Callable[[Any], Any]
+) -> None:
+    """Touch `count` entries. Without AVX-512 a mask is slow, and is kept for the last vector."""
+    if _HAS_MASKS:
+        part(_lanes_where(builder, "<", count))
+        return
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), True) as (full, cut):
+        with full:
+            whole()
+        with cut:
+            part(_lanes_where(builder, "<", count))
+
+
 def _load_part(array: Any, at: int, stop: int) -> Any:
     return np.append(array[at:stop][:WIDTH], np.zeros(WIDTH))[:WIDTH]
 
@@ -150,8 +167,17 @@ def _load_part(array: Any, at: int, stop: int) -> Any:
 @_operation(_VECTOR, _load_part)
 def load_part(builder: Any, array: Any, at: Any, stop: Any) -> Any:
     """`load`, with zeros in place of the entries from `stop` on, which are not touched."""
-    where = _place(builder, array, at), _INDEX(8), _lanes_where(builder, "<", builder.sub(stop, at))
-    return _call(builder, f"llvm.masked.load.{_SUFFIX}.p0", _DOUBLES, *where, _DOUBLES(None))
+    place, found = _place(builder, array, at), cgutils.alloca_once(builder, _DOUBLES)
+
+    def part(mask: Any) -> None:
+        name, zeros = f"llvm.masked.load.{_SUFFIX}.p0", _DOUBLES(None)
+        builder.store(_call(builder, name, _DOUBLES, place, _INDEX(8), mask, zeros), found)
+
+    def whole() -> None:
+        builder.store(builder.load(place, align=8), found)
+
+    _whole_or_part(builder, builder.sub(stop, at), whole, part)
+    return builder.load(found)
 
 
 def _store_part(array: Any, at: int, stop: int, vector: Any) -> None:
@@ -161,8 +187,13 @@ def _store_part(array: Any, at: int, stop: int, vector: Any) -> None:
 @_operation(types.none, _store_part)
 def store_part(builder: Any, array: Any, at: Any, stop: Any, vector: Any) -> None:
     """`store`, but for the entries from `stop` on."""
-    where = _place(builder, array, at), _INDEX(8), _lanes_where(builder, "<", builder.sub(stop, at))
-    _call(builder, f"llvm.masked.store.{_SUFFIX}.p0", ir.VoidType(), vector, *where)
+    place, name = _place(builder, array, at), f"llvm.masked.store.{_SUFFIX}.p0"
+    _whole_or_part(
+        builder,
+        builder.sub(stop, at),
+        lambda: builder.store(vector, place, align=8),
+        lambda mask: _call(builder, name, ir.VoidType(), vector, place, _INDEX(8), mask),
+    )
 
 
 @_operation(_VECTOR, lambda vector, count: np.where(np.arange(WIDTH) < count, vector, 0.0))

@@ -3,8 +3,8 @@
 Where a level holds no signal, the data only ask that θτ lie below the noise, so log θ wanders over
 a range of about √n / a. Gibbs steps of order 1 take too long to cross it.
 
-`likelihood` holds each site's term, and is kept current. Unsigned indices spare the loops Numba's
-check for negative ones, which would keep them from vectorising.
+`likelihood` holds each site's term, and is kept current. Unsigned indices spare a loop over single
+sites Numba's check for negative ones, which would keep it from vectorising.
 """
 
 import math

@@ -69,7 +69,7 @@ def switch_doubtful(level: Level, rng: Generator) -> None:
     observed, log_chain, log_local, hyper, log_precision = level
     tail = hyper[TAIL]
     constant = tail * math.log(tail) - math.lgamma(tail)
-    i = 0
+    i = 0  # the doubtful are gathered into lanes, with what is drawn for each
     while i < observed.size:
         count = 0
         site = y = old = rest = ratio = offset = about_mode = filled(1.0)

@@ -45,8 +45,10 @@ def by_row(blocks: Blocks) -> Rows:
     exists = blocks.left >= 0
     axis, row = np.argsort(~exists, axis=0, kind="stable").T, np.arange(exists.shape[1])[:, None]
     flat = np.ascontiguousarray(axis * exists.shape[1] + row)
-    left, right, share, norm = (field.take(flat) for field in blocks[:4])
-    return Rows(left, right, share, norm**2, exists.sum(axis=0), blocks.root_size**2, *blocks[5:])
+    halves = blocks.left.take(flat), blocks.right.take(flat)
+    geometry = blocks.share.take(flat), blocks.norm.take(flat) ** 2
+    sizes = exists.sum(axis=0), blocks.root_size**2, blocks.height
+    return Rows(*halves, *geometry, *sizes, blocks.first, blocks.weight)
 
 
 def in_chunks(blocks: Blocks) -> Columns:
@@ -56,7 +58,7 @@ def in_chunks(blocks: Blocks) -> Columns:
     place = np.arange(blocks.height.size) + gaps[blocks.height]
 
     def padded(field: Floats) -> Floats:
-        out = aligned((room.sum(),), np.zeros)
+        out = aligned((int(room.sum()),), np.zeros)
         out[place] = field
         return out
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -155,9 +155,8 @@ def spin(
     shifts = [axis_shifts(_period(length, periodic), reach) for length in layout.shape]
     drawn = [np.array([axis[rng.integers(axis.size)] for axis in shifts]) for rng in streams]
     draws = np.empty((len(streams), *pixels.shape))
-    wide = (
-        isinstance(prior, Prior) and not (variance or streams) and large.suits(standardised, prior)
-    )
+    mean_only = not (variance or streams)
+    wide = mean_only and isinstance(prior, Prior) and large.suits(standardised, prior)
 
     def solve(group: list[_Axis]) -> tuple[float, Floats]:
         graph = join([axis.blocks for axis in group])
@@ -167,7 +166,7 @@ def spin(
             team_map = team.map if strips > 1 else map
             schedule = Schedule(graph.rows, group[-2].blocks, strips, team_map)
             if wide:
-                large.WidePasses(graph, schedule, pixels).write_mean(prior, moments[0])
+                large.WidePasses(graph, schedule, pixels).write_mean(cast(Prior, prior), moments[0])
                 moments -= pixels
             else:
                 draw = _solve(graph, schedule, prior, pixels, moments)

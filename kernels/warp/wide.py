@@ -31,6 +31,7 @@ from bayeslet.kernels.vectors import (
 from bayeslet.kernels.warp.chunks import IN_LINE, IN_PAIRS, Columns, Rows
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
 
+type Row = np.uint64  # unsigned, which spares the check for a negative index
 type Span = tuple[int, int]
 
 # What the prior says of blocks of one height. A cut's slab is 2^(LOG_SLAB + GAIN w²).
@@ -61,7 +62,7 @@ def _column_halves(table: Floats, base: int, columns: Columns, at: int) -> tuple
 
 @inlined
 def _cut(
-    rows: Rows, columns: Columns, terms: Floats, table: Floats, row: int, at: int, cut: int
+    rows: Rows, columns: Columns, terms: Floats, table: Floats, row: Row, at: int, cut: int
 ) -> tuple[Vector, Vector, Vector, Vector, Vector, Vector]:
     """A cut's mean, difference of means, w², and its slab and spike as multiples of 2^power.
 
@@ -132,7 +133,7 @@ def _weigh(
     columns: Columns,
     by_height: Floats,
     table: Floats,
-    row: int,
+    row: Row,
     scratch: Floats,
     counting: bool,
 ) -> None:
@@ -226,7 +227,7 @@ def _cut_columns(
 
 @inlined
 def _cut_row(
-    rows: Rows, row: int, slot: Integers, scratch: Floats, inbox: Floats, counting: bool
+    rows: Rows, row: Row, slot: Integers, scratch: Floats, inbox: Floats, counting: bool
 ) -> None:
     """Hand down to a row's halves. Any one cut takes its value to every pixel: the first does."""
     line = scratch.shape[1]
@@ -248,7 +249,7 @@ def _cut_row(
 
 
 @inlined
-def _tally(rows: Rows, columns: Columns, row: int, scratch: Floats, counts: Floats) -> None:
+def _tally(rows: Rows, columns: Columns, row: Row, scratch: Floats, counts: Floats) -> None:
     line = scratch.shape[1]
     for at in range(0 if rows.cuts[row] else columns.pixels, line, WIDTH):
         first = (rows.height[row] + columns.height[np.uint64(at)]) * counts.shape[1]

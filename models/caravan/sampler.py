@@ -24,6 +24,7 @@ class CaravanSampler(Sampler):
 
     def update(self, point: Point, observed: Floats, sweeps: int, rng: np.random.Generator) -> Draw:
         state, edges = sweep.State(*(point[name] for name in STATE)), self.frame.basis.edges
+        observed = np.ascontiguousarray(observed)
         log_density = sweep.advance(observed, edges, state, self.prior, sweeps, self.published, rng)
         half_log_variance = (state.log_chain + state.log_local) / 2
         shrinkage = 0.5 + 0.5 * np.tanh(half_log_variance)

@@ -172,8 +172,8 @@ class Warp(WithMarginalLikelihood, Model):
             )
         noise = variants.noise(self, data)
         prior = variants.markov_prior(self, shape, noise) or variants.hyperparameters(self, shape)
-        full = not (run.estimate_only and data.noise.complete)
-        engine = WarpEngine(shape, prior, noise, reach, data.periodic, self.partitions, full)
+        evidence = not (run.estimate_only and data.noise.complete)
+        engine = WarpEngine(shape, prior, noise, reach, data.periodic, self.partitions, evidence)
         if self.tuning == "nuts":
             from bayeslet.models.warp.nuts import infer
 
