@@ -45,10 +45,17 @@ def by_row(blocks: Blocks) -> Rows:
     exists = blocks.left >= 0
     axis, row = np.argsort(~exists, axis=0, kind="stable").T, np.arange(exists.shape[1])[:, None]
     flat = np.ascontiguousarray(axis * exists.shape[1] + row)
-    halves = blocks.left.take(flat), blocks.right.take(flat)
-    geometry = blocks.share.take(flat), blocks.norm.take(flat) ** 2
-    sizes = exists.sum(axis=0), blocks.root_size**2, blocks.height
-    return Rows(*halves, *geometry, *sizes, blocks.first, blocks.weight)
+    return Rows(
+        blocks.left.take(flat),
+        blocks.right.take(flat),
+        blocks.share.take(flat),
+        blocks.norm.take(flat) ** 2,
+        exists.sum(axis=0),
+        blocks.root_size**2,
+        blocks.height,
+        blocks.first,
+        blocks.weight,
+    )
 
 
 def in_chunks(blocks: Blocks) -> Columns:
