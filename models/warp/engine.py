@@ -10,8 +10,8 @@ import numpy as np
 
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.mixture import Posterior, Reach
-from bayeslet.kernels.warp import markov
-from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
+from bayeslet.kernels.warp import large, markov
+from bayeslet.kernels.warp.evidence import Evidence, WideEvidence, log_noise_likelihood
 from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.kernels.warp.spinning import AnyPrior, SignalDrawer, spin
 from bayeslet.kernels.warp.upward import Prior
@@ -38,7 +38,10 @@ def _counts_with_noise(evidence: Evidence, noise: Floats, prior: Prior) -> tuple
 
 
 class WarpEngine(Engine):
-    """`given` is a whole Markov prior, or the hyperparameters of pruning; `noise` is by level."""
+    """`given` is a whole Markov prior, or the hyperparameters of pruning; `noise` is by level.
+
+    Without `with_evidence`, a prior that is fully given takes no pass to tune.
+    """
 
     def __init__(
         self,
@@ -48,9 +51,11 @@ class WarpEngine(Engine):
         reach: Reach,
         periodic: bool,
         partitions: int | None,
+        with_evidence: bool = True,
     ) -> None:
         self.given, self.noise, self.reach, self.periodic = given, noise, reach, periodic
         self._partitions, self._drawer = partitions, SignalDrawer(shape, reach, periodic)
+        self._with_evidence = with_evidence
 
     def bytes_needed(self, shape: tuple[int, ...], run: Run) -> float:
         """Three tables over the unshifted blocks, and the graph of the longest axis."""
@@ -62,17 +67,23 @@ class WarpEngine(Engine):
         return 24 * (1 + states) * math.prod(2 * n - 1 for n in shape) + 600 * max(shape)
 
     def tune(self, y: Floats, cores: int) -> Tuned:
+        idle = self.noise is None and not self._with_evidence
+        if idle and isinstance(self.given, Hyperparameters) and not self.given.free:
+            return Tuned(self.given.prior(), labelled(self.given.values), {}, None, True)
         prior: AnyPrior
         with ThreadPoolExecutor(cores) as pool:
-            evidence = Evidence(y, pool.map, cores)
             if isinstance(self.given, MarkovPrior):
+                evidence = Evidence(y, pool.map, cores)
                 prior, values, settled = self.given, {}, True
                 arranged = evidence.layout.arrange_prior(prior)
                 log_ratio = markov.upward(evidence.graph, arranged, evidence.tables)[-1, -1, 0]
             elif self.noise is None:
-                found, log_ratio, settled = maximise(evidence.with_counts, self.given)
+                kind = WideEvidence if large.suits(y, self.given.prior()) else Evidence
+                with_counts = kind(y, pool.map, cores).with_counts
+                found, log_ratio, settled = maximise(with_counts, self.given)
                 prior, values = found.prior(), found.values
             else:
+                evidence = Evidence(y, pool.map, cores)
                 found, log_ratio, settled = maximise(
                     partial(_counts_with_noise, evidence, self.noise), self.given
                 )
