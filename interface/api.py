@@ -14,7 +14,8 @@ from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.noise.request import is_auto, label, parse_kinds
 from bayeslet.problem import Problem, Said, choose
-from bayeslet.progress import progress_bar
+from bayeslet.progress import compile_notice, progress_bar
+from bayeslet.rehearsal import compiling_ahead
 from bayeslet.zones import in_zones, zone_of
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def fit_problem(
         attrs["noise"] = label(problem.request.kinds)
     if problem.choice is not None:
         attrs |= problem.choice.attributes()
-    inference = problem.infer(model, run, progressbar)
+    with compiling_ahead(problem, model, run):
+        inference = problem.infer(model, run, progressbar)
     return sealed(build_result(problem.y, labels, model, inference, run, attrs))
 
 
@@ -127,7 +129,7 @@ def fit(
     memory
         The budget in GB. A sixteenth of it may hold draws; work that would exceed it is refused.
     progressbar
-        Show progress on a terminal or in a notebook when the work is long.
+        On a terminal or in a notebook, show the progress of long work, and say if it compiles.
 
     Returns
     -------
@@ -143,7 +145,8 @@ def fit(
         inputs.checked_seed(seed), cores, memory, interruptible=True, extras=extras, **sampling
     )
     said = Said(noise, sigma, exposure).for_model(model)
-    problem = Problem.of(y, said, boundary, channel_axis, x, run)
+    with compile_notice(progressbar):
+        problem = Problem.of(y, said, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
     model = choose(model, problem.y.shape, problem.axis, run.memory, band=True)
     result = fit_problem(problem, labels, model, run, progressbar)
@@ -210,7 +213,8 @@ def denoise(
         )
 
     said = Said(noise, sigma, exposure).for_model(model)
-    problem = Problem.of(y, said, boundary, channel_axis, x, run)
+    with compile_notice(progressbar):
+        problem = Problem.of(y, said, boundary, channel_axis, x, run)
     model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis, run.memory))
     run, grid = (
         replace(run, only=model.point_estimate),
@@ -223,7 +227,8 @@ def denoise(
             return inputs.like(
                 y, _on_tiles(tiles.in_memory, problem.y, problem.axis, model, sigma, run)
             )
-    inference = problem.infer(model, run, progressbar)
+    with compiling_ahead(problem, model, run):
+        inference = problem.infer(model, run, progressbar)
     for trouble in inference.problems:
         warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
     _warn_if_idle(problem, estimate := inference.estimate[model.point_estimate])

@@ -13,6 +13,7 @@ import bayeslet
 from bayeslet.commands import compare, curves, demo, denoise, fit, lessons, models, report
 from bayeslet.commands.job import note
 from bayeslet.commands.options import FAILED
+from bayeslet.progress import compile_notice
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -52,7 +53,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # SciPy's own OpenBLAS, loaded later, would start threads that spin and have nothing to do.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), compile_notice(True, in_logs=True):
         warnings.showwarning = lambda message, *where, **more: note(f"warning: {message}")
         try:
             app(prog_name="bayeslet")

@@ -1,19 +1,48 @@
-"""A progress bar that appears only when the work takes a while."""
+"""A progress bar that appears only when the work takes a while, and a word on compiling."""
 
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from bayeslet.kernels.linking import listeners
 
 _DELAY = 0.7  # seconds
+_told = threading.Event()
+
+
+def _watched() -> bool:
+    """A rough test that spares logs and pipes the import of Rich, which then has the last word."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "IPython" in sys.modules
+
+
+def _tell(kept: bool) -> None:
+    if _told.is_set() or sys.stderr is None:
+        return
+    _told.set()
+    later = "Later runs reuse the result." if kept else "Set NUMBA_CACHE_DIR to keep the result."
+    print(f"Compiling for this machine, which can take half a minute. {later}", file=sys.stderr)
+
+
+@contextmanager
+def on_compiling(listener: Callable[[bool], None]) -> Iterator[None]:
+    """Call `listener` before each kernel that has to be compiled, in whichever thread."""
+    listeners.append(listener)
+    try:
+        yield
+    finally:
+        listeners.remove(listener)
+
+
+def compile_notice(enabled: bool, in_logs: bool = False) -> AbstractContextManager[None]:
+    """Say so if kernels have to be compiled, once in a process."""
+    return on_compiling(_tell) if enabled and (in_logs or _watched()) else nullcontext()
 
 
 @contextmanager
 def progress_bar(description: str, enabled: bool) -> Iterator[Callable[[float], None]]:
     """Give a function to call with each share of the work done. Logs and pipes get no bar."""
-    # A rough test that spares logs and pipes the import of Rich, which then has the last word.
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "IPython" in sys.modules
-    if not (enabled and watched):
+    if not (enabled and _watched()):
         yield lambda share: None
         return
     from rich.console import Console
@@ -32,7 +61,8 @@ def progress_bar(description: str, enabled: bool) -> Iterator[Callable[[float], 
     timer = threading.Timer(_DELAY, bar.start)
     timer.start()
     try:
-        yield lambda share: bar.advance(task, share)
+        with compile_notice(enabled):
+            yield lambda share: bar.advance(task, share)
     finally:
         timer.cancel()
         timer.join()

@@ -6,6 +6,7 @@ are compiled into it. This uses Numba's private classes, so its version is bound
 
 import contextlib
 import hashlib
+import pickle
 import re
 from functools import cache
 from pathlib import Path
@@ -43,11 +44,35 @@ def source_digest(path: Path) -> str:
     return hashlib.sha256("\0".join(sorted(map(_source, reached))).encode()).hexdigest()
 
 
+class _Files(IndexDataCacheFile):
+    """A file for each signature, so that processes can write side by side.
+
+    Numba numbers the files in an index, where two processes can take one number for different code.
+    """
+
+    def _path(self, key: Any) -> str:
+        number = int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:6])
+        return self._data_path(self._data_name(number))
+
+    def save(self, key: Any, data: Any) -> None:
+        with self._open_for_write(self._path(key)) as file:
+            for each in ((self._version, self._source_stamp), key, data):
+                file.write(self._dump(each))
+
+    def load(self, key: Any) -> Any:
+        unreadable = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
+        with unreadable, open(self._path(key), "rb") as file:
+            current = pickle.load(file) == (self._version, self._source_stamp)
+            if current and pickle.load(file) == key:
+                return pickle.load(file)
+        return None
+
+
 class _SourceCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         stamp = source_digest(Path(function.__code__.co_filename))
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """A full disk costs only the time to compile again."""

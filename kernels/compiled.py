@@ -17,34 +17,42 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bayeslet.kernels.caching import keep_on_disk
+from bayeslet.kernels.linking import Entry, Inner
 
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.integer]
 
 # Infinities keep their meaning: a prior probability of zero is -inf in logs.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = _ARITHMETIC | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Without Numba's runtime a function cannot allocate, and skips the atomic reference count of
 # every array it is handed.
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_INNER = _OPTIONS | {"_nrt": False}
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = Entry(function, {}, _OPTIONS | {"_nrt": True, "forceinline": False})
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
 
+def _inner(function: Any, forceinline: bool) -> Any:
+    if numba.config.DISABLE_JIT:
+        return function
+    return Inner(function, {}, _INNER | {"forceinline": forceinline})
+
+
 def routine[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that only kernels call, and that allocates nothing."""
-    return cast(F, numba.njit(**_INNER, **_OPTIONS)(function))
+    return cast(F, _inner(function, forceinline=False))
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """Compile a short function into the loops of the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function))
+    return cast(F, _inner(function, forceinline=True))
 
 
 def primitive(in_python: Callable[..., Any]) -> Callable[[Any], Any]:

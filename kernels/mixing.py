@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
 
 R_HAT, BULK, TAIL, MCSE = range(4)
 FEWEST_DRAWS = 20
@@ -25,18 +25,26 @@ _HALVES_DOUBTED = 3.0
 _FAR = 4.0  # sds
 
 
-@kernel
+@routine
 def _centre(halves: Floats) -> tuple[float, float]:
     """Take its mean from each row; return the variance within rows and that of their means."""
-    means = np.empty(len(halves))
-    for row in range(len(halves)):
-        means[row] = halves[row].mean()
-        halves[row] -= means[row]
-    within = _lagged(halves, 0) * halves.shape[1] / (halves.shape[1] - 1)
-    return within, means.var() * means.size / (means.size - 1)
+    rows, length = halves.shape
+    squares, centre, between = 0.0, 0.0, 0.0
+    for row in range(rows):
+        total = 0.0
+        for i in range(length):
+            total += halves[row, i]
+        mean = total / length
+        for i in range(length):
+            halves[row, i] -= mean
+            squares += halves[row, i] * halves[row, i]
+        step = mean - centre  # Welford's update
+        centre += step / (row + 1)
+        between += step * (mean - centre)
+    return squares / (rows * (length - 1)), between / (rows - 1)
 
 
-@kernel
+@routine
 def _lagged(halves: Floats, lag: int) -> float:
     total = 0.0
     for row in range(len(halves)):
@@ -46,7 +54,7 @@ def _lagged(halves: Floats, lag: int) -> float:
     return total / halves.size
 
 
-@kernel
+@routine
 def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     """Autocorrelations are summed in pairs while those are positive, and may not rise (Geyer)."""
     length = halves.shape[1]
@@ -54,8 +62,8 @@ def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     total = within * (length - 1) / length + between
     if total == 0:
         return 1.0, float(halves.size)
-    even, odd = 1.0, 1 - (within - _lagged(halves, 1)) / total
-    time, last, lag = -1.0, np.inf, 2
+    even, odd = 1.0, 1 - (within - _lagged(halves, np.int64(1))) / total
+    time, last, lag = -1.0, np.inf, np.int64(2)
     while lag < length - 2 and even + odd > 0:
         last = min(last, even + odd)
         time += 2 * last
@@ -67,7 +75,7 @@ def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     return math.sqrt(total / within), halves.size / max(time, 1 / math.log10(halves.size))
 
 
-@kernel
+@routine
 def _normal_scores(values: Floats, order: Integers, table: Floats, out: Floats) -> None:
     """Ties share their mean rank, so `table` has an entry for each half rank."""
     start = 0
@@ -80,10 +88,9 @@ def _normal_scores(values: Floats, order: Integers, table: Floats, out: Floats) 
         start = stop
 
 
-@kernel
-def _folded_order(distance: Floats, order: Integers) -> Integers:
+@routine
+def _fold_order(distance: Floats, order: Integers, out: Integers) -> None:
     """The order of the distances from the median, by merging the two sides of it."""
-    out = np.empty_like(order)
     low, high = 0, order.size - 1
     for place in range(order.size - 1, -1, -1):
         if distance[order[low]] > distance[order[high]]:
@@ -92,21 +99,23 @@ def _folded_order(distance: Floats, order: Integers) -> Integers:
         else:
             out[place] = order[high]
             high -= 1
-    return out
 
 
 @kernel
 def _of_sorted(draws: Floats, orders: Integers, table: Floats, rows: int, out: Floats) -> None:
     size = draws.shape[1]
-    work = np.empty(size)
+    work, distance, folded = np.empty(size), np.empty(size), np.empty(size, np.int64)
     halves = work.reshape(rows, size // rows)
     for element in range(len(draws)):
         values, order = draws[element], orders[element]
         _normal_scores(values, order, table, work)
         r_hat, out[element, BULK] = _r_hat_and_ess(halves)
 
-        distance = np.abs(values - (values[order[size // 2 - 1]] + values[order[size // 2]]) / 2)
-        _normal_scores(distance, _folded_order(distance, order), table, work)
+        median = (values[order[size // 2 - 1]] + values[order[size // 2]]) / 2
+        for i in range(size):
+            distance[i] = abs(values[i] - median)
+        _fold_order(distance, order, folded)
+        _normal_scores(distance, folded, table, work)
         out[element, R_HAT] = max(r_hat, _r_hat_and_ess(halves)[0])
 
         out[element, TAIL] = np.inf

@@ -25,6 +25,7 @@ from bayeslet.commands.options import (
     Seed,
     Sheet,
     Skip,
+    Strict,
     Tune,
 )
 from bayeslet.files import read_frame
@@ -65,9 +66,7 @@ def curves(
     draws: Draws = 1000,
     tune: Tune = None,
     chains: Chains = 4,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")
-    ] = False,
+    strict: Strict = False,
 ) -> None:
     """Fit a formula to many curves, save the posterior, and print the effects."""
     from bayeslet.commands.layouts import Roles, arrange

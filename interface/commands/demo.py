@@ -31,7 +31,6 @@ def demo(
 ) -> None:
     """Fit the Nile's flow, coal-mining disasters and a noisy photograph, and write the reports."""
     folder.mkdir(parents=True, exist_ok=True)
-    print("The first run compiles the kernels, which takes about a minute more.")
     _show("nile", "the annual flow at Aswan, as measured", datasets.nile(), folder)
     _show("coal", "mining disasters a year, as counted", datasets.coal(), folder)
     clean = datasets.camera() / 255

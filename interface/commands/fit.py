@@ -1,7 +1,5 @@
 """`bayeslet fit`."""
 
-from typing import Annotated
-
 import typer
 
 import bayeslet
@@ -34,6 +32,7 @@ from bayeslet.commands.options import (
     Sigma,
     SigmaColumn,
     Skip,
+    Strict,
     Tune,
     job_of,
     parsed,
@@ -70,9 +69,7 @@ def fit(
     draws: Draws = 1000,
     tune: Tune = None,
     chains: Chains = 4,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")
-    ] = False,
+    strict: Strict = False,
 ) -> None:
     """Save the posterior as a netCDF file, and print its diagnosis."""
     job, options = job_of(context), parsed(settings)

@@ -56,6 +56,7 @@ Memory = Annotated[float, typer.Option(help="The memory budget in GB.")]
 Draws = Annotated[int, typer.Option(help="Draws a chain.")]
 Tune = Annotated[int | None, typer.Option(help="Draws discarded first.")]
 Chains = Annotated[int, typer.Option(help="The number of chains.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")]
 
 
 def _value(text: str) -> Any:
