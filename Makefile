@@ -3,8 +3,8 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint docs install
 
-demo: install
-	$(BIN)/bayeslet demo
+demo: $(VENV)/runnable
+	PYTHONDONTWRITEBYTECODE= $(BIN)/bayeslet demo
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadfile
@@ -22,7 +22,18 @@ docs: install
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
-	python="$(PYTHON)"; python="$${python:-$$(sh tools/find_python.sh)}" && "$$python" -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+define install-package
+python="$(PYTHON)"; python="$${python:-$$(sh tools/find_python.sh)}" && "$$python" -m venv $(VENV)
+$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable "$(1)"
+endef
+
+# All that the demo needs. It imports few of these modules, and byte-compiles those itself.
+$(VENV)/runnable: pyproject.toml constraints.txt
+	$(call install-package,.)
 	touch $@
+
+# Some packages ship modules that do not compile, which pip too passes over.
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(call install-package,.[dev])
+	$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib || true
+	touch $(VENV)/runnable $@

@@ -2,7 +2,7 @@
 
 Numba optimises every function and turns it into machine code, by itself and again inside each
 caller, however deep. Here a function is only translated, into a part. When Python calls a kernel,
-its parts are linked, and are optimised and emitted once. So a kernel's code is the same whichever
+its parts are linked, optimised together and emitted once. So a kernel's code is the same whichever
 other kernels were compiled or cached before it.
 
 This uses Numba's private classes. Its settings are changed only while its compiler lock is held.
@@ -15,7 +15,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core import cgutils, types
-from numba.core.codegen import JITCodeLibrary, _parse_refprune_flags
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.targetconfig import ConfigStack
@@ -50,15 +50,12 @@ class _Part(JITCodeLibrary):
         return 0
 
     def own_module(self) -> Any:
-        """It is read and tidied on first use: many a signature is typed and then not called."""
+        """It is read and simplified on first use: many a signature is typed and then not called."""
         for module in self._unread:
             parsed = _parsed(module)
-            passes = llvm.create_new_module_pass_manager()
-            passes.add_sroa_pass()
-            passes.add_instruction_combine_pass()
-            passes.add_simplify_cfg_pass()
-            passes.add_refprune_pass(_parse_refprune_flags())
-            passes.run(parsed, self._codegen._pass_builder())
+            for function in (each for each in parsed.functions if not each.is_declaration):
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
             self._final_module.link_in(parsed)
         self._unread = []
         return super()._get_module_for_linking()
@@ -149,6 +146,12 @@ class _Whole(JITCodeLibrary):
                 function.attributes.add("noinline")
                 function.attributes.add("optnone")
         self._final_module.link_in(_parsed(module))
+
+    def _optimize_final_module(self) -> None:
+        """After a single round, the samplers are 5 to 15% slower."""
+        super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
 class Entry(CPUDispatcher):

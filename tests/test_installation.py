@@ -44,7 +44,7 @@ def run(code, folder=None, **environment):
 def test_an_edit_two_imports_away_recompiles(tmp_path):
     copy = tmp_path / "bayeslet" / "kernels"
     copy.mkdir(parents=True)
-    for name in ("compiled.py", "caching.py"):
+    for name in ("compiled.py", "caching.py", "linking.py"):
         shutil.copy(Path(kernels.__file__).with_name(name), copy)
     files = {
         "../__init__": "",
