@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numba
@@ -37,8 +38,9 @@ def _rehearse(plain: bool) -> None:
     problem = Problem.of(y, said, "reflect", None, None, run)
     members = default_members(next(problem.observations([Stack()]))).values()
     first, *others = (member for member in members if not isinstance(member, Trend))
-    # The fit wants the first one soonest. The two processes take the rest from opposite ends.
-    for member in (first, *reversed(others)):
+    problem.infer(first, replace(run, only="mean"), progressbar=False)
+    # The two processes take the rest from opposite ends. The first one's draws may not be wanted.
+    for member in (*reversed(others), first):
         problem.infer(member, run, progressbar=False)
 
 

@@ -10,13 +10,14 @@ This uses Numba's private classes. Its settings are changed only while its compi
 
 import gc
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.targetconfig import ConfigStack
 
@@ -134,6 +135,16 @@ class Inner(CPUDispatcher):
     def compile(self, signature: Any) -> Any:
         with _in_parts():
             return super().compile(signature)
+
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        """Once a function is inlined LLVM sees its constants, so one version serves them all.
+
+        The exception is a function that needs a constant to be typed.
+        """
+        if self.targetoptions["forceinline"]:
+            with suppress(TypingError):
+                return super().get_call_template(tuple(map(types.unliteral, args)), keywords)
+        return super().get_call_template(args, keywords)
 
 
 class _Whole(JITCodeLibrary):

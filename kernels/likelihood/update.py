@@ -83,4 +83,5 @@ def log_density(noise: Noise) -> float:
     """The log likelihood, up to what does not depend on the signal."""
     terms = new_likelihood(noise.series, noise.state).terms
     fill_terms(noise.series, noise.state, terms)
-    return log_likelihood(noise.series, noise.state, terms, noise.signal, 0, noise.signal.size)
+    first = np.int64(0)  # for a literal, Numba would compile `log_likelihood` again
+    return log_likelihood(noise.series, noise.state, terms, noise.signal, first, noise.signal.size)

@@ -106,3 +106,9 @@ def test_a_file_that_was_cut_short_is_compiled_again(tmp_path, share):
         again = kernel(squares)
         assert again(3).tolist() == [0, 1, 4]
         assert len(again.stats.cache_hits) == hits
+
+
+def test_an_inlined_function_has_one_version_unless_it_needs_its_constants():
+    scaled, pick = inlined(lambda x, factor: factor * x), inlined(lambda pair, index: pair[index])
+    assert kernel(lambda x: scaled(x, 2) + scaled(x, 3) + pick((x, 7), 1))(1.0) == 12
+    assert len(scaled.signatures) == 1

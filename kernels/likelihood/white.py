@@ -1,0 +1,33 @@
+"""`refresh` and `update_noise` for white noise alone, which spare a first fit the other kinds."""
+
+import numpy as np
+
+from bayeslet.kernels.compiled import Floats, kernel, routine
+from bayeslet.kernels.likelihood.scalars import update_variance
+from bayeslet.kernels.likelihood.series import FIXED, LEVEL, VARIANCE, Series, State
+from bayeslet.kernels.likelihood.working import Likelihood
+
+
+def structure(series: Series) -> bool | None:
+    """None for white noise, else True. Numba leaves out a branch only for an argument of None."""
+    white = series.family in (FIXED, LEVEL) and not (series.outliers or series.correlated)
+    return None if white else True
+
+
+@routine
+def refresh_white(out: Likelihood) -> None:
+    """The carries and the extra variances stay at zero."""
+    series, terms = out.series, out.terms
+    for i in range(out.value.size):
+        out.value[i] = terms.value[i] = series.value[i]
+        terms.factor[i] = series.scale[i] ** 2
+        out.variance[i] = terms.factor[i] * out.state.parameters[VARIANCE]
+
+
+@kernel
+def update_white(series: Series, state: State, signal: Floats, rng: np.random.Generator) -> None:
+    if series.family == LEVEL:
+        squares = np.empty(signal.size)
+        for i in range(signal.size):
+            squares[i] = (series.value[i] - signal[i]) ** 2 / series.scale[i] ** 2
+        update_variance(squares, state, rng)
