@@ -5,6 +5,7 @@ stack's other members to made-up data, which leaves their kernels in the disk ca
 for it or depends on it: what it has not finished in time is compiled here.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -52,6 +53,7 @@ def main(plain: bool) -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    gc.disable()
     _rehearse(plain)
     os._exit(0)  # Python's own exit spends a second on Numba's objects
 

@@ -9,6 +9,7 @@ This uses Numba's private classes. Its settings are changed only while its compi
 """
 
 import gc
+import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -16,10 +17,13 @@ from typing import Any
 from llvmlite import binding as llvm
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.targetconfig import ConfigStack
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 listeners: list[Callable[[bool], None]] = []
 """Each is called before a kernel is compiled, and told whether the result will be kept on disk."""
@@ -129,8 +133,24 @@ def _in_parts() -> Iterator[None]:
         yield
 
 
+class _LeanCompiler(Compiler):
+    """Without the slow passes over new arrays and closures, where there can be none."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        has_closures = any(map(inspect.iscode, self.state.func_id.code.co_consts))
+        if not (self.state.flags.nrt or has_closures):
+            idle = InlineClosureLikes, NopythonRewrites
+            pipeline.passes = [each for each in pipeline.passes if each[0] not in idle]
+            pipeline.finalize()
+        return [pipeline]
+
+
 class Inner(CPUDispatcher):
     """A function as compiled code calls it."""
+
+    def __init__(self, function: Any, local_types: Any, targetoptions: dict[str, Any]) -> None:
+        super().__init__(function, local_types, targetoptions, _LeanCompiler)
 
     def compile(self, signature: Any) -> Any:
         with _in_parts():

@@ -6,7 +6,7 @@ for an element that never changes, and the worst possible for one that is not fi
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,13 @@ _BATCHES = 16  # a chain
 _FIRST_DRAWS = 8  # of each chain, which place a stream's scale
 _HALVES_DOUBTED = 3.0
 _FAR = 4.0  # sds
+
+
+class _Space(NamedTuple):
+    work: Floats
+    halves: Floats  # the same numbers, a row for each half chain
+    distance: Floats
+    folded: Integers
 
 
 @routine
@@ -102,10 +109,9 @@ def _fold_order(distance: Floats, order: Integers, out: Integers) -> None:
 
 
 @kernel
-def _of_sorted(draws: Floats, orders: Integers, table: Floats, rows: int, out: Floats) -> None:
+def _of_sorted(draws: Floats, orders: Integers, table: Floats, space: _Space, out: Floats) -> None:
     size = draws.shape[1]
-    work, distance, folded = np.empty(size), np.empty(size), np.empty(size, np.int64)
-    halves = work.reshape(rows, size // rows)
+    work, halves, distance, folded = space
     for element in range(len(draws)):
         values, order = draws[element], orders[element]
         _normal_scores(values, order, table, work)
@@ -125,9 +131,13 @@ def _of_sorted(draws: Floats, orders: Integers, table: Floats, rows: int, out: F
                 work[i] = values[i] <= quantile
             out[element, TAIL] = min(out[element, TAIL], _r_hat_and_ess(halves)[1])
 
+        total, variance = 0.0, 0.0
         for i in range(size):
             work[i] = values[i] - values[0]
-        variance = work.var() * size / (size - 1)
+            total += work[i]
+        for i in range(size):
+            variance += (work[i] - total / size) * (work[i] - total / size)
+        variance /= size - 1
         out[element, MCSE] = math.sqrt(variance / _r_hat_and_ess(halves)[1])
 
 
@@ -139,13 +149,15 @@ def statistics(draws: Any) -> Floats:
     flat, size = draws.reshape(chains, draws.shape[1], -1), 2 * chains * half
     table = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
     out, step = np.empty((flat.shape[2], 4)), max(_CHUNK_VALUES // size, 1)
+    work = np.empty(size)
+    space = _Space(work, work.reshape(2 * chains, half), np.empty(size), np.empty(size, np.int64))
     for start in range(0, len(out), step):
         part, found = flat[..., start : start + step], out[start : start + step]
         halves = np.concatenate([part[:, :half], part[:, -half:]]).reshape(size, -1)
         values = np.ascontiguousarray(halves.T, float)
         finite = np.isfinite(values).all(axis=1)
         values[~finite] = 0
-        _of_sorted(values, values.argsort(axis=1), table, 2 * chains, found)
+        _of_sorted(values, values.argsort(axis=1), table, space, found)
         found[np.ptp(values, axis=1) == 0] = np.nan
         found[~finite] = _WORST.T
     return out.T.reshape(4, *shape)
