@@ -12,6 +12,7 @@ import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from llvmlite import binding as llvm
@@ -23,12 +24,13 @@ from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import NopythonRewrites
+from numba.core.types.misc import unliteral
 from numba.core.untyped_passes import InlineClosureLikes
 
 listeners: list[Callable[[bool], None]] = []
 """Each is called before a kernel is compiled, and told whether the result will be kept on disk."""
 
-_resolve_call = types.BaseFunction.get_call_type
+_resolve_call: Any = types.BaseFunction.get_call_type
 _resolved: dict[Any, Any] = {}
 
 
@@ -125,8 +127,9 @@ def _in_parts() -> Iterator[None]:
             for method in (create_library, set_env):
                 undo.callback(vars(codegen).pop, method.__name__, None)
                 setattr(codegen, method.__name__, method)
-            undo.callback(setattr, types.BaseFunction, "get_call_type", _resolve_call)
-            types.BaseFunction.get_call_type = _resolve_call_once
+            resolve_by = partial(setattr, types.BaseFunction, "get_call_type")
+            undo.callback(resolve_by, _resolve_call)
+            resolve_by(_resolve_call_once)
             if gc.isenabled():
                 undo.callback(gc.enable)
                 gc.disable()
@@ -163,7 +166,7 @@ class Inner(CPUDispatcher):
         """
         if self.targetoptions["forceinline"]:
             with suppress(TypingError):
-                return super().get_call_template(tuple(map(types.unliteral, args)), keywords)
+                return super().get_call_template(tuple(map(unliteral, args)), keywords)
         return super().get_call_template(args, keywords)
 
 

@@ -52,7 +52,8 @@ def _centre(halves: Floats) -> tuple[float, float]:
 
 
 @routine
-def _lagged(halves: Floats, lag: int) -> float:
+def _lagged(halves: Floats, lag: Any) -> float:
+    """For each literal `lag`, Numba would compile this again."""
     total = 0.0
     for row in range(len(halves)):
         early, late = halves[row, : halves.shape[1] - lag], halves[row, lag:]

@@ -1,6 +1,6 @@
 """One sweep over the noise's variables, given the signal at the observations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,5 +83,5 @@ def log_density(noise: Noise) -> float:
     """The log likelihood, up to what does not depend on the signal."""
     terms = new_likelihood(noise.series, noise.state).terms
     fill_terms(noise.series, noise.state, terms)
-    first = np.int64(0)  # for a literal, Numba would compile `log_likelihood` again
+    first: Any = np.int64(0)  # for a literal, Numba would compile `log_likelihood` again
     return log_likelihood(noise.series, noise.state, terms, noise.signal, first, noise.signal.size)
