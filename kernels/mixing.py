@@ -6,11 +6,11 @@ for an element that never changes, and the worst possible for one that is not fi
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
 
 R_HAT, BULK, TAIL, MCSE = range(4)
 FEWEST_DRAWS = 20
@@ -25,19 +25,35 @@ _HALVES_DOUBTED = 3.0
 _FAR = 4.0  # sds
 
 
-@kernel
+class _Space(NamedTuple):
+    work: Floats
+    halves: Floats  # the same numbers, a row for each half chain
+    distance: Floats
+    folded: Integers
+
+
+@routine
 def _centre(halves: Floats) -> tuple[float, float]:
     """Take its mean from each row; return the variance within rows and that of their means."""
-    means = np.empty(len(halves))
-    for row in range(len(halves)):
-        means[row] = halves[row].mean()
-        halves[row] -= means[row]
-    within = _lagged(halves, 0) * halves.shape[1] / (halves.shape[1] - 1)
-    return within, means.var() * means.size / (means.size - 1)
+    rows, length = halves.shape
+    squares, centre, between = 0.0, 0.0, 0.0
+    for row in range(rows):
+        total = 0.0
+        for i in range(length):
+            total += halves[row, i]
+        mean = total / length
+        for i in range(length):
+            halves[row, i] -= mean
+            squares += halves[row, i] * halves[row, i]
+        step = mean - centre  # Welford's update
+        centre += step / (row + 1)
+        between += step * (mean - centre)
+    return squares / (rows * (length - 1)), between / (rows - 1)
 
 
-@kernel
-def _lagged(halves: Floats, lag: int) -> float:
+@routine
+def _lagged(halves: Floats, lag: Any) -> float:
+    """For each literal `lag`, Numba would compile this again."""
     total = 0.0
     for row in range(len(halves)):
         early, late = halves[row, : halves.shape[1] - lag], halves[row, lag:]
@@ -46,7 +62,7 @@ def _lagged(halves: Floats, lag: int) -> float:
     return total / halves.size
 
 
-@kernel
+@routine
 def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     """Autocorrelations are summed in pairs while those are positive, and may not rise (Geyer)."""
     length = halves.shape[1]
@@ -54,8 +70,8 @@ def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     total = within * (length - 1) / length + between
     if total == 0:
         return 1.0, float(halves.size)
-    even, odd = 1.0, 1 - (within - _lagged(halves, 1)) / total
-    time, last, lag = -1.0, np.inf, 2
+    even, odd = 1.0, 1 - (within - _lagged(halves, np.int64(1))) / total
+    time, last, lag = -1.0, np.inf, np.int64(2)
     while lag < length - 2 and even + odd > 0:
         last = min(last, even + odd)
         time += 2 * last
@@ -67,7 +83,7 @@ def _r_hat_and_ess(halves: Floats) -> tuple[float, float]:
     return math.sqrt(total / within), halves.size / max(time, 1 / math.log10(halves.size))
 
 
-@kernel
+@routine
 def _normal_scores(values: Floats, order: Integers, table: Floats, out: Floats) -> None:
     """Ties share their mean rank, so `table` has an entry for each half rank."""
     start = 0
@@ -80,10 +96,9 @@ def _normal_scores(values: Floats, order: Integers, table: Floats, out: Floats) 
         start = stop
 
 
-@kernel
-def _folded_order(distance: Floats, order: Integers) -> Integers:
+@routine
+def _fold_order(distance: Floats, order: Integers, out: Integers) -> None:
     """The order of the distances from the median, by merging the two sides of it."""
-    out = np.empty_like(order)
     low, high = 0, order.size - 1
     for place in range(order.size - 1, -1, -1):
         if distance[order[low]] > distance[order[high]]:
@@ -92,21 +107,22 @@ def _folded_order(distance: Floats, order: Integers) -> Integers:
         else:
             out[place] = order[high]
             high -= 1
-    return out
 
 
 @kernel
-def _of_sorted(draws: Floats, orders: Integers, table: Floats, rows: int, out: Floats) -> None:
+def _of_sorted(draws: Floats, orders: Integers, table: Floats, space: _Space, out: Floats) -> None:
     size = draws.shape[1]
-    work = np.empty(size)
-    halves = work.reshape(rows, size // rows)
+    work, halves, distance, folded = space
     for element in range(len(draws)):
         values, order = draws[element], orders[element]
         _normal_scores(values, order, table, work)
         r_hat, out[element, BULK] = _r_hat_and_ess(halves)
 
-        distance = np.abs(values - (values[order[size // 2 - 1]] + values[order[size // 2]]) / 2)
-        _normal_scores(distance, _folded_order(distance, order), table, work)
+        median = (values[order[size // 2 - 1]] + values[order[size // 2]]) / 2
+        for i in range(size):
+            distance[i] = abs(values[i] - median)
+        _fold_order(distance, order, folded)
+        _normal_scores(distance, folded, table, work)
         out[element, R_HAT] = max(r_hat, _r_hat_and_ess(halves)[0])
 
         out[element, TAIL] = np.inf
@@ -116,9 +132,13 @@ def _of_sorted(draws: Floats, orders: Integers, table: Floats, rows: int, out: F
                 work[i] = values[i] <= quantile
             out[element, TAIL] = min(out[element, TAIL], _r_hat_and_ess(halves)[1])
 
+        total, variance = 0.0, 0.0
         for i in range(size):
             work[i] = values[i] - values[0]
-        variance = work.var() * size / (size - 1)
+            total += work[i]
+        for i in range(size):
+            variance += (work[i] - total / size) * (work[i] - total / size)
+        variance /= size - 1
         out[element, MCSE] = math.sqrt(variance / _r_hat_and_ess(halves)[1])
 
 
@@ -130,13 +150,15 @@ def statistics(draws: Any) -> Floats:
     flat, size = draws.reshape(chains, draws.shape[1], -1), 2 * chains * half
     table = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
     out, step = np.empty((flat.shape[2], 4)), max(_CHUNK_VALUES // size, 1)
+    work = np.empty(size)
+    space = _Space(work, work.reshape(2 * chains, half), np.empty(size), np.empty(size, np.int64))
     for start in range(0, len(out), step):
         part, found = flat[..., start : start + step], out[start : start + step]
         halves = np.concatenate([part[:, :half], part[:, -half:]]).reshape(size, -1)
         values = np.ascontiguousarray(halves.T, float)
         finite = np.isfinite(values).all(axis=1)
         values[~finite] = 0
-        _of_sorted(values, values.argsort(axis=1), table, 2 * chains, found)
+        _of_sorted(values, values.argsort(axis=1), table, space, found)
         found[np.ptp(values, axis=1) == 0] = np.nan
         found[~finite] = _WORST.T
     return out.T.reshape(4, *shape)
