@@ -21,7 +21,8 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.plugging import LONG
-from bayeslet.models.stack.model import Stack, default_members
+from bayeslet.models.stack.defaults import default_members
+from bayeslet.models.stack.model import Stack
 from bayeslet.models.trend import Trend
 from bayeslet.problem import Problem, Said
 from bayeslet.progress import on_compiling

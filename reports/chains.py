@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy.special import chdtri
 
 from bayeslet.reports import convergence
 from bayeslet.reports.convergence import LEAST_DRAWS, SIGNAL, Evidence
@@ -50,7 +50,7 @@ def limits(statistics: xr.Dataset, is_signal: bool) -> Limits:
 def _beyond_chance(r_hat: float, count: int, evidence: Evidence) -> bool:
     """Whether so few draws could not give this R-hat, were they worth a third of their number."""
     freedom = 2 * evidence.chains - 1
-    between = stats.chi2.isf(0.005 / count, freedom) / freedom
+    between = chdtri(freedom, 0.005 / count) / freedom
     return r_hat**2 > 1 + (3 * between - 1) / (evidence.draws // 2)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from bayeslet.reports import residuals, views
 from bayeslet.reports.residuals import Check
@@ -12,6 +11,8 @@ _GROWS = 0.75  # the rank correlation of the local noise with the local |f|
 
 
 def _grows_with_signal(fit: xr.DataTree) -> bool:
+    from scipy import stats
+
     (data,) = fit["observed_data"].data_vars.values()
     y, f = (residuals.in_order(fit, v)[0] for v in (data, fit["estimate"].to_dataset()["mean"]))
     parts = np.array_split(np.argsort(abs(f[1:-1]), kind="stable"), 8)

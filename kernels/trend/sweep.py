@@ -8,6 +8,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats, Integers, kernel, log, routine
 from bayeslet.kernels.likelihood.series import is_gaussian, log_likelihood
 from bayeslet.kernels.likelihood.update import Noise, update_noise
+from bayeslet.kernels.likelihood.white import refresh_white, update_white
 from bayeslet.kernels.likelihood.working import (
     Likelihood,
     new_likelihood,
@@ -170,11 +171,24 @@ def update_signal(
 
 @kernel
 def advance(
-    nodes: Nodes, prior: Prior, state: State, noise: Noise, sweeps: int, moves: int, rng: Generator
+    nodes: Nodes,
+    prior: Prior,
+    state: State,
+    noise: Noise,
+    sweeps: int,
+    moves: int,
+    rng: Generator,
+    structured: bool | None = True,
 ) -> None:
-    """Sweeps over the model and the noise, in place."""
+    """Sweeps over the model and the noise, in place. `structured` may be None for white noise."""
     found, signal = new_likelihood(noise.series, noise.state), noise.signal
     for _ in range(sweeps):
-        refresh(found, noise.anchor, rng)
+        if structured is None:
+            refresh_white(found)
+        else:
+            refresh(found, noise.anchor, rng)
         update_signal(nodes, prior, state, found, signal, moves, noise.anchor.settled, rng)
-        update_noise(noise.series, noise.state, signal, rng)
+        if structured is None:
+            update_white(noise.series, noise.state, signal, rng)
+        else:
+            update_noise(noise.series, noise.state, signal, rng)

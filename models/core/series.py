@@ -9,6 +9,7 @@ import numpy as np
 from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.likelihood.series import PROPORTIONAL
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
+from bayeslet.kernels.likelihood.white import structure, update_white
 from bayeslet.kernels.likelihood.working import Anchor
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
@@ -102,8 +103,9 @@ class SeriesSampler(ABC):
         series, state = self.data.structured.series, self.data.structured.start(rng)
         rough = self.data.standardised.ravel()[series.cell]
         smooth = running_median(rough, int(2 * rng.integers(2, 5) + 1))
+        update = update_noise if structure(series) else update_white
         for _ in range(_NOISE_SWEEPS):
-            update_noise(series, state, smooth, rng)
+            update(series, state, smooth, rng)
         noise = Noise(series, state, Anchor(smooth, np.zeros(smooth.size), False), smooth.copy())
         walker = Walker(self.initial(rng), noise)
         self.refresh(walker)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.likelihood.white import structure
 from bayeslet.kernels.trend import sweep
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST, Prior, State
 from bayeslet.models.core.model import Labelled
@@ -102,10 +103,14 @@ class TrendSampler(SeriesSampler):
         """Hold μ near its start while h finds the features. Otherwise μ may fall in one move, and
         leave a fast oscillation to the noise for good."""
         held = self.prior._replace(centre=walker.own.mean.copy(), sd=np.full(3, _HELD_SD))
-        sweep.advance(self.nodes, held, walker.own, walker.noise, _SETTLING, _MOVES, rng)
+        self._advance(held, walker, _SETTLING, rng)
+
+    def _advance(self, prior: Prior, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
+        structured = structure(walker.noise.series)
+        sweep.advance(self.nodes, prior, walker.own, walker.noise, sweeps, _MOVES, rng, structured)
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
-        sweep.advance(self.nodes, self.prior, walker.own, walker.noise, sweeps, _MOVES, rng)
+        self._advance(self.prior, walker, sweeps, rng)
 
     def signal(self, walker: Walker) -> Floats:
         return walker.own.states[:, 0]
