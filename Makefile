@@ -1,13 +1,16 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs install
+.PHONY: demo test test-slow lint docs install
 
 demo: $(VENV)/runnable
 	PYTHONDONTWRITEBYTECODE= $(BIN)/bayeslet demo
 
 test: install
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: install
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 lint: install
 	$(BIN)/ruff check .

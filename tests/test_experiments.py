@@ -34,6 +34,7 @@ def runs():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_quick_mode_prints_its_tables(runs, name):
     done = runs[name].result()
     assert done.returncode == 0, done.stderr

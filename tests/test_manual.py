@@ -34,7 +34,11 @@ def run_examples(page):
     return namespace
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda p: p.stem)
+def case(page):
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.slow] if page.stem == "pymc" else [])
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if blocks(page)])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if page.stem == "pymc":  # `python -m experiments.composition` runs these at full length
@@ -67,6 +71,7 @@ def test_every_option_is_documented(model):
 @pytest.mark.parametrize(
     "lesson", sorted((ROOT / "docs/lessons").glob("[0-9]*.py")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_lessons_run(lesson, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     done = subprocess.run([sys.executable, lesson], capture_output=True, text=True)

@@ -36,11 +36,19 @@ from bayeslet.files.formats import READ_ONLY
 from bayeslet.files.streams import STANDARD
 from bayeslet.models.core.model import DEFAULT_MEMORY
 
+_BYTES_A_ROW = 16
+
 
 def _output_name(path: Path) -> str:
     """The input's, unless it is a kind of workbook that is only read."""
     only_read = path.suffix.lower() in READ_ONLY
     return path.with_suffix(".xlsx").name if only_read else path.name
+
+
+def _is_short_table(path: Path) -> bool:
+    """Other formats may be compressed, so that their size says little of the work."""
+    is_text = path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat")
+    return is_text and path.is_file() and path.stat().st_size <= _BYTES_A_ROW * batch.SMALL
 
 
 def denoise(
@@ -93,11 +101,9 @@ def denoise(
     pairs = [(path.absolute(), output.absolute() / _output_name(path)) for path in paths]
     check_paths(paths, *(target for _, target in pairs))
     job = partial(job, progressbar=False, cores=1 if scheduler else None)
-    failures = [
-        (p, e)
-        for p, e in zip(paths, batch.run_all(job, pairs, seed, scheduler, True), strict=True)
-        if e
-    ]
+    processes = batch.most_processes(None, memory) if all(map(_is_short_table, paths)) else 1
+    errors = batch.run_all(job, pairs, seed, scheduler, True, processes)
+    failures = [(path, error) for path, error in zip(paths, errors, strict=True) if error]
     for path, error in failures:
         note(f"error: {path}: {error}")
     if failures:

@@ -63,6 +63,7 @@ def sweeps(published):
 
 @pytest.mark.parametrize("published", [False, True])
 @pytest.mark.parametrize("prior", [SMOOTH, ROUGH])
+@pytest.mark.slow
 def test_sweeps_keep_the_joint_distribution(prior, published):
     assert p_value(sweeps(published), prior) > joint.LEVEL
 
@@ -128,6 +129,7 @@ MOVES = {
 
 
 @pytest.mark.parametrize("name", MOVES)
+@pytest.mark.slow
 def test_each_move_keeps_the_joint_distribution_and_fails_when_broken(name):
     move, arguments, mistake = MOVES[name]
     advance = alone(move, arguments)
@@ -136,6 +138,7 @@ def test_each_move_keeps_the_joint_distribution_and_fails_when_broken(name):
     assert p_value(alone(joint.recompiled(move, mistake), arguments), SMOOTH) < joint.LEVEL
 
 
+@pytest.mark.slow
 def test_a_broken_gibbs_update_fails_the_joint_test():
     mistake = "level.hyper[TAIL] + 0.5", "level.hyper[TAIL] + 1.0"
     broken = type(gibbs)("broken")
@@ -148,6 +151,7 @@ def test_a_broken_gibbs_update_fails_the_joint_test():
 
 
 @pytest.mark.parametrize("size", [1, 2, 40])
+@pytest.mark.slow
 def test_short_and_long_levels_keep_the_joint_distribution(size):
     assert p_value(sweeps(False), SMOOTH, size) > joint.LEVEL
 

@@ -49,6 +49,7 @@ def test_declared_density_is_the_papers_with_lambda_integrated_out(rng, model):
     assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_step_and_fit_agree_with_nuts(model):
     with model:
         nuts = pm.sample(2000, chains=2, step=pm.NUTS(target_accept=0.95), random_seed=1, **QUIET)

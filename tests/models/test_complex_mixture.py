@@ -71,10 +71,12 @@ def p_value():
     return joint.smallest_p_value(*priors.two_samples(replicate, 5000))
 
 
+@pytest.mark.slow
 def test_sweeps_keep_the_joint_distribution():
     assert p_value() > joint.LEVEL
 
 
+@pytest.mark.slow
 def test_a_broken_conditional_fails_the_joint_test(monkeypatch):
     level = joint.recompiled(kernel.sweep_level, ("rng.beta(1.0 + count", "rng.beta(1.5 + count"))
     monkeypatch.setattr(wrapper, "advance", joint.recompiled(kernel.advance, sweep_level=level))

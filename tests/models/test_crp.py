@@ -200,6 +200,7 @@ def test_gradient_matches_finite_differences(rng, shape):
     )
 
 
+@pytest.mark.slow
 def test_the_op_gives_the_evidence_and_nuts_samples_it(rng):
     y = np.kron(rng.normal(size=(3, 3)), np.ones((3, 3)))[1:, 1:] + 0.3 * rng.normal(size=(8, 8))
     with bl.Crp().build(y, sigma=0.3) as model:

@@ -132,12 +132,14 @@ def joint_p_value(sampler, rng):
     return smallest_p_value(*(dict(enumerate(np.transpose(rows))) for rows in (direct, moved)))
 
 
+@pytest.mark.slow
 def test_a_sweep_preserves_the_joint_distribution(sampler, rng):
     assert 2 < sampler.layout.coarse < 10
     assert not sampler._is_orthogonal
     assert joint_p_value(sampler, rng) > LEVEL
 
 
+@pytest.mark.slow
 def test_the_joint_test_sees_a_wrong_covariance(sampler, rng, monkeypatch):
     right = deviations.error_covariance
     monkeypatch.setattr(deviations, "error_covariance", lambda *given: 0.5 * right(*given))
@@ -170,6 +172,7 @@ def test_the_declared_model_is_the_one_that_is_sampled(sampler, rng):
     assert np.ptp(differences) < 1e-7
 
 
+@pytest.mark.slow
 def test_pymc_samples_it_with_the_kernel(rng):
     y = rng.normal(0, 0.3, (7, 14)) + 5 * np.array(TABLE["a"])[:, None]
     y[2, 4] = np.nan

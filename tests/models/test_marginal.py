@@ -59,6 +59,7 @@ def test_added_signals_are_exact_draws(rng, options, shape):
     assert scores.var() == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_nuts_matches_quadrature_over_the_slope(rng):
     x = rng.normal(size=24)
     y = np.repeat([0, 3, 1], 8) + 2 * x + 0.5 * rng.normal(size=24)

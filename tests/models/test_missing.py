@@ -67,10 +67,12 @@ def p_value(options, simulate):
 
 
 @every_sampler
+@pytest.mark.slow
 def test_imputation_keeps_the_joint_distribution(options, simulate):
     assert p_value(options, simulate) > joint.LEVEL
 
 
+@pytest.mark.slow
 def test_imputation_without_noise_fails_the_joint_test(monkeypatch):
     def impute(self, point, change, rng):
         point["y_unobserved"] = (self.frame.values + change)[self.frame.gaps]

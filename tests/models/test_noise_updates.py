@@ -36,6 +36,7 @@ def p_value(name, kernel):
 
 
 @pytest.mark.parametrize("name", SAMPLED)
+@pytest.mark.slow
 def test_the_joint_distribution_is_kept(name):
     assert p_value(name, update.update_noise) > joint.LEVEL
 
@@ -66,6 +67,7 @@ BUGS = {
 
 
 @pytest.mark.parametrize("name", BUGS)
+@pytest.mark.slow
 def test_a_planted_bug_is_caught(name):
     assert p_value(name, joint.recompiled(update.update_noise, **BUGS[name]())) < joint.LEVEL
 

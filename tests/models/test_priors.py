@@ -136,6 +136,7 @@ class Joint:
 @pytest.mark.parametrize(
     ("declare", "gibbs"), [(autocorrelated, [True, False]), (heavy_tailed, [False] * 3)]
 )
+@pytest.mark.slow
 def test_a_mixed_model_keeps_the_joint_distribution(declare, gibbs, monkeypatch):
     test = Joint(declare)
     assert list(test.stats[0].values()) == gibbs
@@ -194,6 +195,7 @@ def test_gaussian_likelihoods_get_exact_gibbs(rng, design):
     assert_normal(trace.posterior["f"].values, posterior @ design.T @ y / 0.25, np.diag(posterior))
 
 
+@pytest.mark.slow
 def test_an_intercept_and_an_offset_covariate_mix_under_spawn(rng):
     x, n = 20 + rng.normal(size=32), 32
     y = 2 * x + np.sin(np.arange(n) / 9) + 0.1 * rng.normal(size=n)

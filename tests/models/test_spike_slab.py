@@ -36,10 +36,12 @@ def p_value(shape=(8,), **options):
 @pytest.mark.parametrize(
     "options", [{}, {"slab": "laplace", "shape": (4, 4)}, {"slab": "cauchy", "pruning": False}]
 )
+@pytest.mark.slow
 def test_sweeps_keep_the_joint_distribution(options):
     assert p_value(**options) > joint.LEVEL
 
 
+@pytest.mark.slow
 def test_a_broken_conditional_fails_the_joint_test(monkeypatch):
     edit = "prune if reached else eta", "eta"
     broken = joint.recompiled(kernel.advance, pass_down=joint.recompiled(kernel.pass_down, edit))

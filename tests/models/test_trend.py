@@ -45,6 +45,7 @@ def simulated(order, name):
         (3, "poisson"),
     ],
 )
+@pytest.mark.slow
 def test_the_joint_distribution_is_kept(order, name):
     assert series.sampler_p_value(*simulated(order, name)) > joint.LEVEL
 
@@ -63,6 +64,7 @@ def test_the_joint_distribution_is_kept(order, name):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_planted_bug_is_caught(monkeypatch, name, bug):
     broken = joint.recompiled(sweep.update_signal, **bug())
     monkeypatch.setattr(sweep, "advance", joint.recompiled(sweep.advance, update_signal=broken))
@@ -89,6 +91,7 @@ def prior_kept_by(edit_all, rng, size=24, count=1500):
     return stats.ttest_1samp(changes, 0).pvalue.min()
 
 
+@pytest.mark.slow
 def test_a_move_that_holds_loud_intervals_keeps_the_prior(rng):
     assert prior_kept_by(proposals.edit_all, rng) > joint.LEVEL
     unweighed = joint.recompiled(proposals.edit_all, ("gain += log((1.0 + odds)", "_ = log((1.0)"))

@@ -67,6 +67,7 @@ def test_the_op_gives_the_evidence_and_its_gradient(picture, mode):
         assert slope == pytest.approx((up - down) / 2e-5, rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_nuts_matches_quadrature_over_eta(picture):
     y, given = picture[16:24, 16:32], {"alpha": 1, "tau0": 200, "beta": 0.3, "c": 1}
     etas = (np.arange(50) + 0.5) / 50
@@ -87,6 +88,7 @@ def test_nuts_matches_quadrature_over_eta(picture):
     )
 
 
+@pytest.mark.slow
 def test_plain_pymc_samples_it_with_nuts(picture):
     with bl.Warp().build(picture[:16, :16]):
         trace = pm.sample(

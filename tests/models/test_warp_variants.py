@@ -246,6 +246,7 @@ def test_local_updates_and_copies_leave_no_stale_coefficient(rng):
     assert ours.log_ratio == pytest.approx(theirs.log_ratio)
 
 
+@pytest.mark.slow
 def test_bands_cover_signals_from_the_prior(rng):
     def simulate(block, level):
         if level == 8 or rng.random() < 0.1:

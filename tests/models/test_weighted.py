@@ -45,6 +45,7 @@ def simulated(options, name):
     ],
     ids=lambda x: getattr(x, "name", x),
 )
+@pytest.mark.slow
 def test_the_joint_distribution_is_kept(options, name):
     def draw_mixing(walker, point, rng):
         """A slab's mixing variance is not declared, so it is drawn given the slab, on a grid."""
@@ -60,6 +61,7 @@ def test_the_joint_distribution_is_kept(options, name):
     assert found > joint.LEVEL
 
 
+@pytest.mark.slow
 def test_a_planted_bug_is_caught(monkeypatch):
     odds = joint.recompiled(spike_slab._fill_tree_odds, ("odds if odds == odds else ", ""))
     monkeypatch.setattr(

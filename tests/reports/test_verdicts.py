@@ -150,6 +150,7 @@ def test_an_r_hat_never_reads_as_its_limit(rng):
 
 
 @pytest.mark.parametrize(("model", "draws"), [("warp", 200), ("crp", 150)])
+@pytest.mark.slow
 def test_seeds_agree_with_gaps(rng, model, draws):
     y = np.where(rng.random(64) < 0.4, np.nan, Y)
     seeds = [fit(model, y, draws=draws, seed=seed).posterior["f"].values for seed in range(5)]
