@@ -7,6 +7,7 @@ Coefficients are scaled to keep the variance of white noise, and stand over what
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,11 +42,18 @@ def local_mean(x: Floats, width: int) -> Floats:
     return uniform_filter1d(x, min(width, x.size - 1) | 1, mode="wrap")
 
 
+@lru_cache(256)
+def _placed(taps: bytes, level: int, back: bool) -> tuple[Floats, np.ndarray]:
+    """A level's taps, and their lags about the centre of their energy."""
+    values = np.frombuffer(taps).copy()
+    lags = 2**level * np.arange(values.size)
+    lags -= round(lags @ values**2)
+    return (values / 2, lags) if back else (values, -lags)
+
+
 def _filtered(x: Floats, taps: Floats, level: int, out: Any = None, back: bool = False) -> Floats:
-    lags = 2**level * np.arange(taps.size)
-    lags -= round(lags @ taps**2)
     out = np.zeros(x.size) if out is None else out
-    _add_filtered(x, taps / 2 if back else taps, lags if back else -lags, out)
+    _add_filtered(x, *_placed(taps.tobytes(), level, back), out)
     return out
 
 

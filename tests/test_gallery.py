@@ -19,6 +19,7 @@ def typeset(text):
     return markdown.markdown(text, extensions=["tables", "pymdownx.superfences", Typesetting()])
 
 
+@pytest.mark.slow
 def test_quick_mode_draws_every_picture(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["gallery", "--quick"])
     gallery.main()
