@@ -31,7 +31,7 @@ _LEAST_WEIGHT = 0.01
 _WORTH_A_CHAIN = 0.08  # a default member with less weight is not worth bringing to convergence
 # For default members but the trend, whose lucky fits to noise are the rougher: on held-out errors,
 # and on those of a trial.
-_HANDICAP, _TRIAL_HANDICAP = 4.0, 16.0
+_HANDICAP, _TRIAL_HANDICAP = 4.0, 12.0
 _TUNE, _TREND_TUNING_SWEEPS = 40, 160
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged
 
