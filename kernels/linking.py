@@ -12,6 +12,7 @@ import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.environment import Environment
 from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.targetconfig import ConfigStack
@@ -205,7 +207,11 @@ class Entry(CPUDispatcher):
             listener(self._cache.cache_path is not None)
         self._inner.compile(tuple(args))
         part = self._inner.overloads[tuple(args)]
-        context, described, environment = part.target_context, part.fndesc, part.environment
+        context, described = part.target_context, copy(part.fndesc)
+        # The wrapper adds constants to its environment. The part's own may already lie in the file
+        # of a caller, and would be loaded from there without them.
+        described.env_name += "_wrapper"
+        environment = Environment.from_fndesc(described)
         library = _Whole(part.codegen, part.library.name)
         library.enable_object_caching()
         library.add_linking_library(part.library)
@@ -216,6 +222,7 @@ class Entry(CPUDispatcher):
         entry_point = context.get_executable(library, described, environment)
         context.insert_user_function(entry_point, described, [library])
         whole = part._replace(library=library, entry_point=entry_point, metadata={})
+        whole = whole._replace(fndesc=described, environment=environment)
         for each in whole._find_referenced_environments():
             part.codegen.set_env(each.env_name, each)
         return whole

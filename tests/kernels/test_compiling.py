@@ -2,6 +2,8 @@
 
 import gc
 import pickle
+import subprocess
+import sys
 
 import cloudpickle
 import numba
@@ -52,6 +54,18 @@ def test_only_the_kernel_that_python_calls_becomes_machine_code(tmp_path):
     assert inner(3).tolist() == [0, 1, 4]
     with pytest.raises(ValueError, match="a negative size"):
         outer(-1)
+
+
+def test_a_kernel_returns_arrays_when_its_caller_was_loaded_first(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import numpy as np\nfrom bayeslet.kernels.compiled import kernel\n"
+        "@kernel\ndef inner(size):\n    return np.ones(size)\n"
+        "@kernel\ndef outer(size):\n    return inner(size).sum()\n"
+        "print(outer(2), inner(2), len(inner.stats.cache_hits))\n"
+    )
+    for hits in (0, 1):
+        done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+        assert done.stdout == f"2.0 [1. 1.] {hits}\n", done.stderr
 
 
 def test_other_numba_code_calls_kernels_and_routines():
