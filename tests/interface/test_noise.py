@@ -170,6 +170,7 @@ def test_compare_estimates_the_true_errors(rng, kind):
         ("ComplexMixture", "outliers"),
     ],
 )
+@pytest.mark.slow
 def test_plain_pymc_samples_the_built_model(rng, model, noise):
     y, options = rng.poisson(F[:192:3]), getattr(bl, model)()
     built = options.build(y, noise=noise)

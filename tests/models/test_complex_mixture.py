@@ -83,6 +83,7 @@ def test_a_broken_conditional_fails_the_joint_test(monkeypatch):
     assert p_value() < joint.LEVEL
 
 
+@pytest.mark.slow
 def test_the_declared_density_has_the_kernels_conditionals(rng):
     sampler, model = declared.sampler_of(OPTIONS, Y), OPTIONS.build(Y, boundary="periodic")
     prior, point, compiled = sampler.prior, sampler.start(rng), model.compile_logp(jacobian=False)

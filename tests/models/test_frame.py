@@ -44,6 +44,7 @@ def test_the_declared_signal_is_the_fitted_one(rng, options, shape, boundary):
 
 
 @named(HIERARCHICAL)
+@pytest.mark.slow
 def test_pymc_gives_the_same_draws_in_one_process_or_two(rng, model):
     options = {"tune": 5, "chains": 2, "random_seed": 3, "quiet": True, "var_names": ["beta"]}
     with replace(model, levels=1).build(3 * rng.normal(size=8) ** 3, boundary="periodic"):

@@ -41,6 +41,7 @@ def test_default_draws_are_finite_and_of_the_scale(options):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_compiled_prior_draws_equal_the_plain_ones():
     with pm.Model() as model:
         bl.Trend().prior("f", 4)
