@@ -18,9 +18,6 @@ from experiments.benchmarks.baseline import earlier
 from experiments.benchmarks.runner import Contestant, contest, ours
 
 _PACKAGES = ("numba", "scipy", "numpy", "bayeslet")
-BM3D = Contestant(
-    "BM3D, given the true σ", "bm3d", "bm3d.bm3d(y, 0.2)", "import bm3d", warm_up=False, repeats=1
-)
 WARP = ours("bayeslet warp", "bl.denoise(y, 'warp')", 15)
 OTHERS = [
     ours("bayeslet crp", "bl.denoise(y, 'crp')"),
@@ -38,7 +35,6 @@ OTHERS = [
         "cycle_spin(y, denoise_wavelet, 7, workers=1)",
         "from skimage.restoration import cycle_spin, denoise_wavelet",
     ),
-    BM3D,
 ]
 
 

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 import bayeslet as bl
-from experiments.benchmarks.images import BM3D, psnr
-from experiments.benchmarks.runner import contest, ours
+from experiments.benchmarks.images import psnr
+from experiments.benchmarks.runner import Contestant, contest, ours
 
+BM3D = Contestant(
+    "BM3D, given the true σ", "bm3d", "bm3d.bm3d(y, 0.2)", "import bm3d", warm_up=False, repeats=1
+)
 _FIT = "bl.fit(y, draws=10, check=False).estimate['mean'].values"
 
 
