@@ -1,7 +1,7 @@
 """The trend model's kernel, under the names of the declared model's variables."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,7 +23,6 @@ _PERSISTENCE = np.array([[1.0, 10.0], [6.0, 2.0], [6.0, 2.0]])
 _ALONE = -4.0, 4.0, (2.0, 4.0)  # for order 1, if it must follow slopes as well
 _MANY_JUMPS = -4.0  # the highest μ about which the level's shocks start
 _USUAL_STEP = 1.5  # σ, between two values of noise
-_LOUDER = 0.0, 6.0, 11.0  # than a smooth curve needs, by order: μ falls more readily than it rises
 _SETTLING, _HELD_SD = 15, 0.5  # sweeps, and the sd of μ's prior during them
 _FAR = 300.0  # σ
 _START_RISE = 3.0  # how far the first slope, or curvature, typically carries the signal, in σ
@@ -45,6 +44,9 @@ def _plain_jumps(steps: Floats) -> Any:
 
 @dataclass(frozen=True)
 class TrendSampler(SeriesSampler):
+    louder: ClassVar = 0.0, 6.0, 11.0
+    """By order, how far above a smooth curve's μ starts: it falls more readily than it rises."""
+
     nodes: sweep.Nodes
     prior: Prior
 
@@ -75,7 +77,7 @@ class TrendSampler(SeriesSampler):
         """The highest order starts loud enough to follow any feature. Beside it, the level's starts
         quiet but at plain jumps: a staircase along a slope would be slow to dissolve."""
         size = self.nodes.step.size
-        mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(_LOUDER, 2, 3)
+        mean = np.log(size) * np.array([0.5, 1.5, 2.5]) + rng.normal(self.louder, 2, 3)
         steps = np.abs(np.diff(self.data.standardised.ravel()))
         jumps = _plain_jumps(steps)
         if self.prior.highest > 1:

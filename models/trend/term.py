@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,9 @@ _MOST_SWEEPS = 16  # a short series gets more than in a fit, which can try again
 @dataclass(frozen=True)
 class TrendTerm(Term, TrendSampler):
     """The smoothest shapes are the first level and, if there is one, the first slope."""
+
+    louder: ClassVar = 0.0, 0.0, 0.0
+    """Beside a rough start, another term can take the wrong part for good, as a log sd does."""
 
     def declare(self) -> Any:
         add_own_coords(own_coords(self))
