@@ -84,6 +84,7 @@ def test_the_course_lists_every_lesson():
     assert [path.name for path in lessons if f"(lessons/{path.name})" not in course] == []
 
 
+@pytest.mark.slow
 def test_lessons_are_copied_and_exported_but_never_replaced(tmp_path):
     written = copy_lessons(tmp_path, jupyter=True)
     assert [path.suffix for path in written] == [".py"] * 10 + [".ipynb"] * 10

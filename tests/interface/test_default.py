@@ -121,6 +121,7 @@ def test_the_command_chooses_too(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["varying", "outliers", "autocorrelated", "poisson"])
+@pytest.mark.slow
 def test_compare_ranks_kinds_of_noise(rng, kind):
     y, trend = (
         SERIES[kind](rng)[::2] if kind == "varying" else SERIES[kind](rng),

@@ -133,6 +133,7 @@ def test_the_fit_follows_a_change_of_units(rng):
 
 
 @pytest.mark.parametrize("model", ["caravan", "complex-mixture", "ebayes", "crp", "stack"])
+@pytest.mark.slow
 def test_the_other_models_heed_error_bars(rng, model):
     sd = np.where(np.arange(128) % 4 == 1, 2.0, 0.4)
     y = (f := F[:256:2]) + sd * rng.normal(size=128)

@@ -33,6 +33,7 @@ def sigma(y, **options):
 
 
 @pytest.mark.parametrize("model", [*TAKE_X, "complex-mixture"])
+@pytest.mark.slow
 def test_two_runs_far_apart(rng, model):
     x = np.r_[np.linspace(0, 1, 200), np.linspace(301, 302, 200)]
     f = np.sin(6 * np.pi * x)
@@ -40,6 +41,7 @@ def test_two_runs_far_apart(rng, model):
 
 
 @pytest.mark.parametrize("model", TAKE_X)
+@pytest.mark.slow
 def test_log_spaced_positions(rng, model):
     x = np.geomspace(1, 1e4, 400)
     f = np.sin(2 * np.log(x))

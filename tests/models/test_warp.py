@@ -50,6 +50,7 @@ def test_no_nearby_hyperparameters_do_better(picture, given):
 
 
 @pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
+@pytest.mark.slow
 def test_the_op_gives_the_evidence_and_its_gradient(picture, mode):
     model = cloudpickle.loads(cloudpickle.dumps(bl.Warp().build(picture, sigma=0.1)))
     point = {name: value - 0.9 for name, value in model.initial_point().items()}
