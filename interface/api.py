@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslet import inputs, tiles
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.noise import removes_next_to_nothing
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import removes_next_to_nothing
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.noise.request import is_auto, label, parse_kinds

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.choice import pictures
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.noise.request import COUNTS, Request

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.api import fit_problem
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.fitting.heldout import error_products, stacking_weights

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.api import DiagnosisWarning, sealed
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.core.observations import as_numbers
 from bayeslet.progress import progress_bar

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pywt.data
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.signals import SIGNALS
 from bayeslet.models.core.checks import check_choice, check_integer
 

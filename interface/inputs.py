@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslet import polar
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import axis_names

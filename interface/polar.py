@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 
 def is_polars(y: Any) -> bool:

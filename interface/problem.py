@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.automatic import choose_noise
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Inference, Model, Run

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from bayeslet.kernels.linking import listeners
+from bayeslet.kernels.compiling.linking import listeners
 
 _DELAY = 0.7  # seconds
 _told = threading.Event()

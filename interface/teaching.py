@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeslet.kernels import ebayes
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.slabs import SLABS
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage import ebayes
+from bayeslet.kernels.shrinkage.slabs import SLABS
+from bayeslet.kernels.transforms.basis import Basis
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_choice, check_integer, check_number
 from bayeslet.models.core.frame import Frame, require_signal

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.fitting.channels import from_components, to_components

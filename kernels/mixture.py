@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 
 type Reach = int | Literal["all"]
 """The shifts -reach..reach on every axis, or all of them."""

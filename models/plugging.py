@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.update import update_noise
-from bayeslet.kernels.wiener import likeliest_correlation
+from bayeslet.kernels.shrinkage.wiener import likeliest_correlation
 from bayeslet.models.core.model import Inference, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.plugged import Plugged

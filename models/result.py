@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import STATISTICS, Inference, Labelled, Mixing, Model, Run
 from bayeslet.models.fitting.channels import channel_sigma
 from bayeslet.models.hyperpriors import log_prior

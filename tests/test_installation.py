@@ -12,10 +12,10 @@ from numba.core import caching
 
 import bayeslet as bl
 from bayeslet import inputs, kernels
-from bayeslet.kernels.compiled import kernel
+from bayeslet.kernels.compiling.decorators import kernel
 
 PROBE = """
-from bayeslet.kernels.compiled import kernel
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.middle import inner
 
 @kernel
@@ -24,7 +24,7 @@ def outer():
 """
 MIDDLE = """
 from bayeslet.kernels import leaf
-from bayeslet.kernels.compiled import routine
+from bayeslet.kernels.compiling.decorators import routine
 
 @routine
 def inner():
@@ -43,9 +43,7 @@ def run(code, folder=None, **environment):
 
 def test_an_edit_two_imports_away_recompiles(tmp_path):
     copy = tmp_path / "bayeslet" / "kernels"
-    copy.mkdir(parents=True)
-    for name in ("compiled.py", "caching.py", "linking.py"):
-        shutil.copy(Path(kernels.__file__).with_name(name), copy)
+    shutil.copytree(Path(kernels.__file__).with_name("compiling"), copy / "compiling")
     files = {
         "../__init__": "",
         "__init__": "",

@@ -11,7 +11,7 @@ from bayeslet.files import numbers
 from bayeslet.files.dates import is_date
 from bayeslet.files.rows import Row
 from bayeslet.files.source import Hints
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _SAMPLE_ROWS = 2000
 _NO_READING = re.compile(

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.files.source import Hints, Source
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 
 def read_nifti(path: Path, hints: Hints) -> Source:

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from bayeslet.files.source import Hints, Source
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _KEPT_METADATA = ("dpi", "exif", "icc_profile")
 _KEPT_CHUNKS = {*b"iCCP sRGB gAMA cHRM cICP pHYs eXIf sCAL pCAL oFFs tEXt zTXt iTXt".split()}

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayeslet.files.pictures import quantised
 from bayeslet.files.source import Hints, Source
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 
 class Sound(NamedTuple):

@@ -12,7 +12,7 @@ from bayeslet.files.grid import Grid
 from bayeslet.files.rows import Row
 from bayeslet.files.source import Hints
 from bayeslet.files.text import Dialect
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 type Added = list[tuple[str, Any]]
 

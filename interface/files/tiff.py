@@ -15,7 +15,7 @@ from bayeslet.files.numbers import rough
 from bayeslet.files.pictures import Picture, quantised
 from bayeslet.files.sentinels import equal_to, with_gaps
 from bayeslet.files.source import Hints, Source, pick_sheet
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _NODATA = 42113
 _KEPT_TAGS = (

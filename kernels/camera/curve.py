@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.levels import Levels
-from bayeslet.kernels.compiled import Floats
 
 _POWERS = 1.25, 1.5, 1.75, 2.0
 _CLEARLY_BETTER = 10.0  # in misfit, for a power other than 1

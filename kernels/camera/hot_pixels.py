@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.planes import plane_axes
-from bayeslet.kernels.compiled import Floats, kernel
+from bayeslet.kernels.compiling.decorators import kernel
 
 _MEDIAN_VARIANCE = 0.2  # of eight neighbours, over that of one
 _RANGE_TO_SD = 0.5  # the trimmed range of eight normal values is about two sds

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.planes import plane_axes
-from bayeslet.kernels.compiled import Floats
 
 _BLOCK = 8  # pixels along a side
 _BINS = 12  # of equal width, and as many again of equal count

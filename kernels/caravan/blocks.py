@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -24,9 +25,8 @@ from bayeslet.kernels.caravan.density import (
     log_start,
     site_likelihoods,
 )
-from bayeslet.kernels.compiled import Floats, inlined, routine
-from bayeslet.kernels.random import accepts, any_step
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     Vector,
     counting_from,
@@ -38,6 +38,7 @@ from bayeslet.kernels.vectors import (
     summed,
     where_above,
 )
+from bayeslet.kernels.special.random import accepts, any_step
 
 type Generator = np.random.Generator
 

@@ -13,9 +13,10 @@ that LLVM had widened would take much of the time.
 import math
 from typing import NamedTuple
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, larger, log, routine
-from bayeslet.kernels.vector_math import decays, exps, logs_above_one, twice_atanh
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.vector_math import decays, exps, logs_above_one, twice_atanh
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     Vector,
     filled,
@@ -28,6 +29,7 @@ from bayeslet.kernels.vectors import (
     summed,
     where_above,
 )
+from bayeslet.kernels.special.elementary import exp, larger, log
 
 SMOOTHNESS, TAIL = range(2)
 """Where a and τ_gl stand in `Level.hyper`."""

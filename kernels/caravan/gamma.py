@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, routine
-from bayeslet.kernels.random import fill_log_gamma
-from bayeslet.kernels.vector_math import logs
-from bayeslet.kernels.vectors import WIDTH, load, magnitude, store, where_above
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import routine
+from bayeslet.kernels.compiling.vector_math import logs
+from bayeslet.kernels.compiling.vectors import WIDTH, load, magnitude, store, where_above
+from bayeslet.kernels.special.random import fill_log_gamma
 
 
 @routine

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -18,10 +19,9 @@ from bayeslet.kernels.caravan.density import (
     total_log_link,
 )
 from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
-from bayeslet.kernels.compiled import Floats, exp, log, log_add, routine
-from bayeslet.kernels.random import accepts, any_step, fill_log_gamma
-from bayeslet.kernels.vector_math import log_adds
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.compiling.decorators import routine
+from bayeslet.kernels.compiling.vector_math import log_adds
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     filled,
     leading,
@@ -29,6 +29,8 @@ from bayeslet.kernels.vectors import (
     store_part,
     summed,
 )
+from bayeslet.kernels.special.elementary import exp, log, log_add
+from bayeslet.kernels.special.random import accepts, any_step, fill_log_gamma
 
 type Generator = np.random.Generator
 

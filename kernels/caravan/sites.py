@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan.density import (
     TAIL,
     Level,
@@ -13,10 +14,9 @@ from bayeslet.kernels.caravan.density import (
     log_links,
 )
 from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
-from bayeslet.kernels.compiled import Floats, inlined, routine
-from bayeslet.kernels.random import accepts
-from bayeslet.kernels.vector_math import log_adds, logs
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.vector_math import log_adds, logs
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     Vector,
     filled,
@@ -26,6 +26,7 @@ from bayeslet.kernels.vectors import (
     where_above,
     with_lane,
 )
+from bayeslet.kernels.special.random import accepts
 
 type Generator = np.random.Generator
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     Level,
@@ -17,14 +18,15 @@ from bayeslet.kernels.caravan.density import (
     total_log_likelihood,
     total_log_link,
 )
-from bayeslet.kernels.compiled import Floats, inlined, larger, routine
-from bayeslet.kernels.random import accepts, any_step
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     counting_from,
     load_part,
     store_part,
 )
+from bayeslet.kernels.special.elementary import larger
+from bayeslet.kernels.special.random import accepts, any_step
 
 type Generator = np.random.Generator
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.caravan import blocks, gibbs, sites, smoothness, tail
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
@@ -14,7 +15,7 @@ from bayeslet.kernels.caravan.density import (
     log_posterior,
 )
 from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
-from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
+from bayeslet.kernels.compiling.decorators import kernel, routine
 
 _SHORT = 32  # a level this short, beside one eight times as long, mixes in half the sweeps
 

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -22,10 +23,9 @@ from bayeslet.kernels.caravan.density import (
     log_start,
     total_log_likelihood,
 )
-from bayeslet.kernels.compiled import Floats, inlined, routine
-from bayeslet.kernels.random import accepts, any_step
-from bayeslet.kernels.vector_math import logs
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.vector_math import logs
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     filled,
     lane,
@@ -35,6 +35,7 @@ from bayeslet.kernels.vectors import (
     summed,
     where_above,
 )
+from bayeslet.kernels.special.random import accepts, any_step
 
 type Generator = np.random.Generator
 

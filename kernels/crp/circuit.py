@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 
 
 class Circuit(NamedTuple):

@@ -14,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, kernel, log, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.crp.circuit import Circuit
+from bayeslet.kernels.special.elementary import exp, log
 
 LANES = 32
 

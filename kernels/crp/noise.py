@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _MOST_STEPS = 200
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.threads import Map, in_turn, shared
 from bayeslet.kernels.crp import groups, pyramid
 from bayeslet.kernels.crp.circuit import Circuit, circuit
 from bayeslet.kernels.crp.pyramid import Level
 from bayeslet.kernels.mixture import Reach, axis_shifts
-from bayeslet.kernels.threads import Map, in_turn, shared
 
 type Steps = Callable[[int, Circuit, Floats], Floats]
 """From a level's number, its circuit and some groups' children to the children's steps."""

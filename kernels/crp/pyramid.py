@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel
 
 
 class AxisLevel(NamedTuple):

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.crp.circuit import Circuit
 from bayeslet.kernels.crp.groups import log_evidence, moments
 

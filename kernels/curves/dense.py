@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import routine
 
 
 @routine

@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel, log
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.curves.dense import backward, cholesky, forward
 from bayeslet.kernels.curves.layout import Layout
-from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.special.elementary import log
+from bayeslet.kernels.special.random import accepts, any_step
 
 FREEDOM_CENTRE, SPREAD = 2.5, 1.5  # of the state's normal prior; the levels' is centred on 0
 FLOOR = 1e-4  # of s over its reference, for curves without noise

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, kernel, log, log_add
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.curves.dense import backward, cholesky, draw_normal, forward
 from bayeslet.kernels.curves.layout import Layout
-from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.special.elementary import exp, log, log_add
+from bayeslet.kernels.special.random import accepts, any_step
 
 # An effect's scales, each with a logistic prior. In the coarse coefficients: the log variance of
 # the constant and of the others, over the noise's; the rise of the latter with a node's height;

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.curves.dense import draw_normal
 
 _LONGEST = 96  # values drawn together

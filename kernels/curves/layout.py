@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 
 
 class Layout(NamedTuple):

@@ -10,8 +10,10 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.likelihood.series import SHARE, SIZE, State
+from bayeslet.kernels.special.elementary import exp
 
 SHARE_PRIOR = 1.0, 19.0
 SIZE_PRIOR = 3.0, 75.0

@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, log, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
     DISPERSION,
@@ -23,7 +24,8 @@ from bayeslet.kernels.likelihood.series import (
     State,
     fill_links,
 )
-from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.special.elementary import exp, log
+from bayeslet.kernels.special.random import accepts, any_step
 
 type Generator = np.random.Generator
 

@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, log, log_add, routine
-from bayeslet.kernels.likelihood.callback import call
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.callback import call
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import exp, log, log_add
 
 FIXED, LEVEL, VARYING, PROPORTIONAL, POISSON, NEGATIVE_BINOMIAL = range(6)
 GIVEN = -1

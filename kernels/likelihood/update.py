@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, kernel
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.likelihood.outliers import update_outliers
 from bayeslet.kernels.likelihood.scalars import (
     update_correlation,
@@ -30,6 +31,7 @@ from bayeslet.kernels.likelihood.series import (
 )
 from bayeslet.kernels.likelihood.varying import update_ladder
 from bayeslet.kernels.likelihood.working import Anchor, new_likelihood
+from bayeslet.kernels.special.elementary import exp
 
 
 class Noise(NamedTuple):

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, log, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.likelihood.series import (
     DRIFT,
     JUMP,
@@ -20,7 +21,8 @@ from bayeslet.kernels.likelihood.series import (
     State,
     rung_height,
 )
-from bayeslet.kernels.random import accepts
+from bayeslet.kernels.special.elementary import exp, log
+from bayeslet.kernels.special.random import accepts
 
 STAY_PRIOR, DRIFT_PRIOR, JUMP_PRIOR = 1 / 8, 1.0, 0.25
 

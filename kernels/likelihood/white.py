@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.scalars import update_variance
 from bayeslet.kernels.likelihood.series import FIXED, LEVEL, VARIANCE, Series, State
 from bayeslet.kernels.likelihood.working import Likelihood

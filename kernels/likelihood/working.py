@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, kernel, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import (
     DISPERSION,
     FLOOR,
@@ -27,6 +28,7 @@ from bayeslet.kernels.likelihood.series import (
     log_likelihood,
     log_size,
 )
+from bayeslet.kernels.special.elementary import exp
 
 _VAGUE = 0.5  # the sd of a log mean from which its long lower tail needs proposals of its own
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayeslet.kernels.compiled import routine
+from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.patches.matching import Singles
 from bayeslet.kernels.patches.vectors import SIZE, filled, read_row, write_row
 

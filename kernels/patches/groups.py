@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.compiling.threads import in_turn
 from bayeslet.kernels.patches.algebra import gram, invert, multiply
 from bayeslet.kernels.patches.matching import (
     REACH,
@@ -30,7 +32,6 @@ from bayeslet.kernels.patches.vectors import (
     write_patch,
     write_row,
 )
-from bayeslet.kernels.threads import in_turn
 
 SMALLEST = 2 * SIDE
 """The shortest side of a picture in which every patch finds its group."""

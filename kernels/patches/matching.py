@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayeslet.kernels.compiled import Floats, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.patches.vectors import SIDE, SIZE, filled, read_pair, read_row, write_row
 
 type Singles = NDArray[np.float32]

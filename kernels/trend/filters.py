@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, log, routine
-from bayeslet.kernels.lanes import WIDTH as LANES
-from bayeslet.kernels.lanes import by_bit, put, split, spread
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.compiling.lanes import WIDTH as LANES
+from bayeslet.kernels.compiling.lanes import by_bit, put, split, spread
+from bayeslet.kernels.special.elementary import log
 from bayeslet.kernels.trend import messages as gaussian
 from bayeslet.kernels.trend.messages import KNOWN, Message, Row, Rows
 

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, inlined
-from bayeslet.kernels.lanes import spread
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined
+from bayeslet.kernels.compiling.lanes import spread
 
 KNOWN = 1e-60
 """The variance of what is held fixed."""

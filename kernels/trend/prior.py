@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, larger, log, routine
-from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import exp, larger, log
+from bayeslet.kernels.special.random import accepts, any_step
 
 QUIETEST, LOUDEST = -14.0, 100.0
 """h counts only within these. Below, all shocks together move the signal by σ / 1000."""

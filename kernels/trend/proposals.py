@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, larger, log, routine
-from bayeslet.kernels.random import any_step
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import exp, larger, log
+from bayeslet.kernels.special.random import any_step
 from bayeslet.kernels.trend.prior import Prior, State, log_hyperprior, log_step_ratio, nudged
 
 type Generator = np.random.Generator

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel, log, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian, log_likelihood
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.white import refresh_white, update_white
@@ -15,7 +16,8 @@ from bayeslet.kernels.likelihood.working import (
     refresh,
     remainder,
 )
-from bayeslet.kernels.random import accepts
+from bayeslet.kernels.special.elementary import log
+from bayeslet.kernels.special.random import accepts
 from bayeslet.kernels.trend.filters import Chain
 from bayeslet.kernels.trend.prior import (
     Prior,

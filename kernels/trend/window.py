@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, kernel, larger, log, routine
-from bayeslet.kernels.lanes import WIDTH as LANES
-from bayeslet.kernels.random import accepts, any_step
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.compiling.lanes import WIDTH as LANES
+from bayeslet.kernels.special.elementary import exp, larger, log
+from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.trend import filters
 from bayeslet.kernels.trend import messages as gaussian
 from bayeslet.kernels.trend.filters import Chain

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.vectors import WIDTH, aligned
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.vectors import WIDTH, aligned
 from bayeslet.kernels.warp.graph import Blocks
 
 # How the halves of a chunk lie: anyhow; lefts and rights each side by side; alternating.

@@ -11,8 +11,9 @@ however large the signal, E e² − (E e)² loses no digits.
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, routine
-from bayeslet.kernels.slabs import fill_moments, fill_score
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.shrinkage.slabs import fill_moments, fill_score
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
 from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh

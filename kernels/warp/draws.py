@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel, routine
-from bayeslet.kernels.slabs import draw_slab
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.shrinkage.slabs import draw_slab
 from bayeslet.kernels.warp.graph import Graph, halves
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, level_of, new_choices, weigh
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel
-from bayeslet.kernels.threads import Map
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.compiling.threads import Map
 from bayeslet.kernels.warp import weighted, weighted_down
 from bayeslet.kernels.warp.downward import PRUNES, SCORE, SLABS, SPIKES, expected_counts
 from bayeslet.kernels.warp.graph import Graph, axis_blocks, depth, join

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined
 
 type Block = tuple[int, int]
 """A row and a column."""

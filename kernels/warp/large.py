@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.slabs import NORMAL
-from bayeslet.kernels.vectors import WIDTH, aligned
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.vectors import WIDTH, aligned
+from bayeslet.kernels.shrinkage.slabs import NORMAL
 from bayeslet.kernels.warp import wide
 from bayeslet.kernels.warp.chunks import by_row, in_chunks
 from bayeslet.kernels.warp.downward import ENERGY, SCORE, SLABS

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 
 class Layout:

@@ -16,8 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, kernel, log, routine
-from bayeslet.kernels.slabs import draw_slab, fill_log_bayes, fill_moments, fill_score
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.shrinkage.slabs import draw_slab, fill_log_bayes, fill_moments, fill_score
+from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.warp.graph import Block, Graph, halves
 from bayeslet.kernels.warp.upward import (
     Choices,

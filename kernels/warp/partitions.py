@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.warp.draws import choose
 from bayeslet.kernels.warp.evidence import Evidence
 from bayeslet.kernels.warp.graph import Graph, halves

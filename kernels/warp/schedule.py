@@ -12,8 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Integers, kernel
-from bayeslet.kernels.threads import Map, side_by_side
+from bayeslet.kernels.arrays import Integers
+from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.compiling.threads import Map, side_by_side
 from bayeslet.kernels.warp.graph import Blocks, depth
 
 

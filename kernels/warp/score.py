@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.warp.downward import SQUARE, _pass_rows, expected_counts
 from bayeslet.kernels.warp.evidence import gradient_from
 from bayeslet.kernels.warp.graph import Graph

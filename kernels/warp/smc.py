@@ -14,12 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel, log, log_add, routine
-from bayeslet.kernels.slabs import fill_log_bayes
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.shrinkage.slabs import fill_log_bayes
+from bayeslet.kernels.special.elementary import log, log_add
+from bayeslet.kernels.transforms.wavelets import Wavelet
 from bayeslet.kernels.warp.draws import choose
 from bayeslet.kernels.warp.graph import Graph, halves
 from bayeslet.kernels.warp.upward import Choices, Prior, Tables, new_choices, weigh
-from bayeslet.kernels.wavelets import Wavelet
 
 _RUN = 4  # nodes grown between updates of the weights
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
 from bayeslet.kernels.warp import large, markov, weighted, weighted_down
 from bayeslet.kernels.warp.downward import error_moments

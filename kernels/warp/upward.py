@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, larger, log, routine
-from bayeslet.kernels.slabs import NORMAL, fill_log_bayes
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.shrinkage.slabs import NORMAL, fill_log_bayes
+from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.warp.graph import SEGMENT_WIDTH, Graph
 from bayeslet.kernels.warp.schedule import Schedule
 

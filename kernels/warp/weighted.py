@@ -18,8 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, log, routine
-from bayeslet.kernels.rising import log_rising, log_rising_slope
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.special.elementary import exp, log
+from bayeslet.kernels.special.rising import log_rising, log_rising_slope
 from bayeslet.kernels.warp.graph import Graph, halves
 from bayeslet.kernels.warp.schedule import Schedule
 from bayeslet.kernels.warp.upward import level_of

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SCORE, SLABS, SPIKES
 from bayeslet.kernels.warp.graph import Graph
 from bayeslet.kernels.warp.schedule import Schedule

@@ -9,9 +9,10 @@ Going down, a block receives its `reach`, and a value that is to be added to f o
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
-from bayeslet.kernels.vector_math import two_to_fraction
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel
+from bayeslet.kernels.compiling.vector_math import two_to_fraction
+from bayeslet.kernels.compiling.vectors import (
     WIDTH,
     Vector,
     aligned,

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.weighted.columns import dot, overlap
 from bayeslet.kernels.weighted.regression import Choices, Regression, choose, draw_given, move_to
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.caravan import blocks, gibbs, sites, smoothness, tail
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
@@ -25,9 +26,10 @@ from bayeslet.kernels.caravan.density import (
 )
 from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
 from bayeslet.kernels.caravan.sweep import State, given_energy
-from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, log, routine
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood, refresh
+from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.weighted.columns import Columns, combine, dot, overlap
 from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to, whiten
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients

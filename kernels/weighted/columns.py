@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel
+from bayeslet.kernels.transforms.basis import Basis
 
 
 class Columns(NamedTuple):

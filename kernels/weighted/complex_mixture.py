@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel, routine
-from bayeslet.kernels.complex_mixture import Prior, draw_gig, draw_inverse_wishart
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import new_likelihood, refresh
+from bayeslet.kernels.shrinkage.complex_mixture import Prior, draw_gig, draw_inverse_wishart
 from bayeslet.kernels.weighted.columns import Columns, combine
 from bayeslet.kernels.weighted.regression import Choices, Regression, whiten
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients

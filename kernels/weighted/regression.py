@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, inlined, kernel, log, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.working import Likelihood, remainder
-from bayeslet.kernels.random import accepts
+from bayeslet.kernels.special.elementary import log
+from bayeslet.kernels.special.random import accepts
 from bayeslet.kernels.weighted.columns import Columns, add
 
 type Generator = np.random.Generator

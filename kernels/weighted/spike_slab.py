@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import new_likelihood, refresh
-from bayeslet.kernels.random import accepts, any_step
-from bayeslet.kernels.slabs import LAPLACE, NORMAL
-from bayeslet.kernels.spike_slab import ETA, RHO, TAU, Prior, propose
+from bayeslet.kernels.shrinkage.slabs import LAPLACE, NORMAL
+from bayeslet.kernels.shrinkage.spike_slab import ETA, RHO, TAU, Prior, propose
+from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.weighted.columns import Columns, combine
 from bayeslet.kernels.weighted.regression import Choices, whiten
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Integers, kernel, routine
+from bayeslet.kernels.arrays import Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian
 from bayeslet.kernels.likelihood.update import Noise
 from bayeslet.kernels.likelihood.working import Likelihood

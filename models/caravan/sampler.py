@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan import sweep
 from bayeslet.kernels.caravan.density import Prior
-from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.sampler import Draw, Point, Sampler
 

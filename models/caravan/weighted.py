@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.caravan import sweep
 from bayeslet.kernels.caravan.density import Prior
-from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.weighted import caravan
 from bayeslet.models.caravan.sampler import STATE
 from bayeslet.models.core.model import Labelled

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.noise import mad
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
 
 _MILD, _WILD, _PEAK = 2.75, 4.0, 4.5  # local sds
 _GIANT = 1e3  # typical fourth differences

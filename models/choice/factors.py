@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pywt
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.noise import mad
-from bayeslet.kernels.wavelets import get_wavelet
-from bayeslet.kernels.wiener import level_variances
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.kernels.shrinkage.wiener import level_variances
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 CORRELATIONS = np.array([0, -0.7, -0.45, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.97])
 _WAVELETS = "sym10", "sym4", "haar"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import fit_power, misfit
 from bayeslet.kernels.camera.levels import Levels, noise_levels
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.gaps import observed_contrasts
+from bayeslet.kernels.measuring.gaps import observed_contrasts
 from bayeslet.models.choice.record import Choice
 from bayeslet.models.fitting.camera import FEWEST_LEVELS, Measured, measure
 

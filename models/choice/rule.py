@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.constants import on_constants, rounding_step
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.repeats import on_constants, rounding_step
 from bayeslet.models.choice import evidence
 from bayeslet.models.choice.evidence import NOTHING, Finding
 from bayeslet.models.choice.factors import CORRELATIONS, factors

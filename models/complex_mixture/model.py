@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from bayeslet.kernels.wavelets import COMPLEX
+from bayeslet.kernels.transforms.wavelets import COMPLEX
 from bayeslet.models.complex_mixture.sampler import ComplexSampler, automatic_prior
 from bayeslet.models.complex_mixture.weighted import WeightedComplex
 from bayeslet.models.core.checks import check_choice, check_integer, check_number

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.complex_mixture import Prior, State, advance
-from bayeslet.kernels.noise import mad
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.kernels.shrinkage.complex_mixture import Prior, State, advance
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.sampler import Draw, Point, Sampler

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.complex_mixture import Prior
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage.complex_mixture import Prior
 from bayeslet.kernels.weighted.complex_mixture import State, advance
 from bayeslet.models.complex_mixture.sampler import PART_COORDS, hyperparameters
 from bayeslet.models.core.model import Labelled

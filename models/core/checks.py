@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 
 def check_choice(name: str, value: Any, *choices: str) -> None:

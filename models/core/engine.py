@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.mixture import Posterior, Reach
 from bayeslet.models.core.model import Inference, Labelled, Run, normal_band
 from bayeslet.models.core.observations import Observations

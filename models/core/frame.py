@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.extension import extend, extend_weight
-from bayeslet.kernels.noise import mad
-from bayeslet.kernels.wavelets import COMPLEX, get_wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.kernels.transforms.basis import Basis
+from bayeslet.kernels.transforms.extension import extend, extend_weight
+from bayeslet.kernels.transforms.wavelets import COMPLEX, get_wavelet
 from bayeslet.models.core.checks import check_choice, check_flag, check_integer, check_wavelet
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations

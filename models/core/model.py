@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.core.samples import Sites, observe_samples
 from bayeslet.models.core.terms import Buildable

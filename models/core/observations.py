@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.constants import on_constants, rounding_step, sd_of_rounded, solid
-from bayeslet.kernels.gaps import interpolate, observed_contrasts
-from bayeslet.kernels.noise import finest_coefficients, mad, median
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.gaps import interpolate, observed_contrasts
+from bayeslet.kernels.measuring.noise import finest_coefficients, mad, median
+from bayeslet.kernels.measuring.repeats import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.noise.known import Known
 from bayeslet.models.noise.structured import Samples, Structured

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.model import Labelled
 

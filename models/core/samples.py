@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.gaps import interpolate, observed_contrasts
-from bayeslet.kernels.noise import mad
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.measuring.gaps import interpolate, observed_contrasts
+from bayeslet.kernels.measuring.noise import mad
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.observations import (
     Observations,

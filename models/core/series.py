@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.series import PROPORTIONAL
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
 from bayeslet.kernels.likelihood.white import structure, update_white

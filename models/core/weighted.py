@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.weighted.columns import Columns, columns_of, combine
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.model import Labelled

@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.crp.circuit import circuit
 from bayeslet.kernels.crp.posterior import Grid, Prior
 from bayeslet.kernels.crp.pyramid import children

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.crp.posterior import Evidence, Grid, Prior
 from bayeslet.kernels.mixture import Posterior
 from bayeslet.models.core.engine import Engine, Tuned

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayeslet.kernels.compiled import kernel
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.crp.circuit import Circuit
 from bayeslet.kernels.crp.groups import log_evidence
 from bayeslet.kernels.crp.score import log_density_and_scores

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.curves.basis import random_tree
 from bayeslet.models.core.model import Run
 from bayeslet.models.curves.data import Standardised

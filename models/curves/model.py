@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.mixing import FEWEST_DRAWS, statistics
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.draws.convergence import FEWEST_DRAWS, statistics
 from bayeslet.models.core.model import Inference, Mixing, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.curves.chains import Posterior

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import expit
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.curves import deviations, effects, gaps
 from bayeslet.kernels.curves.basis import Tree
 from bayeslet.kernels.curves.effects import Effects

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayeslet.kernels.slabs import SLABS
+from bayeslet.kernels.shrinkage.slabs import SLABS
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Inference, Model, Run

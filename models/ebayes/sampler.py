@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayeslet.kernels import ebayes
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.slabs import LAPLACE
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.shrinkage import ebayes
+from bayeslet.kernels.shrinkage.slabs import LAPLACE
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.model import Labelled, Run
 from bayeslet.models.core.sampler import Draw, Point, Sampler

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import Curve, fit_curve, fit_power, through_stabiliser
 from bayeslet.kernels.camera.hot_pixels import Outlying, outlying, ring_of
 from bayeslet.kernels.camera.levels import Levels, noise_levels
-from bayeslet.kernels.compiled import Floats
 from bayeslet.models.core.catalogue import make_model
 from bayeslet.models.core.model import NoiseFit, Run
 from bayeslet.models.core.observations import Observations, observe

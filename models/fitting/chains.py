@@ -7,8 +7,8 @@ from operator import methodcaller
 from threading import Event
 from typing import Any, NamedTuple, Protocol
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.threads import Map
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.threads import Map
 from bayeslet.models.core.model import Labelled, Run
 from bayeslet.models.fitting.interrupt import deferred_interrupt
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Inference, Labelled, Mixing, Model, Run, normal_band
 
 # Orthonormal, so noise that is white across the channels stays white.

@@ -1,7 +1,7 @@
 """A signal's ends, from the values on their one side alone.
 
 A basis that reaches past an end finds a mirror image there. That flattens a slope, and counts the
-last values twice. So near each end the fit fades into that of `kernels.ends`.
+last values twice. So near each end the fit fades into that of `kernels.measuring.ends`.
 """
 
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.ends import LONGEST, fit_end
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.measuring.ends import LONGEST, fit_end
 from bayeslet.models.core.model import Inference, Model, Run, normal_band
 from bayeslet.models.core.observations import Observations
 

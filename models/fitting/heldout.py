@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.plugged import Plugged

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.engine import UNSETTLED, Engine, Tuned, mixture_estimate
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations

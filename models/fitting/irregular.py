@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.models.core.model import Inference
 from bayeslet.models.core.samples import Sites
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.mixing import BULK, FEWEST_DRAWS, MCSE, R_HAT, Stream, statistics
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.draws.convergence import BULK, FEWEST_DRAWS, MCSE, R_HAT, Stream, statistics
 from bayeslet.models.core.model import STATISTICS, Labelled, Mixing, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting.chains import Batch

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Inference
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.noise.laws import law_of

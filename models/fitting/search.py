@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.fitting.blas import serial_blas
 
 _TOLERANCE = 0.01  # in log marginal likelihood

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.streaming import Summary
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.draws.streaming import Summary
 from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.model import Inference, Labelled, Mixing, Run
 from bayeslet.models.core.sampler import Sampler

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Labelled, Run
 from bayeslet.models.core.observations import Observations
 

@@ -1,6 +1,6 @@
 """Known precision. A gap is precision zero, and repeats are added precision."""
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.noise.white import White
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.noise.structured import Samples, Structured
 
 # A quadrature for an outlier's λ ~ IG(1, 1), even in log λ.

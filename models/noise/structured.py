@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.likelihood import series as kernel
 from bayeslet.kernels.likelihood.series import Series, State
 from bayeslet.models.noise.autocorrelated import Autocorrelated

@@ -7,7 +7,7 @@ too faint to be restored. The factors were fitted on the pictures of `experiment
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.patches.groups import Refined
 from bayeslet.models.core.model import Inference
 from bayeslet.models.patches.stages import Picture, usual_precision

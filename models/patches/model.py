@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.levels import flat_variance
-from bayeslet.kernels.compiled import Floats
 from bayeslet.kernels.patches.groups import Refined
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band

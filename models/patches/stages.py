@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.patches.groups import SMALLEST, Refined, Settings, refine
 from bayeslet.models.core.observations import Observations
 

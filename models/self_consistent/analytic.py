@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.noise import mad
-from bayeslet.kernels.thresholds import expected_shrinkage
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.kernels.shrinkage.thresholds import expected_shrinkage
 from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.self_consistent.thresholding import Thresholding

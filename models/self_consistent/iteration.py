@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.gaps import interpolate
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.gaps import interpolate
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations
 

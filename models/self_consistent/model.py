@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import (
     check_choice,

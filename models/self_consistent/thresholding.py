@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayeslet.kernels import thresholds
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.wavelets import COMPLEX
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage import thresholds
+from bayeslet.kernels.transforms.wavelets import COMPLEX
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.frame import Frame, Frames, check_frame_options, grid_shape, make_basis
 from bayeslet.models.core.model import Inference, Model, Run

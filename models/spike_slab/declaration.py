@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
-from bayeslet.kernels.slabs import CAUCHY, LAPLACE
+from bayeslet.kernels.shrinkage.slabs import CAUCHY, LAPLACE
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab, prunes
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
 from bayeslet.models.symbolic.frame import declare_noise, declare_signal, frame_coords

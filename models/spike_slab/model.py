@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from bayeslet.kernels.slabs import SLABS
-from bayeslet.kernels.spike_slab import Prior
+from bayeslet.kernels.shrinkage.slabs import SLABS
+from bayeslet.kernels.shrinkage.spike_slab import Prior
 from bayeslet.models.core.checks import (
     ByLevel,
     by_level,

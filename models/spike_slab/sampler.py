@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.slabs import CAUCHY, LAPLACE
-from bayeslet.kernels.spike_slab import TAU, Prior, Tree, advance
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage.slabs import CAUCHY, LAPLACE
+from bayeslet.kernels.shrinkage.spike_slab import TAU, Prior, Tree, advance
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.sampler import Draw, Point, Sampler
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.spike_slab import ETA, RHO, TAU, Prior
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage.spike_slab import ETA, RHO, TAU, Prior
 from bayeslet.kernels.weighted.spike_slab import State, advance, empty_chances
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.series import Walker

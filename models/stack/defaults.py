@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.frame import grid_shape
 from bayeslet.models.core.model import Inference, Model

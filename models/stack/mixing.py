@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.models.core.model import Inference
 from bayeslet.models.fitting.calibration import narrowing
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.frame import grid_shape
 from bayeslet.models.core.model import Inference, Model, Run

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations

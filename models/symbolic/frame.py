@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslet.kernels.basis import Basis
+from bayeslet.kernels.transforms.basis import Basis
 from bayeslet.models.core.frame import Frame, grid_shape
 from bayeslet.models.core.observations import axis_names
 from bayeslet.models.core.sampler import Sampler

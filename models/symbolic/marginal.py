@@ -18,7 +18,7 @@ from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.observations import Observations, as_numbers, axis_names
 from bayeslet.models.symbolic.marks import mark, note_on

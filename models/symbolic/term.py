@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pytensor.compile.ops import TypeCastingOp
 from pytensor.graph.basic import Apply
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.series import SeriesSampler, Walker
 
 SIZE = 10.0

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.weighted.columns import Columns, columns_of
 from bayeslet.models.core.series import Walker
 from bayeslet.models.core.weighted import WeightedSampler

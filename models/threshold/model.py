@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bayeslet.kernels.wavelets import COMPLEX
+from bayeslet.kernels.transforms.wavelets import COMPLEX
 from bayeslet.models.core.model import Inference, Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.self_consistent import SelfConsistent

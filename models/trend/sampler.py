@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.white import structure
 from bayeslet.kernels.trend import sweep
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST, Prior, State

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import Walker
 from bayeslet.models.symbolic.names import add_own_coords

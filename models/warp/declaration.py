@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.warp.evidence import log_noise_likelihood
 from bayeslet.kernels.warp.spinning import SignalDrawer
 from bayeslet.kernels.warp.upward import Prior

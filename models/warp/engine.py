@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.mixture import Posterior, Reach
 from bayeslet.kernels.warp import large, markov
 from bayeslet.kernels.warp.evidence import Evidence, WideEvidence, log_noise_likelihood

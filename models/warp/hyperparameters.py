@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.warp.downward import ENERGY, PRUNES, SLABS, SPIKES
 from bayeslet.kernels.warp.evidence import gradient_from
 from bayeslet.kernels.warp.upward import Prior

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels import ebayes
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.extension import extend
+from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.mixture import Reach
+from bayeslet.kernels.shrinkage import ebayes
+from bayeslet.kernels.transforms.basis import Basis
+from bayeslet.kernels.transforms.extension import extend
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
 from bayeslet.kernels.warp.smc import run_island
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.kernels.wavelets import get_wavelet
 from bayeslet.models.core.engine import UNSETTLED, in_data_units
 from bayeslet.models.core.model import Inference, Run, normal_band
 from bayeslet.models.core.observations import Observations

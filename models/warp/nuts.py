@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 
-from bayeslet.kernels.mixing import FEWEST_DRAWS, statistics
+from bayeslet.kernels.draws.convergence import FEWEST_DRAWS, statistics
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.engine import mixture_estimate
 from bayeslet.models.core.model import Inference, Mixing, Run

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayeslet.kernels.compiled import Floats, kernel
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.warp.evidence import Evidence, log_ratio_and_gradient
 from bayeslet.kernels.warp.graph import Blocks, Graph
 from bayeslet.kernels.warp.score import log_density_and_scores

@@ -3,8 +3,8 @@
 import numpy as np
 import pywt
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.noise import mad
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
 from bayeslet.kernels.warp.partitions import coefficients_needed, partitions
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.model import Inference

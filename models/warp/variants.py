@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.slabs import SLABS
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage.slabs import SLABS
 from bayeslet.kernels.warp.evidence import level_count
 from bayeslet.kernels.warp.markov import MarkovPrior
 from bayeslet.models.core import checks

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.mixture import Reach
 from bayeslet.kernels.warp.evidence import WeightedEvidence
 from bayeslet.kernels.warp.spinning import spin

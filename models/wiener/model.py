@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.wavelets import get_wavelet
-from bayeslet.kernels.wiener import Wiener, local_mean
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.shrinkage.wiener import Wiener, local_mean
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.models.core.model import Inference, Model, Run, normal_band
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import Sites, observe_samples

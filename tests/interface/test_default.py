@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import bayeslet as bl
 from bayeslet import cli
-from bayeslet.kernels.wavelets import get_wavelet
-from bayeslet.kernels.wiener import Wiener, _shrunk, likeliest_correlation
+from bayeslet.kernels.shrinkage.wiener import Wiener, _shrunk, likeliest_correlation
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.models.choice.rule import choose
 
 N = 512

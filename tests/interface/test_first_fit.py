@@ -10,8 +10,8 @@ import pytest
 
 import bayeslet as bl
 from bayeslet import inputs, progress, rehearsal
-from bayeslet.kernels import linking
-from bayeslet.kernels.compiled import kernel
+from bayeslet.kernels.compiling import linking
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.models.core.model import Inference
 from bayeslet.problem import Problem, Said
 
@@ -66,7 +66,7 @@ def test_the_library_says_it_once_to_whoever_watches(
     monkeypatch, capsys, watched, progressbar, times
 ):
     monkeypatch.setattr(progress, "_watched", lambda: watched)
-    monkeypatch.setattr("bayeslet.kernels.compiled.keep_on_disk", lambda _: None)
+    monkeypatch.setattr("bayeslet.kernels.compiling.decorators.keep_on_disk", lambda _: None)
     for _ in range(2):
         bl.denoise(Y, "warp", progressbar=progressbar)
     assert capsys.readouterr().err.count("Set NUMBA_CACHE_DIR") == times
@@ -84,7 +84,7 @@ def test_a_second_process_runs_only_while_the_cache_is_cold(started):
 @pytest.mark.parametrize("reason", ["one core", "one model", "no cache", "embedded", "no python"])
 def test_a_fit_does_without_a_second_process(started, monkeypatch, tmp_path, reason):
     if reason == "no cache":
-        monkeypatch.setattr("bayeslet.kernels.compiled.keep_on_disk", lambda _: None)
+        monkeypatch.setattr("bayeslet.kernels.compiling.decorators.keep_on_disk", lambda _: None)
     if reason == "embedded":
         (tmp_path / "editor").symlink_to(sys.executable)
         monkeypatch.setattr(sys, "executable", str(tmp_path / "editor"))

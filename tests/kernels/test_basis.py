@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.dwt import dwt
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.transforms.basis import Basis
+from bayeslet.kernels.transforms.dwt import dwt
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 
 def matrix(basis):

@@ -13,8 +13,8 @@ from numba.core import types
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 
-from bayeslet.kernels.caching import _Files
-from bayeslet.kernels.compiled import inlined, kernel, routine
+from bayeslet.kernels.compiling.caching import _Files
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 
 
 @inlined
@@ -58,7 +58,7 @@ def test_only_the_kernel_that_python_calls_becomes_machine_code(tmp_path):
 
 def test_a_kernel_returns_arrays_when_its_caller_was_loaded_first(tmp_path):
     (script := tmp_path / "script.py").write_text(
-        "import numpy as np\nfrom bayeslet.kernels.compiled import kernel\n"
+        "import numpy as np\nfrom bayeslet.kernels.compiling.decorators import kernel\n"
         "@kernel\ndef inner(size):\n    return np.ones(size)\n"
         "@kernel\ndef outer(size):\n    return inner(size).sum()\n"
         "print(outer(2), inner(2), len(inner.stats.cache_hits))\n"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayeslet.kernels.noise import median
+from bayeslet.kernels.measuring.noise import median
 
 
 @pytest.mark.parametrize("size", [1, 6, 2**15, 2**16 + 1])

@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from bayeslet.kernels.mixing import Stream, statistics
+from bayeslet.kernels.draws.convergence import Stream, statistics
 
 
 def chains(rng, correlation, draws=1000):

@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from bayeslet.kernels.compiled import exp, log
-from bayeslet.kernels.mills import mills
-from bayeslet.kernels.random import fill_log_gamma
-from bayeslet.kernels.streaming import Summary
+from bayeslet.kernels.draws.streaming import Summary
+from bayeslet.kernels.special.elementary import exp, log
+from bayeslet.kernels.special.mills import mills
+from bayeslet.kernels.special.random import fill_log_gamma
 
 
 @numba.njit

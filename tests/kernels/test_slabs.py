@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from bayeslet.kernels import slabs
+from bayeslet.kernels.shrinkage import slabs
 
 
 @numba.njit

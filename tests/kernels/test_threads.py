@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bayeslet.kernels.threads import in_turn
+from bayeslet.kernels.compiling.threads import in_turn
 
 
 @pytest.mark.parametrize(("workers", "threads"), [(1, 1), (1, 4), (4, 4)])

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bayeslet import datasets
-from bayeslet.kernels.dwt import dwt, idwt
-from bayeslet.kernels.extension import extend
-from bayeslet.kernels.modwt import imodwt, modwt
-from bayeslet.kernels.noise import finest_coefficients, mad
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.measuring.noise import finest_coefficients, mad
+from bayeslet.kernels.transforms.dwt import dwt, idwt
+from bayeslet.kernels.transforms.extension import extend
+from bayeslet.kernels.transforms.modwt import imodwt, modwt
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 NAMES = st.sampled_from(["haar", "db2", "db7", "sym5", "coif2", "d4", "d16", "la8", "la14", "c6"])
 

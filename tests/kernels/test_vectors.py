@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bayeslet.kernels import vector_math
 from bayeslet.kernels.caravan import density
 from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
-from bayeslet.kernels.vectors import WIDTH, load_part, store_part
+from bayeslet.kernels.compiling import vector_math
+from bayeslet.kernels.compiling.vectors import WIDTH, load_part, store_part
 
 
 def over_arrays(function):

@@ -8,7 +8,7 @@ import trees
 from numpy.testing import assert_allclose
 
 import bayeslet as bl
-from bayeslet.kernels.slabs import LAPLACE
+from bayeslet.kernels.shrinkage.slabs import LAPLACE
 from bayeslet.kernels.warp import large, wide
 from bayeslet.kernels.warp.chunks import IN_LINE, IN_PAIRS, SCATTERED, in_chunks
 from bayeslet.kernels.warp.evidence import (

@@ -7,7 +7,7 @@ import pytest
 from series import NOISES, observations
 
 import bayeslet as bl
-from bayeslet.kernels.compiled import kernel
+from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.likelihood.white import refresh_white, structure, update_white
 from bayeslet.kernels.likelihood.working import Anchor, new_likelihood, refresh

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayeslet as bl
-from bayeslet.kernels import ebayes, thresholds
-from bayeslet.kernels.slabs import CAUCHY, LAPLACE
+from bayeslet.kernels.shrinkage import ebayes, thresholds
+from bayeslet.kernels.shrinkage.slabs import CAUCHY, LAPLACE
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayeslet as bl
-from bayeslet.kernels import complex_mixture as kernel
+from bayeslet.kernels.shrinkage import complex_mixture as kernel
 from bayeslet.models.complex_mixture import sampler as wrapper
 
 Y = np.array([0.3, -0.8, 0.1, 6.5, 2.4, 0.2, -0.4, 0.9])

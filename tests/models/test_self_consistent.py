@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, ndimage, stats
 
 import bayeslet as bl
-from bayeslet.kernels.thresholds import expected_shrinkage
+from bayeslet.kernels.shrinkage.thresholds import expected_shrinkage
 
 ALGORITHMS = ["misc", "sim", "ref", "refa"]
 

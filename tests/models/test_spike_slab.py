@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayeslet as bl
-from bayeslet.kernels import spike_slab as kernel
-from bayeslet.kernels.slabs import SLABS
+from bayeslet.kernels.shrinkage import spike_slab as kernel
+from bayeslet.kernels.shrinkage.slabs import SLABS
 from bayeslet.models.spike_slab import sampler as wrapper
 
 Y = np.array([0.3, -0.8, 0.1, 4.5, 2.4, 0.2, -0.4, 0.9])

@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayeslet as bl
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.kernels.warp import smc
 from bayeslet.kernels.warp.evidence import Evidence, gradient_from
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.kernels.wavelets import get_wavelet
 from bayeslet.models.warp.engine import _counts_with_noise
 
 Y = np.array([[0.3, 2.9], [-0.8, 3.5], [1.4, -1.1]])

@@ -10,8 +10,8 @@ import series
 from numpy.testing import assert_allclose
 
 import bayeslet as bl
-from bayeslet.kernels.basis import Basis
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.transforms.basis import Basis
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.kernels.weighted import spike_slab
 from bayeslet.kernels.weighted.columns import columns_of, combine
 from bayeslet.models.core.frame import Frame

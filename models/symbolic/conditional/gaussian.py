@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 LEAST_PRECISION = 1e-12
 """What a position gets where nothing is observed. The prior's is some ten orders larger."""

@@ -11,7 +11,7 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.sampler import Point
 from bayeslet.models.symbolic.conditional.degree import degree
 from bayeslet.models.symbolic.term import Signal

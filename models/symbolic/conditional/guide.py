@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.symbolic.conditional.gaussian import LEAST_PRECISION, Working, independent
 from bayeslet.models.symbolic.conditional.graph import Conditional
 from bayeslet.models.symbolic.term import SIZE

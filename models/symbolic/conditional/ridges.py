@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.sampler import Point
 from bayeslet.models.symbolic.conditional.graph import Formula, Likelihood
 from bayeslet.models.symbolic.term import Coarse

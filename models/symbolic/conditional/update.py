@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.likelihood.callback import Callback
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.callback import Callback
 from bayeslet.kernels.likelihood.series import GIVEN
 from bayeslet.kernels.likelihood.update import Noise
 from bayeslet.kernels.likelihood.working import Anchor

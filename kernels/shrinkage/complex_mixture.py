@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, inlined, kernel, routine
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.special.elementary import exp
 
 type Generator = np.random.Generator
 type Matrix = tuple[float, float, float, float]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayeslet.kernels.compiled import inlined
+from bayeslet.kernels.compiling.decorators import inlined
 
 _CENTRE, _TERMS = 4.0, 24
 

@@ -15,8 +15,10 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, exp, inlined, log, routine
-from bayeslet.kernels.mills import mills
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import exp, log
+from bayeslet.kernels.special.mills import mills
 
 SLABS = ("normal", "laplace", "cauchy")
 NORMAL, LAPLACE, CAUCHY = range(3)

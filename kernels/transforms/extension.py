@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 
 def _bridge(y: Floats, shape: tuple[int, ...], blend: Callable[..., Floats]) -> Floats:

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from bayeslet.kernels.compiled import primitive
+from bayeslet.kernels.compiling.decorators import primitive
 
 WIDTH = 4
 

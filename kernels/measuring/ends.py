@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _DEGREES = np.arange(1, 5)
 _TESTED = 7  # the highest degree that is looked for in a window

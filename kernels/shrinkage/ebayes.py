@@ -7,8 +7,10 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, kernel, log, routine
-from bayeslet.kernels.slabs import draw_slab, fill_log_bayes, fill_moments, upper_tail
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.shrinkage.slabs import draw_slab, fill_log_bayes, fill_moments, upper_tail
+from bayeslet.kernels.special.elementary import exp, log
 
 SCALE_RANGE = 0.04, 3.0
 """Where the Laplace slab's a is sought, as in the authors' package."""

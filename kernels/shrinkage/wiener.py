@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, kernel
-from bayeslet.kernels.extension import extend
-from bayeslet.kernels.noise import mad
-from bayeslet.kernels.wavelets import Wavelet, get_wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.kernels.transforms.extension import extend
+from bayeslet.kernels.transforms.wavelets import Wavelet, get_wavelet
 
 _CAUTION = 1.5  # on the noise: the first pass has seen it, which inflates the prior
 _FREQUENCIES = 2**13

@@ -5,8 +5,8 @@ It acts on the last axis, is periodic, and takes any length and any depth.
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.wavelets import Wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.transforms.wavelets import Wavelet
 
 
 def _filter(x: Floats, taps: Floats, stride: int) -> Floats:

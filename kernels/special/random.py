@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, inlined, log, routine
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import log
 
 
 @routine

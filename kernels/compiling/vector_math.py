@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, inlined
-from bayeslet.kernels.vectors import (
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import inlined
+from bayeslet.kernels.compiling.vectors import (
     Vector,
     floor,
     magnitude,

@@ -2,7 +2,8 @@
 
 import math
 
-from bayeslet.kernels.compiled import inlined, log, routine
+from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.special.elementary import log
 
 _LARGE = 16.0  # from here Stirling's series is good to 1e-14
 

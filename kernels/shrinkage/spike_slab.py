@@ -15,9 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, exp, kernel, log_add, routine
-from bayeslet.kernels.random import accepts, any_step
-from bayeslet.kernels.slabs import draw_slab, fill_log_bayes, fill_moments
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.shrinkage.slabs import draw_slab, fill_log_bayes, fill_moments
+from bayeslet.kernels.special.elementary import exp, log_add
+from bayeslet.kernels.special.random import accepts, any_step
 
 TAU, RHO, ETA = range(3)
 """The rows of the hyperparameters by level."""

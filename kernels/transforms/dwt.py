@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pywt
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.wavelets import Wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.transforms.wavelets import Wavelet
 
 
 class Pyramid(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels import pyramid
-from bayeslet.kernels.compiled import Floats, Integers
-from bayeslet.kernels.dwt import Pyramid, dwt, idwt
-from bayeslet.kernels.modwt import imodwt, modwt
-from bayeslet.kernels.wavelets import Wavelet
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.transforms import pyramid
+from bayeslet.kernels.transforms.dwt import Pyramid, dwt, idwt
+from bayeslet.kernels.transforms.modwt import imodwt, modwt
+from bayeslet.kernels.transforms.wavelets import Wavelet
 
 
 class Band(NamedTuple):

@@ -15,7 +15,8 @@ from numba import config, types
 from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from bayeslet.kernels.compiled import Floats, primitive
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.decorators import primitive
 
 type Vector = Floats
 """For annotations: it is such an array that stands for one when nothing is compiled."""

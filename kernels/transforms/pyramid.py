@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import kernel
-from bayeslet.kernels.wavelets import Wavelet
+from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.transforms.wavelets import Wavelet
 
 
 @kernel

@@ -1,63 +1,16 @@
-"""How kernels are compiled, and elementary functions that let their loops vectorise.
-
-Kernels are serial and release the GIL; callers spread them over threads. Numba's own parallel
-layer is not used, because it aborts in a forked process and PyMC forks.
+"""Elementary functions that let a kernel's loops vectorise.
 
 A call to the C library's ``exp`` or ``log`` keeps a loop scalar. The polynomials here are inlined
 instead, and are good to about 1e-14.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from bayeslet.kernels.caching import keep_on_disk
-from bayeslet.kernels.linking import Entry, Inner
-
-type Floats = NDArray[np.float64]
-type Integers = NDArray[np.integer]
-
-# Infinities keep their meaning: a prior probability of zero is -inf in logs.
-_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-_OPTIONS = _ARITHMETIC | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# Without Numba's runtime a function cannot allocate, and skips the atomic reference count of
-# every array it is handed.
-_INNER = _OPTIONS | {"_nrt": False}
-
-
-def kernel[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk."""
-    if numba.config.DISABLE_JIT:
-        return np.errstate(all="ignore")(function)
-    dispatcher = Entry(function, {}, _OPTIONS | {"_nrt": True, "forceinline": False})
-    keep_on_disk(dispatcher)
-    return cast(F, dispatcher)
-
-
-def _inner(function: Any, forceinline: bool) -> Any:
-    if numba.config.DISABLE_JIT:
-        return function
-    return Inner(function, {}, _INNER | {"forceinline": forceinline})
-
-
-def routine[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function that only kernels call, and that allocates nothing."""
-    return cast(F, _inner(function, forceinline=False))
-
-
-def inlined[F: Callable[..., Any]](function: F) -> F:
-    """Compile a short function into the loops of the kernels that call it."""
-    return cast(F, _inner(function, forceinline=True))
-
-
-def primitive(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
-    """Define an operation in LLVM's terms. ``NUMBA_DISABLE_JIT=1`` runs `in_python` instead."""
-    return lambda typing: in_python if numba.config.DISABLE_JIT else intrinsic(typing)
+from bayeslet.kernels.compiling.decorators import inlined, primitive
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

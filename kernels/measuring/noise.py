@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayeslet.kernels.compiled import Floats
-from bayeslet.kernels.wavelets import get_wavelet
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 _NORMAL_QUARTILE = 0.6744897501960817
 _NEGLIGIBLE = 0.03

@@ -14,7 +14,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-_ROOT = Path(__file__).parent
+_ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^\s*from bayeslet\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats, Integers, kernel, log
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.special.elementary import log
 
 _BINS = 128
 _FINEST = 1 / 8  # in units of σ

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.kernels.compiled import Floats
+from bayeslet.kernels.arrays import Floats
 
 _SHORTEST_RUN = 4
 _COARSE = 0.5  # the share of neighbours that are equal, from which rounding upsets the MAD

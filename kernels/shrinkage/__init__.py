@@ -1,0 +1,1 @@
+"""Rules and Gibbs sweeps that shrink wavelet coefficients under white noise."""

@@ -1,0 +1,1 @@
+"""Wavelet filters, transforms and bases."""
