@@ -1,8 +1,6 @@
 """A sound sampler with a fault planted in it, to see whether the diagnosis finds it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,16 +11,18 @@ from bayeslet.models.core.sampler import Draw, Point
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler
 
 _COEFFICIENT = 9  # one of the finest level
+_CHAINS = 4
 _APART, _DRIFT = 0.4, 0.005  # in units of σ, and of σ a draw
 
 
 @dataclass(frozen=True)
 class _Sampler(SpikeSlabSampler):
     fault: str
-    chains: Iterator[int] = field(default_factory=count)
 
     def initial(self, rng: np.random.Generator) -> Point:
-        return super().initial(rng) | {"chain": next(self.chains), "step": 0}
+        """Chains start side by side, and their generators are numbered in turn."""
+        number = rng.bit_generator.seed_seq.spawn_key[-1]
+        return super().initial(rng) | {"chain": number % _CHAINS, "step": 0}
 
     def update(self, point: Point, observed: Any, sweeps: int, rng: np.random.Generator) -> Draw:
         draw = super().update(point, observed, sweeps, rng)

@@ -19,6 +19,7 @@ from bayeslet.comparing import compare
 from bayeslet.curves import fit_curves
 from bayeslet.findings import band, changes, peaks
 from bayeslet.inspection import diagnose, report
+from bayeslet.models import registry  # noqa: F401  (it makes the models known by name)
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.crp import Crp

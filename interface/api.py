@@ -12,10 +12,11 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import removes_next_to_nothing
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
+from bayeslet.models.default import recipe
 from bayeslet.models.noise.request import is_auto, label, parse_kinds
-from bayeslet.problem import Problem, Said, choose
+from bayeslet.precompiling import compiling_ahead
+from bayeslet.problem import NoiseArguments, Problem, choose
 from bayeslet.progress import compile_notice, progress_bar
-from bayeslet.rehearsal import compiling_ahead
 from bayeslet.zones import in_zones, zone_of
 
 if TYPE_CHECKING:
@@ -29,12 +30,17 @@ class DiagnosisWarning(UserWarning):
 
 
 def fit_problem(
-    problem: Problem, labels: "Labels", model: Model, run: Run, progressbar: bool
+    problem: Problem,
+    labels: "Labels",
+    model: Model,
+    run: Run,
+    extras: tuple[str, ...],
+    progressbar: bool,
 ) -> "xr.DataTree":
     from bayeslet.models.result import build_result
 
     model, problem = problem.for_model(model)
-    if run.extras and not model.has_posterior:
+    if extras and not model.has_posterior:
         raise ValueError(f"{model.name} gives a point estimate, and has no posterior to draw from")
     source = "estimated" if problem.request.sigma is None else "given"
     attrs = {"seed": run.seed.entropy, "boundary": problem.boundary, "sigma_source": source}
@@ -43,8 +49,8 @@ def fit_problem(
     if problem.choice is not None:
         attrs |= problem.choice.attributes()
     with compiling_ahead(problem, model, run):
-        inference = problem.infer(model, run, progressbar)
-    return sealed(build_result(problem.y, labels, model, inference, run, attrs))
+        outcome = problem.fit(model, run, progressbar, extras)
+    return sealed(build_result(problem.y, labels, model, outcome, run, attrs, extras))
 
 
 def sealed(result: "xr.DataTree") -> "xr.DataTree":
@@ -141,15 +147,13 @@ def fit(
     sampling = {"draws": draws, "tune": tune, "chains": chains, "probability": probability}
     wanted = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
     extras = tuple(name for name in wanted if wanted[name])
-    run = inputs.checked_run(
-        inputs.checked_seed(seed), cores, memory, interruptible=True, extras=extras, **sampling
-    )
-    said = Said(noise, sigma, exposure).for_model(model)
+    run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
+    given = NoiseArguments(recipe.noise_for(model, noise, sigma), sigma, exposure)
     with compile_notice(progressbar):
-        problem = Problem.of(y, said, boundary, channel_axis, x, run)
+        problem = Problem.of(y, given, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
     model = choose(model, problem.y.shape, problem.axis, run.memory, band=True)
-    result = fit_problem(problem, labels, model, run, progressbar)
+    result = fit_problem(problem, labels, model, run, extras, progressbar)
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
     elif check:
@@ -199,37 +203,26 @@ def denoise(
             )
         if (not is_auto(noise) and parse_kinds(noise)) or np.ndim(sigma) or exposure is not None:
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
-        axis, model = (
-            inputs.checked_channel_axis(channel_axis, lazy.shape),
-            choose(
-                model or tiles.default_for(lazy.shape, channel_axis), lazy.shape, None, run.memory
-            ),
-        )
-        return inputs.like(
-            y,
-            _on_tiles(
-                tiles.lazily, lazy, axis, model, sigma, replace(run, only=model.point_estimate)
-            ),
-        )
+        axis = inputs.checked_channel_axis(channel_axis, lazy.shape)
+        model = choose(model, lazy.shape, axis, run.memory, tiled=True)
+        run = replace(run, only=model.point_estimate)
+        return inputs.like(y, _on_tiles(tiles.lazily, lazy, axis, model, sigma, run))
 
-    said = Said(noise, sigma, exposure).for_model(model)
+    given = NoiseArguments(recipe.noise_for(model, noise, sigma), sigma, exposure)
     with compile_notice(progressbar):
-        problem = Problem.of(y, said, boundary, channel_axis, x, run)
+        problem = Problem.of(y, given, boundary, channel_axis, x, run)
     model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis, run.memory))
-    run, grid = (
-        replace(run, only=model.point_estimate),
-        np.delete(problem.y.shape, [] if problem.axis is None else problem.axis),
-    )
+    run = replace(run, only=model.point_estimate)
     tileable = x is None and boundary == "reflect" and not problem.request.kinds
-    if tileable and not model.fits_whole(tuple(grid.tolist()), run):
+    if tileable and not model.fits_whole(problem.grid, run):
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
-            return inputs.like(
-                y, _on_tiles(tiles.in_memory, problem.y, problem.axis, model, sigma, run)
-            )
+            estimate = _on_tiles(tiles.in_memory, problem.y, problem.axis, model, sigma, run)
+        return inputs.like(y, estimate)
     with compiling_ahead(problem, model, run):
-        inference = problem.infer(model, run, progressbar)
-    for trouble in inference.problems:
+        outcome = problem.fit(model, run, progressbar)
+    for trouble in outcome.posterior.diagnostics.problems:
         warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
-    _warn_if_idle(problem, estimate := inference.estimate[model.point_estimate])
+    estimate = outcome.estimate[model.point_estimate]
+    _warn_if_idle(problem, estimate)
     return inputs.like(y, estimate)

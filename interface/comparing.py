@@ -10,14 +10,16 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.api import fit_problem
 from bayeslet.kernels.arrays import Floats
+from bayeslet.models import pipeline
 from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
-from bayeslet.models.fitting.heldout import error_products, stacking_weights
+from bayeslet.models.default.pilot import known_noise
 from bayeslet.models.fitting.irregular import place
-from bayeslet.models.fitting.predictive import FOLDS, log_scores, mixture_weights, stretches_of
 from bayeslet.models.noise.request import COUNTS, is_auto, parse_kinds
-from bayeslet.models.plugging import plug_in
-from bayeslet.problem import Problem, Said
+from bayeslet.models.scoring.heldout import error_products
+from bayeslet.models.scoring.predictive import FOLDS, log_scores, mixture_weights, stretches_of
+from bayeslet.models.scoring.weights import stacking_weights
+from bayeslet.problem import NoiseArguments, Problem
 from bayeslet.progress import progress_bar
 from bayeslet.zones import zone_of
 
@@ -49,19 +51,19 @@ def labelled_entries(models: Any) -> dict[str, tuple[Model, Any]]:
     return found
 
 
-def _said_for(noise: Any, shared: Said) -> Said:
+def _noise_of(noise: Any, shared: NoiseArguments) -> NoiseArguments:
     """An entry's own noise stands in for the shared one. An exposure is only for counts."""
     if noise is None:
         return shared
     counted = is_auto(noise) or not COUNTS.isdisjoint(parse_kinds(noise))
-    return Said(noise, shared.sigma, shared.exposure if counted else None)
+    return NoiseArguments(noise, shared.sigma, shared.exposure if counted else None)
 
 
 def _squared_errors(models: list[Model], problem: Problem, run: Run) -> tuple[Floats, Floats]:
     channels, products, errors = list(problem.observations(models)), [], []
     for data in channels:
-        plugged = plug_in(data, run.share(0.1 / len(channels)))
-        products.append(error_products(models, data, run.share(0.9 / len(channels)), plugged))
+        noise = known_noise(data, run.share(0.1 / len(channels)))
+        products.append(error_products(models, data, run.share(0.9 / len(channels)), noise))
         errors.append(products[-1].diagonal(0, 1, 2) * data.typical_sd**2)
     return np.concatenate(errors), stacking_weights(np.concatenate(products))
 
@@ -83,13 +85,14 @@ def _density_losses(entries: list[tuple[Model, Problem]], run: Run) -> tuple[Flo
     correlated = any("autocorrelated" in problem.request.kinds for _, problem in entries)
     stretch = stretches_of(first.y, position, correlated)
     scores = np.zeros((first.y.size, len(entries)))
-    brief = replace(run.share(1 / FOLDS / len(entries)), chains=2, draws=150, tune=50, pooled=True)
-    brief = replace(brief, judged=False)
+    brief = run.share(1 / FOLDS / len(entries)).brief(chains=2, tune=50, draws=150)
     for (index, (model, problem)), fold in product(enumerate(entries), range(FOLDS)):
         held = (stretch >= 0) & (stretch % FOLDS == fold)
         if held.any():
             training = problem._replace(y=np.where(held, np.nan, problem.y))
-            found, data = training.at_samples(model, brief)
+            data, placement = training.prepared(model)
+            found = pipeline.infer(model, data, brief)
+            found = placement.at_samples(found, data) if placement else found
             scored = np.where(held, stretch, -1)
             scores[held, index] = log_scores(
                 found, data, problem.y, problem.request, position, scored
@@ -132,9 +135,9 @@ def compare(
 
     seed = inputs.checked_seed(seed)
     run = inputs.checked_run(seed, cores, memory, draws=draws, tune=tune, chains=chains)
-    said = Said(noise, sigma, exposure)
+    shared = NoiseArguments(noise, sigma, exposure)
     entries = {
-        label: (model, Problem.of(y, _said_for(own, said), boundary, channel_axis, x, run))
+        label: (model, Problem.of(y, _noise_of(own, shared), boundary, channel_axis, x, run))
         for label, (model, own) in labelled_entries(models).items()
     }
     first = next(iter(entries.values()))[1]
@@ -148,14 +151,13 @@ def compare(
                 [model for model, _ in entries.values()], first, scoring
             )
     labels = inputs.labels_of(y, first.y.ndim, first.axis, first.x, zone_of(x))
+    stored_share = run.stored_share * min(3 / len(entries), 1)
     fits = {}
     for label, (model, problem) in entries.items():
         loo = model.has_posterior and wants_loo(problem.y.size) and draws * chains >= 100
-        fresh = replace(
-            run,
-            seed=np.random.SeedSequence(seed),
-            stored_share=run.stored_share * min(3 / len(entries), 1),
-            extras=("log_likelihood",) if loo else (),
-        )
-        fits[label] = fit_problem(problem, labels, model, fresh, progressbar)
+        extras = ("log_likelihood",) if loo else ()
+        fresh = replace(run, seed=np.random.SeedSequence(seed), stored_share=stored_share)
+        fits[label] = fit_problem(problem, labels, model, fresh, extras, progressbar)
+        if "incomplete" in fits[label].attrs:
+            raise KeyboardInterrupt
     return assemble(fits, losses, weights, by_density)

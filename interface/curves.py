@@ -169,15 +169,12 @@ def fit_curves(
     from bayeslet.reports.diagnosis import diagnose
 
     sampling = {"draws": draws, "tune": tune, "chains": chains, "probability": probability}
-    run = inputs.checked_run(
-        inputs.checked_seed(seed), cores, memory, interruptible=True, **sampling
-    )
+    run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
     study = _study(y, formula, table, x)
     with progress_bar(Curves.name, progressbar) as progress:
-        posterior = sample(study.data, replace(run, progress=progress))
+        outcome, present = sample(study.data, study.order, replace(run, progress=progress))
     model = Curves(formula)
-    result = result_of(study.y, study.labels, model, study.design, posterior, study.order, run)
-    result = sealed(result)
+    result = sealed(result_of(study.y, study.labels, model, study.design, outcome, present, run))
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
     return result

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayeslet.models.result import Labels
 
 _THREAD_LIMITS = "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"
+_FULL_RUN = 2000  # draws; a run of fewer is meant to be short, and is not prolonged
 _NOT_COLOURS = ("slice", "z", "depth", "level", "time")  # as the name of a last dimension
 
 
@@ -146,7 +147,8 @@ def checked_run(seed: int, cores: Any, memory: Any, **sampling: Any) -> Run:
     check_integer("tune", run.tune, 0, None)
     check_integer("chains", run.chains, 1)
     check_number("probability", run.probability, 0, 1)
-    return run
+    is_short = run.chains == 1 or run.chains * run.draws < _FULL_RUN
+    return run.scheduled(patience=None) if is_short else run
 
 
 def optional(module: str, extra: str) -> Any:

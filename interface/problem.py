@@ -7,40 +7,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.automatic import choose_noise
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.choice.record import Choice
+from bayeslet.models import pipeline
 from bayeslet.models.core.catalogue import resolve
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
-from bayeslet.models.finishing import finish_signal
-from bayeslet.models.fitting.by_sample import describe_noise
-from bayeslet.models.fitting.channels import infer_channels
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.default import recipe
+from bayeslet.models.default.noise.channels import choose_noise
+from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.fitting.channels import fit_channels
 from bayeslet.models.fitting.irregular import Placement, place
-from bayeslet.models.noise.request import AUTO, Request, checked_request, is_auto
-from bayeslet.models.registry import default_name
+from bayeslet.models.noise.request import Request, checked_request, is_auto
 from bayeslet.progress import progress_bar
 
 
+def grid_of(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int, ...]:
+    """The shape of one channel."""
+    return tuple(length for axis, length in enumerate(shape) if axis != channel_axis)
+
+
 def choose(
-    model: Any, shape: tuple[int, ...], channel_axis: int | None, memory: float, band: bool = False
+    model: Any, shape: tuple[int, ...], channel_axis: int | None, memory: float, **needs: bool
 ) -> Model:
-    """The model asked for, or the default for data of this shape, with or without a `band`."""
-    grid = tuple(np.delete(shape, [] if channel_axis is None else channel_axis).tolist())
-    return resolve(default_name(grid, memory, band) if model is None else model)
+    """The model asked for, or the default for data of this shape."""
+    if model is None:
+        model = recipe.model_for(grid_of(shape, channel_axis), memory, **needs)
+    return resolve(model)
 
 
-class Said(NamedTuple):
-    """The user's words about the noise, unchecked."""
+class NoiseArguments(NamedTuple):
+    """As the user gave them, unchecked."""
 
     noise: Any = None
     sigma: Any = None
     exposure: Any = None
-
-    def for_model(self, model: Any) -> "Said":
-        """The noise is chosen if nothing is said of it and no model is named."""
-        silent = model is None and self.noise is None and self.sigma is None
-        return self._replace(noise=AUTO) if silent else self
 
 
 class Problem(NamedTuple):
@@ -53,33 +54,39 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(
-        cls, y: Any, said: Said, boundary: str, channel_axis: Any, x: Any, run: Run
+        cls, y: Any, given: NoiseArguments, boundary: str, channel_axis: Any, x: Any, run: Run
     ) -> "Problem":
-        run.require(
-            24 * np.prod(getattr(y, "shape", 1), dtype=float),
-            "holding the data",
-            "Pass a Dask array to denoise",
-        )
+        size = np.prod(getattr(y, "shape", 1), dtype=float)
+        run.require(24 * size, "holding the data", "Pass a Dask array to denoise")
         values = as_numbers(inputs.unlabelled(y))
         axis = inputs.checked_channel_axis(channel_axis, values.shape, y)
-        sigma, exposure = (inputs.aligned(given, y) for given in (said.sigma, said.exposure))
+        sigma, exposure = inputs.aligned(given.sigma, y), inputs.aligned(given.exposure, y)
         positions = None if x is None else inputs.checked_positions(x, values, axis)
-        noise, choice = said.noise, None
+        noise, choice = given.noise, None
         if is_auto(noise):
-            known = checked_request(
-                values, None if exposure is None else "poisson", sigma, exposure
-            )
+            plainest = None if exposure is None else "poisson"
+            known = checked_request(values, plainest, sigma, exposure)
             choice = choose_noise(values, axis, positions, known, run.memory)
             noise = choice.kinds
         request = checked_request(values, noise, sigma, exposure)
         return cls(values, request, boundary, axis, positions, choice)
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return grid_of(self.y.shape, self.axis)
 
     def for_model(self, model: Model) -> tuple[Model, "Problem"]:
         """Hand a kind of noise over to a model that has its own option for it."""
         model, request = model.adapted(self.request)
         return model, self._replace(request=request)
 
-    def _placed(self, model: Model) -> tuple[Observations, Placement]:
+    def _channel(self, values: Floats, index: int, axis: int) -> "Problem":
+        return self._replace(y=values, request=self.request.of_channel(index, axis), axis=None)
+
+    def prepared(self, model: Model) -> tuple[Observations, Placement | None]:
+        """One channel as the model sees it; and for irregular samples, where they went."""
+        if self.x is None:
+            return model.prepare(self.y, self.request, self.boundary), None
         grid = place(self.x, self.y, model.gridless)
         if self.request.kinds or model.gridless:
             return model.prepare(self.y, self.request, self.boundary, grid.sites), grid
@@ -88,48 +95,29 @@ class Problem(NamedTuple):
 
     def observations(self, models: list[Model]) -> Iterator[Observations]:
         """Standardised data that suit all these models, a channel at a time."""
-        grid = np.delete(self.y.shape, [] if self.axis is None else self.axis)
         for model in models:
-            model.require_kinds(self.request.kinds, tuple(grid.tolist()))
+            model.require_kinds(self.request.kinds, self.grid)
         model = min(models, key=lambda model: model.gridless)
-        if self.x is not None:
-            yield self._placed(model)[0]
-        elif self.axis is None:
-            yield model.prepare(self.y, self.request, self.boundary)
-        else:
-            for index, channel in enumerate(np.moveaxis(self.y, self.axis, 0)):
-                yield model.prepare(
-                    channel, self.request.of_channel(index, self.axis), self.boundary
-                )
+        if self.axis is None:
+            yield self.prepared(model)[0]
+            return
+        for index, values in enumerate(np.moveaxis(self.y, self.axis, 0)):
+            yield self._channel(values, index, self.axis).prepared(model)[0]
 
-    def at_samples(self, model: Model, run: Run) -> tuple[Inference, Observations]:
-        """The fit of one channel, and the data as the model saw them."""
-        if self.x is None:
-            data, grid = model.prepare(self.y, self.request, self.boundary), None
-        else:
-            data, grid = self._placed(model)
-        inference = model.infer(data, run)
-        finish_signal(model, inference, data, run)
-        inference.flat = data.flat
-        if grid is not None:
-            grid.restore(inference, pooled=data.samples is None)
-        return inference, data
+    def _fit_channel(self, model: Model, run: Run, extras: tuple[str, ...]) -> Outcome:
+        return pipeline.fit_channel(model, *self.prepared(model), run, extras)
 
-    def _infer_one(self, model: Model, run: Run) -> Inference:
-        inference, data = self.at_samples(model, run)
-        describe_noise(inference, data, run)
-        return inference
-
-    def infer(self, model: Model, run: Run, progressbar: bool) -> Inference:
+    def fit(
+        self, model: Model, run: Run, progressbar: bool, extras: tuple[str, ...] = ()
+    ) -> Outcome:
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
             if (axis := self.axis) is None:
-                return self._infer_one(model, run)
+                return self._fit_channel(model, run, extras)
 
-            def of_channel(values: Floats, index: int, share: Run) -> Inference:
-                part = self._replace(y=values, request=self.request.of_channel(index, axis))
-                return part._infer_one(model, share)
+            def of_channel(values: Floats, index: int, share: Run) -> Outcome:
+                return self._channel(values, index, axis)._fit_channel(model, share, extras)
 
             # Rotating the colours would mix their different noises.
             colour = False if self.request.kinds else None
-            return infer_channels(model, self.y, axis, of_channel, run, colour)
+            return fit_channels(model, self.y, axis, of_channel, run, colour)

@@ -7,25 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.fitting.channels import from_components, to_components
-from bayeslet.models.patches.stages import is_picture
 
 # By number of long axes: the longest side of a tile, and the margin that is thrown away.
 _SIDES = {1: (2**18, 2**11), 2: (1024, 64), 3: (112, 12)}
 _SIDES_BEYOND = 24, 4
 _PATCHES = 4  # an axis, in the sample from which the hyperparameters come
 _GOLDEN = 0.618
-
-
-def default_for(shape: tuple[int, ...], channel_axis: Any) -> str:
-    """The default model on tiles, where a signal cannot have the stack."""
-    axis = inputs.checked_channel_axis(channel_axis, shape)
-    grid = tuple(length for index, length in enumerate(shape) if index != axis)
-    return "patches" if is_picture(grid) else "warp"
 
 
 class Span(NamedTuple):

@@ -10,7 +10,7 @@ type Reach = int | Literal["all"]
 """The shifts -reach..reach on every axis, or all of them."""
 
 
-class Posterior(NamedTuple):
+class Moments(NamedTuple):
     """Moments and draws, in units of σ."""
 
     mean: Floats

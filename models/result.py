@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.core.model import STATISTICS, Inference, Labelled, Mixing, Model, Run
+from bayeslet.models.core.model import Model, Run
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import STATISTICS, Convergence, Estimate, Labelled, Posterior
 from bayeslet.models.fitting.channels import channel_sigma
 from bayeslet.models.hyperpriors import log_prior
 
@@ -51,60 +53,64 @@ def _group(
     return group.assign_coords(counted | own)
 
 
-def _noise_sd(inference: Inference, labels: Labels) -> Any:
+def _fields(estimate: Estimate, dims: tuple[str, ...], coords: dict[str, Labelled]) -> xr.Dataset:
+    return _group({name: (dims, values) for name, values in estimate.items()}, coords)
+
+
+def _noise_sd(posterior: Posterior, labels: Labels) -> Any:
     """σ, fixed or sampled, shaped to broadcast against the draws of f."""
-    sigma, shape = (
-        np.asarray((inference.constants | inference.parameters)["sigma"][1]),
-        [1] * len(labels.dims),
-    )
-    lead = sigma.shape[:2] if "sigma" in inference.parameters else ()
+    sigma = np.asarray((posterior.constants | posterior.parameters)["sigma"][1])
+    lead = sigma.shape[:2] if "sigma" in posterior.parameters else ()
+    shape = [1] * len(labels.dims)
     if labels.channel_axis is not None:
-        sigma, shape[labels.channel_axis] = channel_sigma(inference, sigma), -1
+        sigma, shape[labels.channel_axis] = channel_sigma(posterior, sigma), -1
     return sigma.reshape(*lead, *shape)
 
 
 def _white_extras(
-    y: Floats, draws: Floats, inference: Inference, labels: Labels, run: Run
+    y: Floats, posterior: Posterior, labels: Labels, run: Run, extras: tuple[str, ...]
 ) -> dict[str, Floats]:
     """The log likelihood and the replicas that were asked for, under white noise."""
-    if not run.extras:
-        return {}
+    draws = np.asarray(posterior.draws)
     run.require(draws.nbytes * 4, "the extra groups", "Ask for fewer draws")
-    sigma, found = _noise_sd(inference, labels), {}
-    if "log_likelihood" in run.extras:
+    sigma, found = _noise_sd(posterior, labels), {}
+    if "log_likelihood" in extras:
         constant = np.log(sigma * np.sqrt(2 * np.pi))
         found["log_likelihood"] = -0.5 * ((y - draws) / sigma) ** 2 - constant
-    if "posterior_predictive" in run.extras:
+    if "posterior_predictive" in extras:
         noise = run.generators(1)[0].standard_normal(draws.shape)
         found["posterior_predictive"] = draws + sigma * noise
     return found
 
 
-def _convergence(mixing: Mixing, dims: tuple[str, ...], coords: dict[str, Labelled]) -> xr.Dataset:
+def _convergence(
+    found: Convergence, dims: tuple[str, ...], coords: dict[str, Labelled]
+) -> xr.Dataset:
     """The statistics of every element, over all draws and the worst over the shifts."""
-    variables = ({} if mixing.signal is None else {"f": (dims, mixing.signal)}) | mixing.parameters
+    variables = ({} if found.signal is None else {"f": (dims, found.signal)}) | found.parameters
     group = _group(variables, coords | {"statistic": (("statistic",), STATISTICS)}, ["statistic"])
-    return group.assign_attrs(chains=mixing.chains, draws=mixing.draws, shifts=mixing.shifts)
+    return group.assign_attrs(chains=found.chains, draws=found.draws, shifts=found.shifts)
 
 
-def _own_coords(inference: Inference) -> dict[str, Labelled]:
-    coords: dict[str, Labelled] = {k: ((k,), values) for k, values in inference.coords.items()}
-    return coords | ({} if inference.shifts is None else {"shift": (("chain",), inference.shifts)})
+def _own_coords(posterior: Posterior) -> dict[str, Labelled]:
+    coords: dict[str, Labelled] = {k: ((k,), values) for k, values in posterior.coords.items()}
+    return coords | ({} if posterior.shifts is None else {"shift": (("chain",), posterior.shifts)})
 
 
-def _members(inference: Inference, labels: Labels) -> dict[str, xr.Dataset]:
+def _members(mixture: Posterior, labels: Labels) -> dict[str, xr.Dataset]:
     """Each member of a mixture as a fit of its own, less its draws of f."""
     dims = tuple(dim for axis, dim in enumerate(labels.dims) if axis != labels.channel_axis)
     groups = {}
-    for label, member in inference.members.items():
+    for label, (member, weight, _) in mixture.members.items():
         coords, path = _own_coords(member) | labels.coords, f"members/{label.replace('/', '_')}"
-        groups[path] = xr.Dataset(attrs={"inference": member.kind})
+        groups[path] = xr.Dataset(attrs={"inference": member.kind, "weight": weight})
+        groups[f"{path}/estimate"] = _fields(member.estimate, dims, coords)
         groups[f"{path}/constant_data"] = _group(member.constants, coords)
         for name, draws in ("posterior", member.parameters), ("sample_stats", member.sample_stats):
             if draws and member.kind == "mcmc":
                 groups[f"{path}/{name}"] = _group(draws, coords, _SAMPLE)
-        if member.mixing is not None:
-            groups[f"{path}/convergence"] = _convergence(member.mixing, dims, coords)
+        if found := member.diagnostics.convergence:
+            groups[f"{path}/convergence"] = _convergence(found, dims, coords)
     return groups
 
 
@@ -119,85 +125,96 @@ def _plain(value: Any) -> Any:
     )
 
 
+def _taken_names(outcome: Outcome) -> set[str]:
+    """Those that the result needs for itself."""
+    posterior = outcome.posterior
+    taken = {"f", "shift", "statistic", *_SAMPLE, *outcome.estimate, *outcome.by_sample}
+    taken.update(posterior.states, posterior.constants, ["replicate"] * bool(outcome.by_sample))
+    for each in (posterior, *(member.posterior for member in posterior.members.values())):
+        taken.update(each.parameters, each.coords)
+    return taken
+
+
+def _attributes(model: Model, outcome: Outcome, labels: Labels, run: Run) -> dict[str, Any]:
+    posterior, diagnostics = outcome.posterior, outcome.posterior.diagnostics
+    problems = (_INTERRUPTED,) * diagnostics.interrupted + diagnostics.problems
+    optional = {
+        "log_marginal_likelihood": posterior.log_marginal_likelihood,
+        "data_name": labels.name or None,
+        "channel_dim": None if labels.channel_axis is None else labels.dims[labels.channel_axis],
+        "problems": "\n".join(problems) or None,
+        "notes": "\n".join(diagnostics.notes) or None,
+        "adjustment_notes": "\n".join(outcome.adjustments.values()) or None,
+        "incomplete": 1 if diagnostics.interrupted else None,
+    }
+    return {
+        "model": model.name,
+        "options": json.dumps(vars(model), default=_plain),
+        "citation": model.citation,
+        "inference": posterior.kind,
+        "noise": model.noise_model,
+        "draws": run.draws,
+        "point_estimate": model.point_estimate,
+        "adjustments": ", ".join(outcome.adjustments),
+        "bayeslet_version": version("bayeslet"),
+        "versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+        "format_version": FORMAT_VERSION,
+        **{name: value for name, value in optional.items() if value is not None},
+    }
+
+
 def build_result(
     y: Floats,
     labels: Labels,
     model: Model,
-    inference: Inference,
+    outcome: Outcome,
     run: Run,
     attrs: dict[str, Any],
+    extras: tuple[str, ...] = (),
 ) -> xr.DataTree:
-    """Label everything that a model found."""
-    own: list[Any] = [
-        inference.estimate,
-        inference.parameters,
-        inference.constants,
-        inference.coords,
-    ]
-    by_sample = dict(inference.by_sample)
-    own += [by_sample, ["replicate"] * bool(by_sample)]
-    for member in inference.members.values():
-        own += [member.parameters, member.coords]
-    labels = labels.avoiding({"f", "shift", "statistic", *_SAMPLE, *inference.states}.union(*own))
-    dims, draws = labels.dims, inference.draws
-    coords = _own_coords(inference) | labels.coords
+    """Label everything that a model found. `extras` are the groups that are made on request."""
+    posterior, by_sample = outcome.posterior, dict(outcome.by_sample)
+    labels = labels.avoiding(_taken_names(outcome))
+    dims, coords = labels.dims, _own_coords(posterior) | labels.coords
     observed = "y_observed" if "y" in (*dims, *labels.coords) else "y"
     groups = {
-        "estimate": _group({k: (dims, v) for k, v in inference.estimate.items()}, coords),
-        "observed_data": _group({observed: (dims, y)}, coords),
-        "constant_data": _group(inference.constants, coords),
+        "estimate": _fields(outcome.estimate, dims, coords),
+        "observed_data": _fields({observed: y}, dims, coords),
+        "constant_data": _group(posterior.constants, coords),
     }
-    if inference.grid is not None:
-        centres, on_grid = inference.grid
-        groups["grid"] = _group(
-            {k: (("x",), v) for k, v in on_grid.items()}, {"x": (("x",), centres)}
-        )
-    extras = {name: by_sample.pop(name)[1] for name in run.extras if name in by_sample}
-    states = inference.states | {k: by_sample.pop(k) for k in ["outlier"] if k in by_sample}
-    if inference.flat is not None:
-        states["flat"] = (), inference.flat.astype(np.int8)
+    if outcome.grid is not None:
+        centres, on_grid = outcome.grid
+        groups["grid"] = _fields(on_grid, ("x",), {"x": (("x",), centres)})
+
+    requested = {name: by_sample.pop(name)[1] for name in extras if name in by_sample}
+    states = posterior.states | {k: by_sample.pop(k) for k in ["outlier"] if k in by_sample}
+    if outcome.flat is not None:
+        states["flat"] = (), outcome.flat.astype(np.int8)
     for name, fields in (("states", states), ("noise", by_sample)):
         if fields:
             full = {key: ((*lead, *dims), values) for key, (lead, values) in fields.items()}
             groups[name] = _group(full, coords)
-    if draws is not None:
+
+    if posterior.draws is not None:
         groups["estimate"].attrs["probability"] = run.probability
-        groups["posterior"] = _group({"f": (dims, draws)} | inference.parameters, coords, _SAMPLE)
-        groups["sample_stats"] = _group(inference.sample_stats, coords, _SAMPLE)
-        for name, values in (extras or _white_extras(y, draws, inference, labels, run)).items():
-            variable, seen = (dims, values), ~np.isnan(y)
-            if name == "log_likelihood" and not seen.all():
-                variable = ("observation",), values[:, :, seen]
-            groups[name] = _group({observed: variable}, coords, _SAMPLE)
-        if "log_likelihood" in run.extras and (prior := log_prior(model, inference.parameters)):
-            groups["log_prior"] = _group(prior, coords, _SAMPLE)
-    if inference.mixing is not None:
-        groups["convergence"] = _convergence(inference.mixing, dims, coords)
-    groups |= _members(inference, labels)
+        draws = {"f": (dims, posterior.draws)} | posterior.parameters
+        groups["posterior"] = _group(draws, coords, _SAMPLE)
+        groups["sample_stats"] = _group(posterior.sample_stats, coords, _SAMPLE)
+        if extras and not requested:
+            requested = _white_extras(y, posterior, labels, run, extras)
+    for name, values in requested.items():
+        variable, seen = (dims, values), ~np.isnan(y)
+        if name == "log_likelihood" and not seen.all():
+            variable = ("observation",), values[:, :, seen]
+        groups[name] = _group({observed: variable}, coords, _SAMPLE)
+    if "log_likelihood" in extras and (prior := log_prior(model, posterior.parameters)):
+        groups["log_prior"] = _group(prior, coords, _SAMPLE)
+    if found := posterior.diagnostics.convergence:
+        groups["convergence"] = _convergence(found, dims, coords)
+    groups |= _members(posterior, labels)
+
     for group in groups.values():
         for name in labels.zones.keys() & group.coords.keys():
             group[name].attrs["time_zone"] = labels.zones[name]
-
-    optional = {
-        "log_marginal_likelihood": inference.log_marginal_likelihood,
-        "data_name": labels.name or None,
-        "channel_dim": None if labels.channel_axis is None else dims[labels.channel_axis],
-        "problems": "\n".join([_INTERRUPTED] * inference.interrupted + inference.problems) or None,
-        "notes": "\n".join(inference.notes) or None,
-        "incomplete": 1 if inference.interrupted else None,
-    }
-    root = {
-        "model": model.name,
-        "options": json.dumps(vars(model), default=_plain),
-        "citation": model.citation,
-        "inference": inference.kind,
-        "noise": model.noise_model,
-        "draws": run.draws,
-        "point_estimate": model.point_estimate,
-        "bayeslet_version": version("bayeslet"),
-        "versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
-        "format_version": FORMAT_VERSION,
-        **attrs,
-        **{name: value for name, value in optional.items() if value is not None},
-    }
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
+    root = xr.Dataset(attrs=_attributes(model, outcome, labels, run) | attrs)
+    return xr.DataTree.from_dict({"/": root, **groups})

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from bayeslet.models.core.checks import check_choice, check_number
-from bayeslet.models.core.model import DEFAULT_MEMORY, require_memory
+from bayeslet.models.core.run import DEFAULT_MEMORY, require_memory
 
 ALL = "all"  # as the name of a column
 NONE = "none"  # as a heading's line, a delimiter or a comment's mark

@@ -1,4 +1,4 @@
-"""Pointwise summaries of a stream of draws that is too long to keep."""
+"""Pointwise quantiles of a stream of draws that is too long to keep."""
 
 import math
 
@@ -9,7 +9,7 @@ from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.kernels.special.elementary import log
 
 _BINS = 128
-_FINEST = 1 / 8  # in units of σ
+_FINEST = 1 / 8
 _REACH = math.asinh(16 / _FINEST)
 
 
@@ -38,31 +38,25 @@ def _quantile(counts: Integers, rank: float) -> Floats:
     return out
 
 
-class Summary:
-    """The sd and the quantiles of up to `capacity` draws, given in units of σ.
+class Histogram:
+    """The quantiles of up to `capacity` draws, given in a unit a few times their sd.
 
-    Each point has a histogram centred on its first batch, whose bins widen from σ/100 to 9% of the
-    distance. Its quantiles are well within the Monte Carlo error of a few thousand draws.
+    Each point has a histogram centred on its first batch, whose bins widen from a hundredth of the
+    unit to 9% of the distance. Its quantiles are well within the Monte Carlo error of a few
+    thousand draws.
     """
 
     def __init__(self, size: int, capacity: int) -> None:
         self._counts = np.zeros((size, _BINS), np.uint16 if capacity < 2**16 else np.uint32)
-        self._centre, self._sum, self._squares = np.zeros((3, size))
+        self._centre = np.zeros(size)
         self._draws = 0
 
     def add(self, draws: Floats) -> None:
         """Take in a batch, indexed (draw, point)."""
         if not self._draws:
             self._centre = draws.mean(axis=0)
-        deviations = np.ascontiguousarray(draws - self._centre)
-        _count(deviations, self._counts)
-        self._sum += deviations.sum(axis=0)
-        self._squares += np.square(deviations).sum(axis=0)
+        _count(np.ascontiguousarray(draws - self._centre), self._counts)
         self._draws += len(draws)
-
-    def sd(self) -> Floats:
-        squares = np.maximum(self._squares - self._sum**2 / self._draws, 0)
-        return np.sqrt(squares / max(self._draws - 1, 1))
 
     def quantile(self, probability: float) -> Floats:
         return self._centre + _quantile(self._counts, probability * self._draws)

@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
-from bayeslet.kernels.mixture import Posterior, Reach, axis_shifts
+from bayeslet.kernels.mixture import Moments, Reach, axis_shifts
 from bayeslet.kernels.warp import large, markov, weighted, weighted_down
 from bayeslet.kernels.warp.downward import error_moments
 from bayeslet.kernels.warp.draws import draw_signal
@@ -136,7 +136,7 @@ def spin(
     threads: int = 1,
     budget: int = WORK_BYTES,
     progress: Callable[[float], None] = lambda share: None,
-) -> Posterior:
+) -> Moments:
     """The posterior averaged over the shifts -reach..reach on every axis, or over all of them.
 
     Each of `streams` gives one draw, so draws depend on neither `threads` nor `budget`.
@@ -183,7 +183,7 @@ def spin(
             progress(share)
     error, *square = layout.restore(total)
     spread = np.maximum(square[0] - error**2, 0) + grand_variance if variance else None
-    return Posterior(standardised + error, spread, layout.restore(draws))
+    return Moments(standardised + error, spread, layout.restore(draws))
 
 
 class SignalDrawer:

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.mixture import Posterior, Reach
+from bayeslet.kernels.mixture import Moments, Reach
 from bayeslet.models.core.model import Inference, Labelled, Run, normal_band
 from bayeslet.models.core.observations import Observations
-
-UNSETTLED = "The search for the hyperparameters did not come to rest."
 
 
 class Tuned(NamedTuple):
@@ -41,7 +39,7 @@ class Engine(ABC):
         run: Run,
         variance: bool,
         streams: Sequence[np.random.Generator] = (),
-    ) -> Posterior:
+    ) -> Moments:
         """Exact moments of the mixture over shifts, and a draw from each of `streams`."""
 
     @abstractmethod
@@ -50,6 +48,10 @@ class Engine(ABC):
 
     def describe(self, y: Floats, tuned: Tuned, run: Run, inference: Inference) -> None:  # noqa: B027
         """Add to a full fit whatever else the model infers."""
+
+
+def search_problems(settled: Any) -> tuple[str, ...]:
+    return () if settled else ("The search for the hyperparameters did not come to rest.",)
 
 
 def default_reach(shape: tuple[int, ...], shifts: Reach | None) -> Reach:
@@ -70,8 +72,8 @@ def in_data_units(data: Observations, log_evidence: float | None) -> float | Non
     )
 
 
-def mixture_estimate(parts: Iterable[Posterior], data: Observations, run: Run) -> dict[str, Floats]:
-    """The estimate of an equal-weight mixture of posteriors."""
+def mixture_estimate(parts: Iterable[Moments], data: Observations, run: Run) -> dict[str, Floats]:
+    """The estimate of an equal-weight mixture of posteriors. It is empty if there are none."""
     count, mean, squares = 0, np.zeros(()), np.zeros(())
     for count, part in enumerate(parts, 1):
         step = part.mean - mean
@@ -79,6 +81,8 @@ def mixture_estimate(parts: Iterable[Posterior], data: Observations, run: Run) -
         squares = (
             squares + step * (part.mean - mean) + (0 if part.variance is None else part.variance)
         )
+    if not count:
+        return {}
     return normal_band(
         data.in_data_units(mean), data.sigma * np.sqrt(squares / count), run.probability
     )

@@ -74,6 +74,14 @@ class Observations:
         return self.noise.seen(self.standardised.shape)
 
     @property
+    def is_signal(self) -> bool:
+        return self.standardised.size == max(self.standardised.shape)
+
+    @property
+    def counted(self) -> bool:
+        return self.samples is not None and self.samples.counted
+
+    @property
     def typical_sd(self) -> float:
         """In the units of f."""
         return self.sigma if self.samples is None else self.structured.typical_sd
@@ -81,6 +89,11 @@ class Observations:
     def completed(self, standardised: Floats) -> "Observations":
         """Complete data with white noise, in the same units."""
         return replace(self, standardised=standardised, weight=None, samples=None)
+
+    def log_likelihood(self, signals: Floats) -> Any:
+        """Of standardised signals on the last axes, under Gaussian noise and up to a constant."""
+        squares = self.noise.weight * (signals - self.standardised) ** 2
+        return -0.5 * squares.sum(axis=tuple(range(-self.standardised.ndim, 0)))
 
     def in_data_units(self, signal: Any) -> Any:
         scaled = self.sigma * signal

@@ -1,8 +1,9 @@
-"""What a sampler of a signal under any noise must offer, and what all such samplers share."""
+"""The base of samplers of a signal under any noise."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from bayeslet.kernels.likelihood.series import PROPORTIONAL
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
 from bayeslet.kernels.likelihood.white import structure, update_white
 from bayeslet.kernels.likelihood.working import Anchor
-from bayeslet.models.core.model import Labelled
+from bayeslet.models.core.markov import Findings, MarkovSampler, Point
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Labelled
 
 _NOISE_SWEEPS = 5
+_FAR = 10  # noise sds
 _ROUGH_ROUNDS, _ROUGH_DRAWS = 12, 8
 _FINE_DRAWS = 40, 80, 160
 
@@ -28,7 +31,7 @@ def running_median(values: Floats, width: int) -> Floats:
 
 def vague_sd(data: Observations) -> float:
     """The sd of a vague prior on the standardised signal."""
-    if data.structured.samples.counted:
+    if data.counted:
         return float(10 / data.sigma)
     return 10 * float(np.abs(data.standardised).max() + 1)
 
@@ -42,19 +45,15 @@ class Walker:
 
 
 @dataclass(frozen=True)
-class SeriesSampler(ABC):
+class SeriesSampler(MarkovSampler[Walker]):
     """A Markov kernel on a model's variables and the noise's. It keeps no state of its own.
 
     A subclass sees the noise only through the working likelihood of `kernels.likelihood`.
     """
 
-    tune: ClassVar[int] = 100
-    """The default number of draws to discard."""
-
     data: Observations
     sweeps: int
-    efforts: tuple[int, ...]
-    """Factors on `sweeps`, tried in turn while the chains have not mixed."""
+    efforts: tuple[int, ...] = field()
 
     @abstractmethod
     def initial(self, rng: np.random.Generator) -> Any:
@@ -63,14 +62,6 @@ class SeriesSampler(ABC):
     @abstractmethod
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
         """Move the walker in place."""
-
-    @abstractmethod
-    def signal(self, walker: Walker) -> Floats:
-        """The standardised signal in every cell."""
-
-    @abstractmethod
-    def record(self, walker: Walker) -> dict[str, Labelled]:
-        """The hyperparameters that go into the result."""
 
     @abstractmethod
     def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
@@ -92,12 +83,6 @@ class SeriesSampler(ABC):
         """The hyperparameters that are not sampled."""
         return {}
 
-    def coords(self) -> dict[str, Any]:
-        return {}
-
-    def log_likelihood(self, walker: Walker) -> float:
-        return log_density(walker.noise)
-
     def start(self, rng: np.random.Generator) -> Walker:
         """The noise starts from the residuals of a running median, whose width differs by chain."""
         series, state = self.data.structured.series, self.data.structured.start(rng)
@@ -118,15 +103,54 @@ class SeriesSampler(ABC):
                 self._anchor(walker, draws, rng)
         return walker
 
-    def settle(self, walker: Walker, rng: np.random.Generator) -> None:  # noqa: B027
+    def settle(self, walker: Walker, rng: np.random.Generator) -> None:
         """Any first moves that keep a new chain out of a mode with no mass."""
 
-    def point_of(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
-        """A value for each variable of the PyMC model."""
+    def step(self, walker: Walker, rng: np.random.Generator) -> Walker:
+        return self.warm_up(walker, 1, rng)
+
+    def warm_up(self, walker: Walker, draws: int, rng: np.random.Generator) -> Walker:
+        self.update(walker, draws * self.sweeps, rng)
+        return walker
+
+    def signals(self, walkers: Iterable[Walker]) -> Floats:
+        return super().signals(walkers).reshape(-1, *self.data.standardised.shape)
+
+    def record_noise(self, walker: Walker) -> dict[str, Any]:
+        return self.data.structured.record(walker.noise.state)
+
+    def log_likelihood(self, walker: Walker) -> float:
+        return log_density(walker.noise)
+
+    def averaged(self, walker: Walker) -> dict[str, Any]:
+        return {"outlier": walker.noise.state.outlying, **self.states(walker)}
+
+    def findings(self, means: dict[str, Any]) -> Findings:
+        return Findings(
+            self.constants() | {"sigma": ((), self.data.structured.typical_sd)},
+            {name: self.on_grid(values) for name, values in means.items() if name != "outlier"},
+            self.coords(),
+            means["outlier"] if "outliers" in self.data.noise.kinds else None,
+        )
+
+    def bounds(self, signals: Floats) -> tuple[Any, Any]:
+        """Inside a gap the priors' tails are too heavy for f to have moments. So for those, a draw
+        counts as no further out than the data's range, or for counts than thrice the top rate."""
+        y, middle = self.data.standardised, np.median(signals, axis=0)
+        if self.data.counted:
+            return -np.inf, np.maximum(y.max(), middle) + np.log(3) / self.data.sigma
+        reach = np.ptp(y) + _FAR * self.data.structured.series.scale.max()
+        return middle - reach, middle + reach
+
+    @property
+    def draw_size(self) -> int:
+        """The noise may record a value for each observation."""
+        return self.data.standardised.size + self.data.structured.observed.size
+
+    def point_of(self, walker: Walker, rng: np.random.Generator) -> Point:
         return self.variables(walker, rng) | self.data.structured.variables(walker.noise.state)
 
-    def move_to(self, point: dict[str, Any], walker: Walker) -> None:
-        """The reverse of `point_of`."""
+    def move_to(self, point: Point, walker: Walker) -> None:
         self.load(point, walker)
         self.data.structured.load(point, walker.noise.state)
         self.refresh(walker)

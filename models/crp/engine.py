@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.crp.posterior import Evidence, Grid, Prior
-from bayeslet.kernels.mixture import Posterior
+from bayeslet.kernels.mixture import Moments
 from bayeslet.models.core.engine import Engine, Tuned
 from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.fitting.search import maximise
@@ -84,7 +84,7 @@ class CrpEngine(Engine):
         run: Run,
         variance: bool,
         streams: Sequence[np.random.Generator] = (),
-    ) -> Posterior:
+    ) -> Moments:
         draws, share = np.empty((len(streams), *y.shape)), 1 / (1 + math.sqrt(len(streams)))
         with ThreadPoolExecutor(run.cores) as pool:
             moments = self.grid.moments(y, prior, variance, pool.map, run.cores)
@@ -95,7 +95,7 @@ class CrpEngine(Engine):
             ):
                 draws[index] = draw
                 run.progress((1 - share) / len(streams))
-        return Posterior(*moments, draws)
+        return Moments(*moments, draws)
 
     def draw(self, y: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
         return self.grid.draw(y, prior, rng)

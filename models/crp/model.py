@@ -14,7 +14,7 @@ from bayeslet.models.core.checks import (
     check_integer,
 )
 from bayeslet.models.core.engine import default_reach
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import at_best_precision
 from bayeslet.models.core.terms import WithMarginalLikelihood
@@ -57,7 +57,7 @@ class Crp(WithMarginalLikelihood, Model):
     """
 
     name = "crp"
-    summary = "Up to three dimensions. Ties between neighbouring blocks at every scale. Exact."
+    summary = "Up to three dimensions. Ties between neighbouring blocks at every scale. No chain."
     citation = "Li and Ghosal, Bayesian multiscale smoothing of Gaussian noised images"
     decorrelates_colour = True
     sees_past_ends = True
@@ -126,5 +126,5 @@ class Crp(WithMarginalLikelihood, Model):
     def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
         return 8 * 24 * math.prod(shape) < run.memory or self.noise_estimate != "mad"
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         return exact.infer(*self._prepare(data), run)

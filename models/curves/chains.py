@@ -1,129 +1,168 @@
 """The posterior of the effects: an equal mixture over random trees."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.curves.basis import random_tree
-from bayeslet.models.core.model import Run
+from bayeslet.models.adjusting import band
+from bayeslet.models.core.markov import MarkovSampler
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import Diagnostics, Estimate, Labelled, Posterior
+from bayeslet.models.core.run import Run
 from bayeslet.models.curves.data import Standardised
-from bayeslet.models.curves.sampler import CurvesSampler
+from bayeslet.models.curves.sampler import CurvesSampler, Walker
 from bayeslet.models.fitting.blas import serial_blas
-from bayeslet.models.fitting.calibration import narrowing
-from bayeslet.models.fitting.chains import driver
+from bayeslet.models.fitting.chains import running
+from bayeslet.models.fitting.convergence import of_draws
+from bayeslet.models.fitting.interrupt import NoDraws
+from bayeslet.models.fitting.summary import Store
 
 _TREES = 24
 ORDERS = (2, 1, 3)  # of the trees' polynomials, in turn: lines, steps and parabolas
-_TUNE = 25  # draws for each tree
 _FEWEST_STORED = 25  # draws a chain
 _LEAST_ESS = 200
 
 
-class Draws(NamedTuple):
-    """Each leads with (chain, draw), or with the draw alone while a chain makes them."""
-
-    f: Floats
-    present: Floats
-    sigma: Floats
-    lp: Floats
-    tree: Integers
+@dataclass
+class _Tour:
+    walkers: list[Walker]  # one for each tree
+    waiting: list[int]  # the trees that this round has yet to visit
+    tree: int = 0
 
 
-class Posterior(NamedTuple):
-    draws: Draws
-    problems: list[str]
-    interrupted: bool
+@dataclass(frozen=True)
+class _Forest(MarkovSampler[_Tour]):
+    """A chain visits all trees in a random order, again and again."""
 
+    tune = 25  # draws for each tree
 
-class _Chain:
-    """It has a walker for each tree, and visits them all in a random order, again and again."""
+    trees: list[CurvesSampler]
+    sweeps: int
 
-    def __init__(self, samplers: list[CurvesSampler], rng: np.random.Generator) -> None:
-        self.samplers, self.rng = samplers, rng
-        self.walkers = [sampler.start(rng) for sampler in samplers]
-        self.waiting: list[int] = []
-        # Filled gaps hold the effects back, in proportion to their share.
-        self.sweeps = 1 + int(4 * samplers[0].data.missing.mean())
+    def start(self, rng: np.random.Generator) -> _Tour:
+        return _Tour([tree.start(rng) for tree in self.trees], [])
 
-    def discard(self, count: int) -> None:
-        for sampler, walker in zip(self.samplers, self.walkers, strict=True):
-            sampler.update(walker, count * self.sweeps, self.rng)
+    def warm_up(self, tour: _Tour, draws: int, rng: np.random.Generator) -> _Tour:
+        for tree, walker in zip(self.trees, tour.walkers, strict=True):
+            tree.update(walker, draws * self.sweeps, rng)
+        return tour
 
-    def _draw(self) -> tuple[Floats, Floats, float, float, int]:
-        self.waiting = self.waiting or self.rng.permutation(len(self.samplers)).tolist()
-        tree = self.waiting.pop()
-        sampler, walker = self.samplers[tree], self.walkers[tree]
-        sampler.update(walker, self.sweeps, self.rng)
-        present = walker.effects.present.copy()
-        return sampler.curves(walker), present, sampler.sigma(walker), walker.log_density, tree
+    def step(self, tour: _Tour, rng: np.random.Generator) -> _Tour:
+        tour.waiting = tour.waiting or rng.permutation(len(self.trees)).tolist()
+        tour.tree = tour.waiting.pop()
+        self.trees[tour.tree].update(tour.walkers[tour.tree], self.sweeps, rng)
+        return tour
 
-    def sample(self, count: int) -> Draws:
-        return Draws(*map(np.array, zip(*(self._draw() for _ in range(count)), strict=True)))
+    def signal(self, tour: _Tour) -> Floats:
+        return self.trees[tour.tree].signal(tour.walkers[tour.tree])
+
+    def record(self, tour: _Tour) -> dict[str, Labelled]:
+        walker = tour.walkers[tour.tree]
+        return {
+            "sigma": ((), self.trees[tour.tree].sigma(walker)),
+            "basis": ((), tour.tree),
+            "present": (("effect",), walker.effects.present > 0),
+        }
+
+    def log_likelihood(self, tour: _Tour) -> float:
+        return tour.walkers[tour.tree].log_density
 
 
 def sampler_of(data: Standardised, order: int, rng: np.random.Generator) -> CurvesSampler:
     return CurvesSampler.of(data, random_tree(data.x, order, rng))
 
 
-def _problems(draws: Draws) -> list[str]:
+def _problems(f: Floats, basis: Integers) -> tuple[str, ...]:
     """Neighbouring draws come from different trees, so their autocorrelation hides a slow walker.
     How far the chains disagree within each tree does not."""
-    chains = len(draws.tree)
-    if chains < 2 or not all(np.unique(trees).size == _TREES for trees in draws.tree):
-        return []
-    disagreement = sum(
-        np.var(
-            [f[own == tree].mean(axis=0) for f, own in zip(draws.f, draws.tree, strict=True)],
-            axis=0,
-            ddof=1,
-        )
-        for tree in range(_TREES)
-    )
-    worst = (disagreement / (draws.f.var(axis=(0, 1)) + 1e-300)).max()
+    chains = len(basis)
+    if chains < 2 or not all(np.unique(trees).size == _TREES for trees in basis):
+        return ()
+    disagreement = np.zeros(f.shape[2:])
+    for tree in range(_TREES):
+        means = [draws[own == tree].mean(axis=0) for draws, own in zip(f, basis, strict=True)]
+        disagreement += np.var(means, axis=0, ddof=1)
+    worst = (disagreement / (f.var(axis=(0, 1)) + 1e-300)).max()
     if worst * _LEAST_ESS <= chains * _TREES**2:
-        return []
-    return [
+        return ()
+    return (
         f"Not converged: within each basis the chains disagree, and are worth "
         f"{chains * _TREES**2 / worst:.0f} draws (at least {_LEAST_ESS} needed). Long gaps and "
-        "correlated effects slow them; ask for more draws and more tuning."
-    ]
+        "correlated effects slow them; ask for more draws and more tuning.",
+    )
 
 
-def _narrow(f: Floats, tree: Integers, present: np.ndarray) -> None:
-    """Draw an effect's draws in towards their mean, in place, by the stack's rule.
+def _narrowed(f: Floats, basis: Integers, present: Any) -> tuple[Floats, float]:
+    """An effect's draws drawn in towards their mean, as for any mixture; and the factor.
 
     The draws in which the effect is absent stay zero.
     """
-    chosen, trees = f[present], tree[present]
+    chosen, trees = f[present], basis[present]
     used = np.unique(trees)
     if len(chosen) < 2 * _TREES or not (total := chosen.var(axis=0, ddof=1)).all():
-        return
+        return f, 1.0
     within = sum(chosen[trees == k].var(axis=0) * np.sum(trees == k) for k in used)
-    share = np.mean(within / total) / (len(chosen) - used.size)
+    factor = band.narrowing(np.mean(within / total) / (len(chosen) - used.size))
     centre = chosen.mean(axis=0)
-    f[present] = centre + narrowing(share) * (chosen - centre)
+    return np.where(present[..., None], centre + factor * (f - centre), f), factor
 
 
-def sample(data: Standardised, run: Run) -> Posterior:
+def _summary(f: Floats, probability: float) -> Estimate:
+    tail = (1 - probability) / 2
+    median, lower, upper = np.quantile(f, [0.5, tail, 1 - tail], axis=(0, 1))
+    return {"mean": f.mean(axis=(0, 1)), "median": median, "lower": lower, "upper": upper}
+
+
+def _draws(data: Standardised, run: Run) -> tuple[Store, bool]:
+    """Of the standardised effects; and whether Ctrl-C cut them short."""
     curves, positions = data.filled.shape
     copies = 1 + run.chains * bool(data.missing.any())
     run.require(8 * _TREES * positions * (copies * curves + 200), "sampling", "Use fewer positions")
-    size = data.matrix.shape[1] * positions
-    wanted = 8 * size * run.chains * min(run.draws, _FEWEST_STORED) / run.stored_share
-    run.require(wanted, "storing the draws", "Use fewer positions")
-    stored, (rng, *streams) = run.stored_draws(size), run.generators(1 + run.chains)
-    kept = []
-    with serial_blas(), driver(run) as drive:
-        samplers = [sampler_of(data, ORDERS[k % len(ORDERS)], rng) for k in range(_TREES)]
-        chains = [_Chain(samplers, stream) for stream in streams]
-        for span, batches in drive.run(chains, run, _TUNE, 5):
-            rows = np.isin(span, stored)
-            kept.append([np.array(field)[:, rows] for field in zip(*batches, strict=True)])
-    if not kept:
-        raise KeyboardInterrupt
-    draws = Draws(*(np.concatenate(field, axis=1) for field in zip(*kept, strict=True)))
-    problems = _problems(draws)
-    for k in range(draws.f.shape[2]):
-        _narrow(draws.f[:, :, k], draws.tree, draws.present[..., k] > 0)
-    return Posterior(draws._replace(f=data.effects(draws.f)), problems, drive.stop.is_set())
+    effects = data.matrix.shape[1]
+    wanted = 8 * effects * positions * run.chains * min(run.draws, _FEWEST_STORED)
+    run.require(wanted / run.stored_share, "storing the draws", "Use fewer positions")
+    store = Store((effects, positions), effects * positions, run)
+    (rng,) = run.generators(1)
+    with serial_blas(), running(run) as runner:
+        trees = [sampler_of(data, ORDERS[k % len(ORDERS)], rng) for k in range(_TREES)]
+        # Filled gaps hold the effects back, in proportion to their share.
+        forest = _Forest(trees, sweeps=1 + int(4 * data.missing.mean()))
+        for span in runner.draw(forest, runner.start(forest, run), run, batch_size=5):
+            store.keep(span, np.asarray)
+    if not store.draws().size:
+        raise NoDraws
+    return store, runner.stop.is_set()
+
+
+def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any]:
+    """The effects, at the positions in this `order`; and whether each draw has each effect."""
+    store, interrupted = _draws(data, run)
+    recorded, standardised = store.parameters(), store.draws()
+    basis, present = recorded["basis"][1], recorded["present"][1]
+    parameters = {"sigma": recorded["sigma"]}
+    f = data.effects(standardised)[..., order]
+    each = [_narrowed(standardised[:, :, k], basis, present[..., k]) for k in range(f.shape[2])]
+    narrowed = data.effects(np.stack([draws for draws, _ in each], axis=2))[..., order]
+    posterior = Posterior(
+        "mcmc",
+        _summary(f, run.probability) | {"sd": f.std(axis=(0, 1))},
+        f,
+        parameters=parameters,
+        constants={"sigma": ((), np.median(recorded["sigma"][1]))},
+        sample_stats=store.sample_stats() | {"basis": ((), basis)},
+        states={"nonzero_at": ((), abs(np.sign(narrowed).mean(axis=(0, 1))))},
+        diagnostics=Diagnostics(
+            of_draws(f, parameters), _problems(standardised, basis), interrupted=interrupted
+        ),
+    )
+    if (least := min(factor for _, factor in each)) == 1:
+        return Outcome(posterior), present
+    line = (
+        f"Each effect's band, median and nonzero_at come from draws that are drawn in towards "
+        f"their mean, to no less than {least:.2f} of their distance, because an average over bases "
+        "errs less than they differ."
+    )
+    return Outcome(posterior, _summary(narrowed, run.probability), {"band": line}), present

@@ -13,7 +13,7 @@ from bayeslet.kernels.curves import deviations, effects, gaps
 from bayeslet.kernels.curves.basis import Tree
 from bayeslet.kernels.curves.effects import Effects
 from bayeslet.kernels.curves.layout import Layout
-from bayeslet.models.core.sampler import Point
+from bayeslet.models.core.markov import MarkovSampler, Point
 from bayeslet.models.curves.data import Standardised, residuals
 
 _MOST_COARSE = 36
@@ -46,9 +46,7 @@ class Walker:
 
 
 @dataclass(frozen=True)
-class CurvesSampler:
-    """It has the methods that `KernelStep` asks of a sampler with a walker."""
-
+class CurvesSampler(MarkovSampler[Walker]):
     sweeps: ClassVar[int] = 2
 
     data: Standardised
@@ -143,7 +141,11 @@ class CurvesSampler:
         for _ in range(sweeps):
             self._sweep(walker, rng)
 
-    def curves(self, walker: Walker) -> Floats:
+    def step(self, walker: Walker, rng: np.random.Generator) -> Walker:
+        self.update(walker, self.sweeps, rng)
+        return walker
+
+    def signal(self, walker: Walker) -> Floats:
         """The standardised effects."""
         return walker.effects.coefficients @ self.functions
 

@@ -8,11 +8,11 @@ import numpy as np
 from bayeslet.kernels.shrinkage.slabs import SLABS
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.weighted import takes_any_noise
 from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
-from bayeslet.models.fitting import shifts
+from bayeslet.models.fitting.sampling import sample_shifts
 from bayeslet.models.spike_slab import SpikeSlab
 
 
@@ -51,7 +51,7 @@ class EBayes(Model):
     """
 
     name = "ebayes"
-    summary = "Signals and images. The empirical Bayes baseline of Johnstone and Silverman. Exact."
+    summary = "Signals and images. The empirical Bayes baseline of Johnstone and Silverman."
     citation = "Johnstone and Silverman, Empirical Bayes selection of wavelet thresholds"
     sees_past_ends = True
 
@@ -80,45 +80,44 @@ class EBayes(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return takes_any_noise(self, signal)
 
-    def _under_any_noise(self, data: Observations, run: Run) -> Inference:
+    def _under_any_noise(self, data: Observations, run: Run) -> Posterior:
         """The same prior, through spike-and-slab's sampler. The marginal likelihood is out of
         reach, so the hyperparameters are the posterior medians of a short first run."""
         tau = None if self.a is None else 2 / self.a**2
         free = SpikeSlab(
             self.wavelet, self.levels, slab=self.slab, pruning=False, tau=tau, rho=self.w
         )
-        short = replace(run.share(0.1), only=None, chains=2, draws=50, tune=20, interruptible=False)
-        first = free.infer(data, replace(short, judged=False)).parameters
+        first = free.infer(data, run.share(0.1).brief(chains=2, tune=20, draws=50)).parameters
         medians: dict[str, Any] = {
             k: np.median(first[k][1], (0, 1)) for k in ("tau", "rho") if k in first
         }
-        inference = replace(free, shifts=self.shifts, **medians).infer(data, run.share(0.9))
-        if not run.estimate_only:
-            found = inference.constants
-            scale = (
-                {"a": (("level",), np.sqrt(2 / found["tau"][1]))} if self.slab == "laplace" else {}
-            )
-            inference.constants = {"sigma": found["sigma"], "w": found["rho"], **scale}
-        return inference
+        posterior = replace(free, shifts=self.shifts, **medians).infer(data, run.share(0.9))
+        if run.estimate_only:
+            return posterior
+        found = posterior.constants
+        constants = {"sigma": found["sigma"], "w": found["rho"]}
+        if self.slab == "laplace":
+            constants["a"] = ("level",), np.sqrt(2 / found["tau"][1])
+        return replace(posterior, constants=constants)
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         if data.noise.kinds:
             return self._under_any_noise(data, run)
         rule = Rule(SLABS.index(self.slab), self.a, self.w)
         shifted = frames(self, data)
         if not data.noise.complete:
-            return shifts.sample(lambda f: EBayesSampler.imputing(f, rule, run), shifted, run)
+            return sample_shifts(lambda f: EBayesSampler.imputing(f, rule, run), shifted, run)
 
         def sampler(frame: Frame) -> EBayesSampler:
             return EBayesSampler(frame, 1, rule.slab, *rule.fit(frame.observed, frame.basis.edges))
 
         if not run.estimate_only:
-            independent = replace(run, tune=0, judged=False)
-            return replace(shifts.sample(sampler, shifted, independent), kind="exact")
+            independent = replace(run, tune=0).scheduled(judged=False)
+            return replace(sample_shifts(sampler, shifted, independent), kind="exact")
         total = np.zeros(data.standardised.shape)
         for frame in shifted:
             exact = sampler(frame)
             centre = exact.median() if self.estimator == "median" else exact.posterior[1]
             total += frame.signal(centre) / len(shifted)
             run.progress(1 / len(shifted))
-        return Inference("exact", {self.estimator: data.in_data_units(total)})
+        return Posterior("exact", {self.estimator: data.in_data_units(total)})

@@ -1,11 +1,14 @@
 """What a fit's own noise model says of each sample: its sd, residuals, likelihood and replicas."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayeslet.models.core.model import Inference, Labelled, NoiseFit, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import Labelled, NoiseFit
+from bayeslet.models.core.run import Run
 from bayeslet.models.noise.laws import law_of
 
 _SAMPLE = ("chain", "draw")
@@ -13,13 +16,16 @@ _MOST_VALUES = 2**21
 _FOR_SD, _FOR_RESIDUALS = 500, 20  # draws
 
 
-def describe_noise(inference: Inference, data: Observations, run: Run) -> None:
-    """Fill in `inference.by_sample`. Its draws must be those at the samples."""
-    if not data.noise.kinds or run.estimate_only or inference.draws is None:
-        return
-    noise, fit = data.structured, inference.noise or NoiseFit({})
-    shape, rng = inference.draws.shape[2:], run.generators(1)[0]
-    draws = inference.draws.reshape(-1, noise.samples.y.size)
+def describe_noise(
+    outcome: Outcome, data: Observations, run: Run, extras: tuple[str, ...]
+) -> Outcome:
+    """Fill in `by_sample`. The draws must be those at the samples."""
+    posterior = outcome.posterior
+    if not data.noise.kinds or run.estimate_only or posterior.draws is None:
+        return outcome
+    noise, fit = data.structured, posterior.noise or NoiseFit({})
+    shape, rng = posterior.draws.shape[2:], run.generators(1)[0]
+    draws = posterior.draws.reshape(-1, noise.samples.y.size)
 
     def some(most: int) -> tuple[Any, Any]:
         """The law and f at so many draws, evenly spread."""
@@ -42,13 +48,13 @@ def describe_noise(inference: Inference, data: Observations, run: Run) -> None:
     for name, values in (("residual", law.scores(f, rng)), ("replica", law.simulate(f, rng))):
         described[name] = ("replicate",), values.reshape(-1, *shape)
 
-    if run.extras:
+    if extras:
         run.require(draws.nbytes * 8, "the extra groups", "Ask for fewer draws")
         law, f = some(2 * len(draws))
-    if "log_likelihood" in run.extras:
-        described["log_likelihood"] = _SAMPLE, law.log_density(f).reshape(inference.draws.shape)
-    if "posterior_predictive" in run.extras:
-        replicas = law.simulate(f, rng).reshape(inference.draws.shape)
+    if "log_likelihood" in extras:
+        described["log_likelihood"] = _SAMPLE, law.log_density(f).reshape(posterior.draws.shape)
+    if "posterior_predictive" in extras:
+        replicas = law.simulate(f, rng).reshape(posterior.draws.shape)
         described["posterior_predictive"] = _SAMPLE, replicas
-    inference.by_sample = described
-    inference.constants["sigma"] = (), noise.typical_sd
+    constants = posterior.constants | {"sigma": ((), noise.typical_sd)}
+    return replace(outcome, posterior=replace(posterior, constants=constants), by_sample=described)

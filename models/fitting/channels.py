@@ -2,12 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.core.model import Inference, Labelled, Mixing, Model, Run, normal_band
+from bayeslet.models.core.model import Model, Run
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import (
+    Convergence,
+    Diagnostics,
+    Estimate,
+    Labelled,
+    Member,
+    Posterior,
+    normal_band,
+)
 
 # Orthonormal, so noise that is white across the channels stays white.
 _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -62,89 +72,120 @@ def _stack(groups: list[dict[str, Labelled]], axis: int) -> dict[str, Labelled]:
     }
 
 
-def _joined_mixing(parts: list[Inference], axis: int) -> Mixing | None:
+def _convergence(parts: list[Posterior], axis: int) -> Convergence | None:
     """A channel that ran no chain has nothing to judge, and gets NaN."""
-    known = [part.mixing for part in parts if part.mixing is not None]
+    each = [part.diagnostics.convergence for part in parts]
+    known = [found for found in each if found is not None]
     if not known or len(known) < sum(part.kind == "mcmc" for part in parts):
         return None
     signal = None
     if known[0].signal is not None:
         blank = np.full(known[0].signal.shape, np.nan)
-        signals: list[Any] = [part.mixing.signal if part.mixing else blank for part in parts]
+        signals: list[Any] = [found.signal if found else blank for found in each]
         signal = np.stack(signals, 1 + axis)
-    parameters = _stack([mixing.parameters for mixing in known], 1)
+    parameters = _stack([found.parameters for found in known], 1)
     return known[0]._replace(signal=signal, parameters=parameters)
 
 
-def _joined_flat(parts: list[Inference], shape: tuple[int, ...], axis: int) -> Any:
-    if all(part.flat is None for part in parts):
-        return None
-    return np.stack([np.zeros(shape, bool) if p.flat is None else p.flat for p in parts], axis)
+def _members(parts: list[Posterior]) -> dict[str, Member]:
+    found = {}
+    for index, part in enumerate(parts):
+        for label, member in part.members.items():
+            constants = member.posterior.constants | {"of_channel": ((), index)}
+            posterior = replace(member.posterior, constants=constants)
+            found[f"{label} (channel {index})"] = member._replace(posterior=posterior)
+    return found
 
 
-def infer_channels(
-    model: Model,
-    y: Floats,
-    axis: int,
-    infer: Callable[[Floats, int, Run], Inference],
-    run: Run,
-    colour: bool | None = None,
-) -> Inference:
-    """Fit each channel along `axis`, or each opponent colour, by ``infer(values, index, run)``."""
-    components, colour = to_components(model, np.moveaxis(y, axis, 0), colour)
-    count = y.shape[axis]
-    share = replace(
-        run.share(1 / count), stored_share=run.stored_share / count, interruptible=False
-    )
-    parts = [infer(part, index, share) for index, part in enumerate(components)]
+class _Join(NamedTuple):
+    """How the components' fits become one."""
 
-    def join_fields(groups: list[dict[str, Labelled]]) -> dict[str, Labelled]:
+    axis: int
+    colour: bool
+
+    def arrays(self, arrays: list[Any], lead: int = 0) -> Floats:
+        return np.moveaxis(from_components(np.stack(arrays), self.colour), 0, lead + self.axis)
+
+    def fields(self, groups: list[dict[str, Labelled]]) -> dict[str, Labelled]:
         return {
-            name: (dims, _padded_stack([group[name][1] for group in groups], len(dims) + axis))
+            name: (dims, _padded_stack([group[name][1] for group in groups], len(dims) + self.axis))
             for name, (dims, _) in groups[0].items()
         }
 
-    def join(arrays: list[Any], lead: int = 0) -> Floats:
-        return np.moveaxis(from_components(np.stack(arrays), colour), 0, lead + axis)
+    def estimates(self, parts: list[Estimate], probability: float) -> Estimate:
+        estimate = {name: self.arrays([part[name] for part in parts]) for name in parts[0]}
+        if self.colour and "sd" in estimate:
+            variances = np.tensordot(_OPPONENTS.T**2, [part["sd"] ** 2 for part in parts], 1)
+            sd = np.moveaxis(np.sqrt(variances), 0, self.axis)
+            estimate |= normal_band(estimate["mean"], sd, probability)
+        return estimate
 
-    first = parts[0]
-    if len({np.asarray(part.draws).shape for part in parts}) > 1 and not run.estimate_only:
+    def posteriors(self, parts: list[Posterior], probability: float) -> Posterior:
+        first = parts[0]
+        coords = {k: max((part.coords.get(k, ()) for part in parts), key=len) for k in first.coords}
+        coords["component"] = _OPPONENT_NAMES if self.colour else np.arange(len(parts))
+        evidence: list[Any] = [part.log_marginal_likelihood for part in parts]
+        problems = dict.fromkeys(line for part in parts for line in part.diagnostics.problems)
+        notes = dict.fromkeys(line for part in parts for line in part.diagnostics.notes)
+        return Posterior(
+            "mcmc" if any(part.kind == "mcmc" for part in parts) else first.kind,
+            self.estimates([part.estimate for part in parts], probability),
+            None if first.draws is None else self.arrays([part.draws for part in parts], lead=2),
+            parameters=_stack([part.parameters for part in parts], 2),
+            constants=_stack([part.constants for part in parts], 0),
+            sample_stats=_stack([part.sample_stats for part in parts], 2),
+            states=self.fields([part.states for part in parts]),
+            shifts=first.shifts,
+            coords=coords,
+            log_marginal_likelihood=None if None in evidence else sum(evidence),
+            members=_members(parts),
+            diagnostics=Diagnostics(_convergence(parts, self.axis), (*problems,), (*notes,)),
+        )
+
+    def outcomes(self, parts: list[Outcome], shape: tuple[int, ...], probability: float) -> Outcome:
+        """`shape` is that of one component."""
+        adjusted = dict.fromkeys(name for part in parts for name in part.adjusted)
+        lines: dict[str, dict[str, None]] = {}
+        for part in parts:
+            for name, line in part.adjustments.items():
+                lines.setdefault(name, {})[line] = None
+        flat = [np.zeros(shape, bool) if part.flat is None else part.flat for part in parts]
+        return Outcome(
+            self.posteriors([part.posterior for part in parts], probability),
+            {name: self.arrays([part.estimate[name] for part in parts]) for name in adjusted},
+            {name: " In another channel: ".join(each) for name, each in lines.items()},
+            by_sample=self.fields([part.by_sample for part in parts]),
+            flat=np.stack(flat, self.axis) if np.any(flat) else None,
+        )
+
+
+def fit_channels(
+    model: Model,
+    y: Floats,
+    axis: int,
+    fit: Callable[[Floats, int, Run], Outcome],
+    run: Run,
+    colour: bool | None = None,
+) -> Outcome:
+    """Fit each channel along `axis`, or each opponent colour, by ``fit(values, index, run)``."""
+    components, colour = to_components(model, np.moveaxis(y, axis, 0), colour)
+    count = len(components)
+    share = replace(run.share(1 / count), stored_share=run.stored_share / count)
+    parts = []
+    for index, values in enumerate(components):
+        parts.append(fit(values, index, share))
+        if parts[-1].posterior.diagnostics.interrupted:
+            raise KeyboardInterrupt
+    if (
+        len({np.asarray(part.posterior.draws).shape for part in parts}) > 1
+        and not run.estimate_only
+    ):
         raise ValueError("the channels' fits differ in their draws: fit them one at a time")
-    estimate = {name: join([part.estimate[name] for part in parts]) for name in first.estimate}
-    if colour and "sd" in estimate:
-        variances = np.array([part.estimate["sd"] ** 2 for part in parts])
-        sd = np.moveaxis(np.sqrt(np.tensordot(_OPPONENTS.T**2, variances, 1)), 0, axis)
-        estimate |= normal_band(estimate["mean"], sd, run.probability)
-    evidence: list[Any] = [part.log_marginal_likelihood for part in parts]
-    return Inference(
-        "mcmc" if any(part.kind == "mcmc" for part in parts) else first.kind,
-        estimate,
-        None if first.draws is None else join([part.draws for part in parts], lead=2),
-        _stack([part.parameters for part in parts], 2),
-        _stack([part.constants for part in parts], 0),
-        _stack([part.sample_stats for part in parts], 2),
-        join_fields([part.states for part in parts]),
-        first.shifts,
-        {name: max((part.coords.get(name, ()) for part in parts), key=len) for name in first.coords}
-        | {"component": _OPPONENT_NAMES if colour else np.arange(count)},
-        None if None in evidence else sum(evidence),
-        problems=list(dict.fromkeys(problem for part in parts for problem in part.problems)),
-        by_sample=join_fields([part.by_sample for part in parts]),
-        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
-        mixing=_joined_mixing(parts, axis),
-        members={
-            f"{label} (channel {index})": replace(
-                member, constants=member.constants | {"of_channel": ((), index)}
-            )
-            for index, part in enumerate(parts)
-            for label, member in part.members.items()
-        },
-        flat=_joined_flat(parts, components.shape[1:], axis),
-    )
+    return _Join(axis, colour).outcomes(parts, components.shape[1:], run.probability)
 
 
-def channel_sigma(inference: Inference, sigma: Floats) -> Floats:
+def channel_sigma(posterior: Posterior, sigma: Floats) -> Floats:
     """The noise sd of each channel, last, from that of each component."""
-    if list(inference.coords["component"]) == _OPPONENT_NAMES:
+    if list(posterior.coords["component"]) == _OPPONENT_NAMES:
         return np.sqrt(sigma**2 @ _OPPONENTS**2)
     return sigma

@@ -5,11 +5,11 @@ from abc import abstractmethod
 from typing import Any
 
 from bayeslet.models.core.frame import Frame, frames
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.sampler import Sampler
 from bayeslet.models.core.weighted import WeightedSampler, takes_any_noise
-from bayeslet.models.fitting import series, shifts
+from bayeslet.models.fitting.sampling import sample_shifts
 
 
 class Hierarchical(Model):
@@ -34,7 +34,6 @@ class Hierarchical(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return takes_any_noise(self, signal)
 
-    def infer(self, data: Observations, run: Run) -> Inference:
-        if data.noise.kinds:
-            return series.sample_shifts(self._weighted, frames(self, data), run)
-        return shifts.sample(self._sampler, frames(self, self._as_seen(data)), run)
+    def infer(self, data: Observations, run: Run) -> Posterior:
+        make = self._weighted if data.noise.kinds else self._sampler
+        return sample_shifts(make, frames(self, self._as_seen(data)), run)

@@ -8,127 +8,127 @@ Each chain goes on estimating its own hyperparameters from its own imputations (
 all shared one estimate, they would agree with each other and not with the chains of another seed.
 """
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.core.engine import UNSETTLED, Engine, Tuned, mixture_estimate
-from bayeslet.models.core.model import Inference, Run
+from bayeslet.kernels.mixture import Moments
+from bayeslet.models.core.engine import Engine, Tuned, mixture_estimate, search_problems
+from bayeslet.models.core.markov import MarkovSampler
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting.chains import driver
-from bayeslet.models.fitting.mixing import Watch
+from bayeslet.models.core.posterior import Diagnostics, Posterior
+from bayeslet.models.core.run import Run
+from bayeslet.models.fitting.chains import Span, running
+from bayeslet.models.fitting.convergence import Watch
+from bayeslet.models.fitting.interrupt import NoDraws
+from bayeslet.models.fitting.summary import Store
 
 _SMALL = 2**13  # values; below it steps are cheap, and threads do not pay
 _MOST_STEPS = 16  # from one draw to the next
 _DRAWS_A_TUNING = 10
 
 
-class _Alternation:
-    def __init__(
-        self, engine: Engine, data: Observations, signal: Floats, rng: np.random.Generator
-    ) -> None:
-        self.engine, self.data, self.rng = engine, data, rng
-        self.tunings: list[Tuned] = []
-        self._draws = 0
-        weight = data.noise.weight
-        self.steps = min(round(3 / weight.mean()), _MOST_STEPS) if weight.size < _SMALL else 1
-        self._complete(signal)
-
-    def _complete(self, signal: Floats) -> None:
-        self.signal = signal
-        self.completed = self.data.noise.top_up(self.data.standardised, signal, self.rng)
-
-    def tune(self, cores: int = 1) -> None:
-        self.tunings.append(self.engine.tune(self.completed, cores))
-        self._draws = 0
-
-    @property
-    def prior(self) -> Any:
-        return self.tunings[-1].prior
-
-    def discard(self, count: int) -> None:
-        for _ in range(count):
-            if self._draws == _DRAWS_A_TUNING:
-                self.tune()
-            for _ in range(self.steps):
-                self._complete(self.engine.draw(self.completed, self.prior, self.rng))
-            self._draws += 1
-
-    def sample(self, count: int) -> Floats:
-        """The last of so many draws."""
-        self.discard(count)
-        return self.signal
+@dataclass
+class _State:
+    signal: Floats
+    completed: Floats  # the data, with what they lack drawn about the signal
+    tunings: list[Tuned]
+    draws: int = 0  # since the last tuning
 
 
-def stochastic_em(engine: Engine, data: Observations, run: Run) -> tuple[Tuned, Floats]:
-    """Hyperparameters that maximise the likelihood of their own imputations, and a draw of f."""
-    chain = _Alternation(engine, data, data.standardised, run.generators(1)[0])
+@dataclass(frozen=True)
+class _Imputing(MarkovSampler[_State]):
+    engine: Engine
+    data: Observations
+    pilot: _State | None = None  # near which the chains start
+
+    def state_at(self, signal: Floats, rng: np.random.Generator) -> _State:
+        return _State(signal, self.data.noise.top_up(self.data.standardised, signal, rng), [])
+
+    def start(self, rng: np.random.Generator) -> _State:
+        assert self.pilot is not None
+        scatter = (self.data.noise.weight < 1) * rng.standard_normal(self.pilot.signal.shape)
+        state = self.state_at(self.pilot.signal + scatter, rng)
+        return replace(state, tunings=self.pilot.tunings[-1:])
+
+    def retune(self, state: _State, cores: int = 1) -> None:
+        state.tunings.append(self.engine.tune(state.completed, cores))
+        state.draws = 0
+
+    def step(self, state: _State, rng: np.random.Generator) -> _State:
+        if state.draws == _DRAWS_A_TUNING:
+            self.retune(state)
+        y, noise = self.data.standardised, self.data.noise
+        steps = min(round(3 / noise.weight.mean()), _MOST_STEPS) if y.size < _SMALL else 1
+        for _ in range(steps):
+            state.signal = self.engine.draw(state.completed, state.tunings[-1].prior, rng)
+            state.completed = noise.top_up(y, state.signal, rng)
+        state.draws += 1
+        return state
+
+    def signal(self, state: _State) -> Floats:
+        return state.signal
+
+
+def stochastic_em(engine: Engine, data: Observations, run: Run) -> _State:
+    """Its last tuning maximises the likelihood of its own imputations."""
+    sampler, rng = _Imputing(engine, data), run.generators(1)[0]
+    state = sampler.state_at(data.standardised, rng)
     rounds = 4 if data.standardised.size >= _SMALL else 10
     for _ in range(rounds):
-        chain.tune(run.cores)
-        chain.discard(6)
+        sampler.retune(state, run.cores)
+        sampler.warm_up(state, 6, rng)
         run.progress(0.1 / rounds)
-    return chain.tunings[-1], chain.signal
+    return state
 
 
-def infer(engine: Engine, data: Observations, run: Run) -> Inference:
+def infer(engine: Engine, data: Observations, run: Run) -> Posterior:
     """Hyperparameters come from stochastic EM; the estimate averages exact moments."""
-    y, weight = data.standardised, data.noise.weight
+    y = data.standardised
     small = y.size < _SMALL
     moment_draws = int(np.clip(2**21 // y.size, 12, 200))
     moment_draws = min(moment_draws, max(run.draws * run.chains // 5, 12))
     if run.estimate_only:
         run = replace(run, draws=min(run.draws, 2 * moment_draws), chains=min(run.chains, 2))
-    tuned, pilot = stochastic_em(engine, data, run)
-    chains = []
-    for rng in run.generators(run.chains):
-        start = pilot + (weight < 1) * rng.standard_normal(y.shape)
-        chains.append(_Alternation(engine, data, start, rng))
-        chains[-1].tunings.append(tuned)
+    if run.tune is None:
+        run = replace(run, tune=100 if small else 30)
+    picks = {0, *np.linspace(run.draws - 1, 0, -(-moment_draws // run.chains)).astype(int)}
+    pilot = stochastic_em(engine, data, run)
+    sampler = _Imputing(engine, data, pilot)
+    store = Store(y.shape, y.size, run)
+    watch = Watch(data, run) if run.judged else None
 
-    stored = run.stored_draws(y.size)
-    picks = np.linspace(run.draws - 1, 0, -(-moment_draws // run.chains)).astype(int)
-    draws = np.empty((run.chains, stored.size, *y.shape))
-    fit = np.empty((run.chains, stored.size))
-    quiet = replace(run, progress=lambda share: None)
-    watch = Watch(data, run) if run.judged and not run.estimate_only else None
-    done = 0
+    def moments(spans: Iterable[Span]) -> Iterator[Moments]:
+        for span in spans:
+            store.keep(span, data.in_data_units)
+            for chain in chains if span.draws.start in picks else ():
+                completed, prior = chain.state.completed, chain.state.tunings[-1].prior
+                yield engine.posterior(completed, prior, run.share(0), not run.estimate_only)
 
-    def posteriors() -> Any:
-        nonlocal done
-        with driver(run, threaded=not small) as drive:
-            for span, signals in drive.run(chains, run.share(0.9), 100 if small else 30, 1):
-                for slot in np.flatnonzero(stored == span.start):
-                    draws[:, slot] = data.in_data_units(np.array(signals))
-                    fit[:, slot] = [-0.5 * (weight * (y - signal) ** 2).sum() for signal in signals]
-                if watch:
-                    watch.add(span, signals)
-                done = span.stop
-                for chain in chains if span.start in picks or drive.stop.is_set() else ():
-                    yield engine.posterior(
-                        chain.completed, chain.prior, quiet, not run.estimate_only
-                    )
-        if not done:
-            raise KeyboardInterrupt
+    with running(run, threaded=not small) as runner:
+        chains = runner.start(sampler, run)
+        spans = runner.draw(sampler, chains, run.share(0.9), batch_size=1)
+        estimate = mixture_estimate(moments(watch.over(spans) if watch else spans), data, run)
+    if not estimate:
+        raise NoDraws
 
-    estimate = mixture_estimate(posteriors(), data, run)
-    kept = np.searchsorted(stored, done)
-    tunings = [found for chain in chains for found in chain.tunings[len(chain.tunings) // 2 :]]
+    histories = [chain.state.tunings for chain in chains]
+    tunings = [found for history in histories for found in history[len(history) // 2 :]]
     constants = {
         name: (dims, np.median([found.constants[name][1] for found in tunings], axis=0))
-        for name, (dims, _) in tuned.constants.items()
+        for name, (dims, _) in tunings[0].constants.items()
     }
-    settled = np.mean([found.settled for found in tunings]) > 0.9
-    return Inference(
+    problems = search_problems(np.mean([found.settled for found in tunings]) > 0.9)
+    return Posterior(
         "mcmc",
         estimate,
-        draws[:, :kept],
+        store.draws(),
         constants=constants | {"sigma": ((), data.sigma)},
-        sample_stats={"lp": ((), fit[:, :kept])},
-        coords=tuned.coords,
-        problems=[] if settled else [UNSETTLED],
-        interrupted=done < run.draws,
-        mixing=watch.mixing if watch else None,
+        sample_stats=store.sample_stats(),
+        coords=tunings[0].coords,
+        diagnostics=Diagnostics(
+            watch.convergence if watch else None, problems, interrupted=runner.stop.is_set()
+        ),
     )

@@ -1,12 +1,14 @@
 """Samples at irregular positions, as a fine grid on which most cells may be empty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
-from bayeslet.models.core.model import Inference
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import Estimate, Posterior
 from bayeslet.models.core.samples import Sites
 
 _SPARSEST_LATTICE = 8  # cells for each distinct position
@@ -82,32 +84,47 @@ class Placement:
     pure_sigma: float | None  # from the scatter of repeats
     sites: Sites
 
-    def restore(self, inference: Inference, pooled: bool) -> None:
-        """Bring a result from the grid to the samples.
+    def _picked(self, estimate: Estimate) -> Estimate:
+        return {name: values[self.cell] for name, values in estimate.items()}
 
-        If the model saw only the `pooled` means of the cells, σ becomes that of a single sample.
+    def _moved(self, posterior: Posterior) -> Posterior:
+        found = posterior.diagnostics.convergence
+        if found is not None and found.signal is not None:
+            found = found._replace(signal=found.signal[:, self.cell])
+        return replace(
+            posterior,
+            estimate=self._picked(posterior.estimate),
+            draws=None if posterior.draws is None else posterior.draws[..., self.cell],
+            states={k: (dims, v[..., self.cell]) for k, (dims, v) in posterior.states.items()},
+            members={
+                label: member._replace(posterior=self._moved(member.posterior))
+                for label, member in posterior.members.items()
+            },
+            diagnostics=posterior.diagnostics._replace(convergence=found),
+        )
+
+    def at_samples(self, posterior: Posterior, data: Observations) -> Posterior:
+        """Bring a posterior from the grid to the samples.
+
+        If the model saw only the cells' means, σ becomes that of a single sample.
         """
-        inference.grid = self.centres, inference.estimate
-        inference.estimate = {
-            name: values[self.cell] for name, values in inference.estimate.items()
-        }
-        inference.states = {
-            k: (dims, v[..., self.cell]) for k, (dims, v) in inference.states.items()
-        }
-        if inference.draws is not None:
-            inference.draws = inference.draws[..., self.cell]
-        if inference.flat is not None:
-            inference.flat = inference.flat[self.cell]
-        for judged in (inference, *inference.members.values()):
-            if judged.mixing is not None and judged.mixing.signal is not None:
-                judged.mixing = judged.mixing._replace(signal=judged.mixing.signal[:, self.cell])
-        if pooled and "sigma" in inference.constants:
-            inference.constants["sigma"] = (
-                (),
-                inference.constants["sigma"][1] * np.sqrt(self.counts.max()),
-            )
+        constants, evidence = dict(posterior.constants), posterior.log_marginal_likelihood
+        if data.samples is None and "sigma" in constants:
+            constants["sigma"] = (), constants["sigma"][1] * np.sqrt(self.counts.max())
         if self.counts.max() > 1:
-            inference.log_marginal_likelihood = None  # it would be that of the cells' means
+            evidence = None  # it would be that of the cells' means
+        return replace(
+            self._moved(posterior), constants=constants, log_marginal_likelihood=evidence
+        )
+
+    def outcome_at_samples(self, outcome: Outcome, data: Observations) -> Outcome:
+        return replace(
+            outcome,
+            posterior=self.at_samples(outcome.posterior, data),
+            adjusted=self._picked(outcome.adjusted),
+            grid=(self.centres, outcome.estimate),
+            flat=None if outcome.flat is None else outcome.flat[self.cell],
+        )
 
 
 def place(x: Any, y: Floats, gridless: bool = False) -> Placement:

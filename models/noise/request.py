@@ -25,6 +25,9 @@ ERROR_BARS = "error bars"
 KNOWN = frozenset({ERROR_BARS, "poisson"})
 """The kinds that have no parameter."""
 
+ON_PICTURES = KNOWN | {"proportional", "outliers"}
+"""The kinds that a picture or a volume may have."""
+
 _LEVELS = ("varying", "proportional")
 _WIDEST_RANGE = 1e12  # of sds or exposures
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.patches.groups import Refined
-from bayeslet.models.core.model import Inference
+from bayeslet.models.core.model import Posterior
 from bayeslet.models.patches.stages import Picture, usual_precision
 from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
@@ -75,7 +75,7 @@ def error_variance(
 
 
 def redraw(
-    first: Inference, mean: Floats, sd: Floats, positive: bool, rng: np.random.Generator
+    first: Posterior, mean: Floats, sd: Floats, positive: bool, rng: np.random.Generator
 ) -> Floats:
     """Turn WARP's draws, in place, into ones with this mean and sd.
 

@@ -10,18 +10,17 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.levels import flat_variance
 from bayeslet.kernels.patches.groups import Refined
 from bayeslet.models.core.checks import check_number
-from bayeslet.models.core.model import Inference, Labelled, Model, Run, normal_band
+from bayeslet.models.core.model import Labelled, Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations, observe
-from bayeslet.models.noise.request import KNOWN
 from bayeslet.models.patches.band import error_variance, redraw
 from bayeslet.models.patches.stages import Picture, is_picture, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
-from bayeslet.models.plugging import plug_in
 from bayeslet.models.warp import Warp, variants
 from bayeslet.models.warp.weighted import gamma_band
 
 _LEAST_SIGMA = 0.9  # of the MAD's; flat blocks that are quieter still do not have the same noise
 _BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
+_LEARNT = "The patches' prior is learnt from the data, and the band from held-out values."
 
 
 class _Second(NamedTuple):
@@ -66,7 +65,7 @@ class Patches(Model):
         "Lebrun, Buades and Morel, A nonlocal Bayesian image denoising algorithm; and "
         + Warp.citation
     )
-    decorrelates_colour = True
+    decorrelates_colour = needs_known_noise = True
 
     weight: float | None = None
     first: Warp | None = None
@@ -111,7 +110,7 @@ class Patches(Model):
         room = _BYTES_A_PIXEL * math.prod(shape) <= run.memory or not is_picture(shape)
         return room and self._warp.fits_whole(shape, run)
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         shape = data.standardised.shape
         if not is_picture(shape):
             alone = self._warp.infer(data, run)
@@ -121,13 +120,9 @@ class Patches(Model):
             "Fit a part of the data" if data.noise.kinds else "Use denoise, which works on tiles"
         )
         run.require(each * math.prod(shape), f"shape {shape}", remedy)
-        if not data.noise.kinds:
-            return self._at_known_noise(data, run)
-        share = 0 if KNOWN.issuperset(data.noise.kinds) else 0.2
-        plugged = plug_in(data, run.share(share))
-        return plugged.annotate(self._at_known_noise(plugged.data, run.share(1 - share)))
+        return self._both_stages(data, run)
 
-    def _second(self, data: Observations, first: Inference, run: Run) -> _Second:
+    def _second(self, data: Observations, first: Posterior, run: Run) -> _Second:
         picture = Picture.of(data)
         pilot = picture.standardise(first.estimate["mean"])
         refined = second_stage(picture, pilot, run.cores, spread=not run.estimate_only)
@@ -137,14 +132,14 @@ class Patches(Model):
             weight = best_weight(picture, stages, Warp(shifts=self._warp.shifts), run.share(0))
         return _Second(picture, stages, refined, weight)
 
-    def _at_known_noise(self, data: Observations, run: Run) -> Inference:
+    def _both_stages(self, data: Observations, run: Run) -> Posterior:
         first = self._warp.infer(data, run.share(0.5))
         picture, stages, refined, weight = self._second(data, first, run)
         shape, mixed = data.standardised.shape, stages.mixed(weight)
         mean = (picture.origin + picture.unit * mixed).reshape(shape)
         if run.estimate_only:
             run.progress(0.5)
-            return Inference("exact", {"mean": mean})
+            return Posterior("exact", {"mean": mean})
         trial = try_out(picture, self._warp, run.share(0.4))
         first_variance = (first.estimate["sd"].squeeze() / picture.unit) ** 2
         variance = error_variance(picture, stages, weight, trial, first_variance, refined)
@@ -153,9 +148,7 @@ class Patches(Model):
         draws = redraw(first, mean, sd, picture.counted, rng)
         statistics: dict[str, Labelled] = {}
         if "lp" in first.sample_stats:
-            errors = (draws - data.centre) / data.sigma - data.standardised
-            misfit = errors.reshape(*errors.shape[:2], -1) ** 2 @ data.noise.weight.ravel()
-            statistics["lp"] = (), -0.5 * misfit
+            statistics["lp"] = (), data.log_likelihood((draws - data.centre) / data.sigma)
         run.progress(0.1)
         return replace(
             first,
@@ -163,7 +156,5 @@ class Patches(Model):
             draws=draws,
             constants=first.constants | {"weight": ((), weight)},
             sample_stats=statistics,
-            notes=[
-                "The patches' prior is learnt from the data, and the band from held-out values."
-            ],
+            diagnostics=first.diagnostics._replace(notes=(_LEARNT,)),
         )

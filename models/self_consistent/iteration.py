@@ -7,8 +7,9 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.gaps import interpolate
-from bayeslet.models.core.model import Inference, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Diagnostics, Posterior
+from bayeslet.models.core.run import Run
 
 type Step = Callable[[Floats, float], tuple[Floats, float]]
 """From the current signal and σ to the next, both in the units of the standardised data."""
@@ -22,7 +23,7 @@ class Limits(NamedTuple):
     iterations: int
 
 
-def iterate(step: Step, data: Observations, limits: Limits, run: Run) -> Inference:
+def iterate(step: Step, data: Observations, limits: Limits, run: Run) -> Posterior:
     """Stop when the root mean square change of f, and the change of σ, are within tolerance."""
     y, seen = data.standardised, data.seen
     signal, sigma, history, problems = y, 1.0, [], []
@@ -48,10 +49,10 @@ def iterate(step: Step, data: Observations, limits: Limits, run: Run) -> Inferen
         ]
     names = ("change", "sigma_history", "mean_square_residual")
     constants = {k: (("iteration",), v) for k, v in zip(names, np.transpose(history), strict=True)}
-    return Inference(
+    return Posterior(
         "point",
         {"mean": data.in_data_units(signal)},
         constants={"sigma": ((), data.sigma * sigma), **constants},
         coords={"iteration": np.arange(1, len(history) + 1)},
-        problems=problems,
+        diagnostics=Diagnostics(problems=tuple(problems)),
     )

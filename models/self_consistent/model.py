@@ -15,7 +15,7 @@ from bayeslet.models.core.checks import (
     check_wavelet,
 )
 from bayeslet.models.core.frame import grid_shape, require_signal
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.noise.request import Request
 from bayeslet.models.self_consistent import multiple
@@ -190,7 +190,7 @@ class SelfConsistent(Model):
             estimate, impute, 1 if data.noise.complete else self.imputations, run
         )
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         ndim, misc = len(grid_shape(data)), self._algorithm == "misc"
         run.require(300 * data.standardised.size, f"shape {data.standardised.shape}", "Use warp")
         if self.interpolate:
@@ -206,11 +206,12 @@ class SelfConsistent(Model):
             self.sigma_rule == "inflation" and not data.sigma_known and not data.noise.complete
         )
         step = AnalyticStep(rule, data, self._algorithm, inflate)
-        inference, frame = iterate(step, data, limits, run), step.frames.first
-        if not run.estimate_only:
-            inference.states["irregularity"] = frame.on_grid(irregularity(frame))
-            inference.coords |= frame.coords()
-        return inference
+        found = iterate(step, data, limits, run)
+        if run.estimate_only:
+            return found
+        frame = step.frames.first
+        states = {"irregularity": frame.on_grid(irregularity(frame))}
+        return replace(found, states=states, coords=found.coords | frame.coords())
 
 
 def _checked_covariance(covariance: Any) -> Floats:

@@ -11,9 +11,9 @@ from bayeslet.kernels.shrinkage import thresholds
 from bayeslet.kernels.transforms.wavelets import COMPLEX
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.frame import Frame, Frames, check_frame_options, grid_shape, make_basis
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting.shifts import mean_constants
+from bayeslet.models.fitting.summary import Averages
 
 
 @dataclass(frozen=True)
@@ -80,19 +80,18 @@ class Thresholding(Model):
         )
         return 120 * size * (size.bit_length() if every_shift else 1)
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         run.require(
             self._bytes(data),
             f"shape {data.standardised.shape}",
             "Use fewer shifts, or warp",
         )
-        frames, total, constants = self.frames(data), np.zeros(data.standardised.shape), []
+        frames, constants = self.frames(data), Averages()
+        total = np.zeros(data.standardised.shape)
         for frame in frames:
             kept, limits = self.shrink(frame)
             total += frame.signal(kept) / len(frames)
-            constants.append(frame.constants() | {"threshold": (("level",), limits)})
+            constants.add(frame.constants() | {"threshold": (("level",), limits)})
             run.progress(1 / len(frames))
         estimate = {"mean": data.in_data_units(total)}
-        return Inference(
-            "point", estimate, constants=mean_constants(constants), coords=frame.coords()
-        )
+        return Posterior("point", estimate, constants=constants.means(), coords=frame.coords())

@@ -1,4 +1,4 @@
-"""A mixture of models, weighted by how well each predicts held-out data."""
+"""A mixture of models, weighted by their estimated errors."""
 
 from bayeslet.models.stack.model import Stack
 

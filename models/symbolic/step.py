@@ -9,8 +9,7 @@ from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
-from bayeslet.models.core.sampler import Point, Sampler
-from bayeslet.models.core.series import SeriesSampler, Walker
+from bayeslet.models.core.markov import MarkovSampler, Point
 from bayeslet.models.symbolic.marks import Fingerprints, altered, fingerprints, mark, note_on
 from bayeslet.models.symbolic.points import Translation
 
@@ -19,7 +18,7 @@ STEP_NAME = "nuts"
 
 
 class _Built(NamedTuple):
-    sampler: Sampler | SeriesSampler
+    sampler: MarkovSampler[Any]
     fingerprints: Fingerprints
 
 
@@ -27,7 +26,7 @@ def _all_fingerprints(model: pm.Model) -> Fingerprints:
     return fingerprints(model, [*model.basic_RVs, *model.potentials])
 
 
-def attach(model: pm.Model, sampler: Sampler | SeriesSampler) -> pm.Model:
+def attach(model: pm.Model, sampler: MarkovSampler[Any]) -> pm.Model:
     """Mark a finished model so that `pymc.sample` gives it to `sampler`."""
     built = _Built(sampler, _all_fingerprints(model))
     for rv in model.free_RVs:
@@ -65,7 +64,7 @@ class KernelStep(BlockedStep):
             if self.model.rvs_to_initial_values[rv] is not None:
                 del self._default[self._translation.slots[rv.name].key]
         self.rng, self.fresh = get_random_generator(rng), True
-        self._walker: Walker | None = None
+        self._state: Any = None
 
     def _check(self) -> None:
         changed = altered(_all_fingerprints(self.model), self._declared)
@@ -88,33 +87,27 @@ class KernelStep(BlockedStep):
         self._check()
         self.fresh = True
 
-    def _start(self) -> Point:
-        if isinstance(self.sampler, Sampler):
-            return self.sampler.start(self.rng)
-        self._walker = self.sampler.start(self.rng)
-        return self.sampler.point_of(self._walker, self.rng)
-
-    def _advance(self, state: Point) -> float:
-        """Move `state` in place, and return a measure of fit."""
-        if isinstance(self.sampler, Sampler):
-            return self.sampler.advance(state, self.rng).log_density
-        # Between steps the walker keeps what is no variable of the model, such as its anchor.
-        walker = self._walker = self._walker or self.sampler.start(self.rng)
-        self.sampler.move_to(state, walker)
-        self.sampler.update(walker, self.sampler.sweeps, self.rng)
-        state.update(self.sampler.point_of(walker, self.rng))
-        return self.sampler.log_likelihood(walker)
+    def _dispersed(self, point: Point) -> Point:
+        """A new chain's values for those variables that are still at their default start."""
+        self._state = self.sampler.start(self.rng)
+        start = self.sampler.point_of(self._state, self.rng)
+        return {
+            name: np.array(start[name])
+            for name, (key, _) in self._translation.slots.items()
+            if name in start and np.array_equal(point[key], self._default.get(key))
+        }
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
-        state, slots = self._translation.read(point), self._translation.slots
+        sampler, values = self.sampler, self._translation.read(point)
         if self.fresh:
-            for name, start in self._start().items():
-                key = slots[name].key if name in slots else ""
-                if key in self._default and np.array_equal(point[key], self._default[key]):
-                    state[name] = np.array(start)
+            values |= self._dispersed(point)
             self.fresh = False
-        lp = self._advance(state)
-        return self._translation.written(state, point), [{"lp": lp}]
+        # Between steps the state keeps what is no variable of the model, such as an anchor.
+        state = self._state or sampler.start(self.rng)
+        sampler.move_to(values, state)
+        self._state = state = sampler.step(state, self.rng)
+        values |= sampler.point_of(state, self.rng)
+        return self._translation.written(values, point), [{"lp": sampler.log_likelihood(state)}]
 
 
 # First in the list, because PyMC gives a tie in competence to the earlier step.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayeslet.kernels.transforms.wavelets import COMPLEX
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.self_consistent.thresholding import Thresholding
@@ -48,7 +48,7 @@ class Threshold(Thresholding):
         "Barber and Nason, Real nonparametric regression using complex wavelets"
     )
 
-    def _self_consistent(self) -> Model:
+    def _self_consistent(self) -> SelfConsistent:
         """The same rule for incomplete data: in closed form where there is one."""
         if self.rule == "sure" or self.wavelet.lower() == COMPLEX or self.noise_by_level:
             return SelfConsistent(base=self)
@@ -57,7 +57,7 @@ class Threshold(Thresholding):
             wavelet=self.wavelet, levels=self.levels, rule=self.rule, mode=mode, shifts=self.shifts
         )
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         if data.noise.complete:
             return super().infer(data, run)
         return self._self_consistent().infer(data, run)

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 from bayeslet.models.core.checks import check_integer
 from bayeslet.models.core.frame import require_signal
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.terms import WithPrior
-from bayeslet.models.fitting import series
+from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.trend.sampler import TrendSampler
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _FEWEST = 2
+_TUNING_SWEEPS = 160
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Trend(WithPrior, Model):
     name = "trend"
     summary = "Signals with any noise, at any positions. Shrinks jumps, kinks and bends. MCMC."
     citation = "Kowal, Matteson and Ruppert, Dynamic shrinkage processes"
-    gridless = samples_noise = True
+    gridless = samples_noise = variance_is_covariance = True
     brief_draws = 50
 
     order: int | None = None
@@ -60,6 +61,10 @@ class Trend(WithPrior, Model):
         if self.order is not None and self.order > 3:
             raise ValueError(f"order must be 1, 2, 3 or None, not {self.order}")
         check_integer("sweeps", self.sweeps, 1, None)
+
+    @property
+    def brief_tune(self) -> int:
+        return max(Model.brief_tune, _TUNING_SWEEPS // (self.sweeps or _TUNING_SWEEPS))
 
     def takes(self, kind: str, signal: bool) -> bool:
         return signal
@@ -84,5 +89,5 @@ class Trend(WithPrior, Model):
 
         return declare(self._sampler(data))
 
-    def infer(self, data: Observations, run: Run) -> Inference:
-        return series.sample(data, [self._sampler(data)], 1, run)
+    def infer(self, data: Observations, run: Run) -> Posterior:
+        return sample(self._sampler(data), run)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.mixture import Posterior, Reach
+from bayeslet.kernels.mixture import Moments, Reach
 from bayeslet.kernels.warp import large, markov
 from bayeslet.kernels.warp.evidence import Evidence, WideEvidence, log_noise_likelihood
 from bayeslet.kernels.warp.markov import MarkovPrior
@@ -98,7 +98,7 @@ class WarpEngine(Engine):
         run: Run,
         variance: bool,
         streams: Sequence[np.random.Generator] = (),
-    ) -> Posterior:
+    ) -> Moments:
         work: dict[str, Any] = {
             "threads": run.cores,
             "budget": int(run.memory / 4),

@@ -16,9 +16,10 @@ from bayeslet.kernels.transforms.wavelets import get_wavelet
 from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood
 from bayeslet.kernels.warp.smc import run_island
 from bayeslet.kernels.warp.upward import Prior
-from bayeslet.models.core.engine import UNSETTLED, in_data_units
-from bayeslet.models.core.model import Inference, Run, normal_band
+from bayeslet.models.core.engine import in_data_units, search_problems
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Diagnostics, Posterior, normal_band
+from bayeslet.models.core.run import Run
 from bayeslet.models.warp.engine import labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters, maximise
 
@@ -91,7 +92,7 @@ def _island(
 
 def infer(
     data: Observations, given: Hyperparameters, wavelet: str, particles: int, reach: Reach, run: Run
-) -> Inference:
+) -> Posterior:
     """The hyperparameters are those of greatest marginal likelihood under Haar."""
     shape = data.standardised.shape
     crop: Any = (..., *map(slice, shape))
@@ -129,12 +130,12 @@ def infer(
             run.progress(1 / len(shifts))
     sd = data.sigma * np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))
     by_island = dict(zip(_STATISTICS, np.transpose(statistics), strict=True))
-    return Inference(
+    return Posterior(
         "smc",
         normal_band(data.in_data_units(data.standardised + moments[0]), sd, run.probability),
         data.in_data_units(data.standardised + errors).reshape(run.chains, kept, *shape),
         constants=labelled(found.values | {"sigma": data.sigma})
         | {k: (("island",), v) for k, v in by_island.items()},
         log_marginal_likelihood=in_data_units(data, statistics[0][0]) if y.shape == shape else None,
-        problems=[] if settled else [UNSETTLED],
+        diagnostics=Diagnostics(problems=search_problems(settled)),
     )

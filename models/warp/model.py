@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from bayeslet.kernels.warp.spinning import table_bytes
 from bayeslet.models.core.checks import ByLevel
 from bayeslet.models.core.engine import default_reach
-from bayeslet.models.core.model import Inference, Model, Run
+from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.fitting import exact
-from bayeslet.models.fitting.camera import ON_PICTURES
-from bayeslet.models.noise.request import KNOWN
-from bayeslet.models.plugging import plug_in
+from bayeslet.models.noise.request import ON_PICTURES
 from bayeslet.models.warp import islands, variants, weighted
 from bayeslet.models.warp.engine import WarpEngine, labelled
 
@@ -72,11 +70,11 @@ class Warp(WithMarginalLikelihood, Model):
     """
 
     name = "warp"
-    summary = "Any dimension. Haar wavelets on a partition that adapts to the data. Exact."
+    summary = "Any dimension. Haar wavelets on a partition that adapts to the data. No chain."
     citation = (
         "Li and Ma, WARP: wavelets with adaptive recursive partitioning for multi-dimensional data"
     )
-    decorrelates_colour = True
+    decorrelates_colour = needs_known_noise = True
 
     alpha: float | None = None
     tau0: float | None = None
@@ -153,15 +151,11 @@ class Warp(WithMarginalLikelihood, Model):
             or table_bytes(shape, default_reach(shape, self.shifts)) < run.memory / 2
         )
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         shape = data.standardised.shape
         reach = default_reach(shape, self.shifts)
         if not data.noise.complete and variants.is_weighable(self):
-            share = 0 if KNOWN.issuperset(data.noise.kinds) else 0.8
-            plugged, given = plug_in(data, run.share(share)), variants.hyperparameters(self, shape)
-            return plugged.annotate(
-                weighted.infer(plugged.data, given, reach, run.share(1 - share))
-            )
+            return weighted.infer(data, variants.hyperparameters(self, shape), reach, run)
         if not data.noise.complete and (used := variants.needing_complete_data(self)):
             raise ValueError(f"{used} needs complete data")
         if variants.uses_smc(self) and data.standardised.size > 1:

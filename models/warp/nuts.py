@@ -3,12 +3,12 @@
 import numpy as np
 import pymc as pm
 
-from bayeslet.kernels.draws.convergence import FEWEST_DRAWS, statistics
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.engine import mixture_estimate
-from bayeslet.models.core.model import Inference, Mixing, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.fitting.mixing import with_shift
+from bayeslet.models.core.posterior import Diagnostics, Posterior
+from bayeslet.models.core.run import Run
+from bayeslet.models.fitting.convergence import of_draws
 from bayeslet.models.warp.declaration import WarpMarginal, declare_evidence
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
@@ -16,7 +16,7 @@ from bayeslet.models.warp.hyperparameters import Hyperparameters
 _MOMENT_DRAWS = 100  # hyperparameter draws whose exact moments are averaged
 
 
-def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: Run) -> Inference:
+def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: Run) -> Posterior:
     if not given.free:
         raise ValueError("tuning='nuts' has nothing to sample: all hyperparameters are given")
     y, tune = data.standardised, 1000 if run.tune is None else run.tune
@@ -53,26 +53,20 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
         run.progress(0.25 / (run.chains * stored.size))
 
     fixed = {name: value for name, value in given.values.items() if name not in sampled}
-    mixing = None
-    if run.draws >= FEWEST_DRAWS:
-        # Given the hyperparameters, the draws of f are independent: all that can fail is theirs.
-        judged = {
-            name: (("level",) * (values.ndim - 2), with_shift(statistics(values)))
-            for name, values in sampled.items()
-        }
-        of_signal = with_shift(statistics(data.sigma * draws)) if stored.size == run.draws else None
-        mixing = Mixing(of_signal, judged, run.chains, run.draws)
+    parameters = {name: (("level",) * (v.ndim - 2), v) for name, v in sampled.items()}
+    # Given the hyperparameters, the draws of f are independent: all that can fail is theirs.
+    convergence = of_draws(data.sigma * draws if stored.size == run.draws else None, parameters)
     diverging = trace.sample_stats["diverging"].values
     unstored = int(diverging.sum() - diverging[:, stored].sum())
-    return Inference(
+    problems = (f"{unstored} transitions diverged between the stored draws.",)
+    return Posterior(
         "mcmc",
         estimate,
         data.in_data_units(draws),
-        parameters={k: (("level",) * (v.ndim - 2), v[:, stored]) for k, v in sampled.items()},
+        parameters={name: (dims, v[:, stored]) for name, (dims, v) in parameters.items()},
         constants=labelled(fixed | {"sigma": data.sigma}),
         sample_stats={
             name: ((), trace.sample_stats[name].values[:, stored]) for name in ("lp", "diverging")
         },
-        problems=[f"{unstored} transitions diverged between the stored draws."] * bool(unstored),
-        mixing=mixing,
+        diagnostics=Diagnostics(convergence, problems if unstored else ()),
     )

@@ -12,9 +12,10 @@ from bayeslet.kernels.warp.evidence import WeightedEvidence
 from bayeslet.kernels.warp.spinning import spin
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.kernels.warp.weighted import WeightedPrior
-from bayeslet.models.core.engine import UNSETTLED
-from bayeslet.models.core.model import Inference, Run, normal_band
+from bayeslet.models.core.engine import search_problems
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Diagnostics, Posterior, normal_band
+from bayeslet.models.core.run import Run
 from bayeslet.models.noise.structured import Samples
 from bayeslet.models.warp.engine import labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters, maximise
@@ -95,7 +96,7 @@ def gamma_band(mean: Floats, sd: Floats, probability: float) -> dict[str, Floats
     return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
 
-def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) -> Inference:
+def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) -> Posterior:
     shape, kept = data.standardised.shape, run.stored_draws(data.standardised.size).size
     blocks = math.prod(2 * length - 1 for length in shape)
     needed = 40 * blocks + 700 * max(shape) + 8 * math.prod(shape) * (12 + run.chains * kept)
@@ -103,7 +104,7 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
     pixels = pixels_of(data, given.levels)
     found, log_ratio, settled = tune(pixels, given, run.cores)
     run.progress(_TUNING_SHARE)
-    posterior = spin(
+    moments = spin(
         pixels.values,
         pixels.prior(found.prior()),
         reach,
@@ -114,21 +115,20 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
         budget=int(run.memory / 4),
         progress=run.share(1 - _TUNING_SHARE).progress,
     )
-    mean = pixels.origin + pixels.unit * posterior.mean
+    mean = pixels.origin + pixels.unit * moments.mean
     if pixels.mean_count:
         mean = np.maximum(mean, np.finfo(float).eps * pixels.unit)
-    problems = [] if settled else [UNSETTLED]
-    if posterior.variance is None:
-        return Inference("exact", {"mean": mean}, problems=problems)
+    diagnostics = Diagnostics(problems=search_problems(settled))
+    if moments.variance is None:
+        return Posterior("exact", {"mean": mean}, diagnostics=diagnostics)
     band, constant = gamma_band if pixels.mean_count else normal_band, _log_constant(data, pixels)
-    draws = posterior.draws.reshape(run.chains, kept, pixels.mass.size)
-    misfit = (draws - pixels.values.ravel()) ** 2 @ pixels.mass.ravel()
-    return Inference(
+    draws = moments.draws.reshape(run.chains, kept, *shape)
+    return Posterior(
         "exact",
-        band(mean, pixels.unit * np.sqrt(posterior.variance), run.probability),
-        (pixels.origin + pixels.unit * posterior.draws).reshape(run.chains, kept, *shape),
+        band(mean, pixels.unit * np.sqrt(moments.variance), run.probability),
+        pixels.origin + pixels.unit * draws,
         constants=labelled(found.values | {"sigma": data.sigma}),
-        sample_stats={} if data.noise.kinds else {"lp": ((), -0.5 * misfit)},
+        sample_stats={} if data.noise.kinds else {"lp": ((), data.log_likelihood(draws))},
         log_marginal_likelihood=None if constant is None else log_ratio + constant,
-        problems=problems,
+        diagnostics=diagnostics,
     )

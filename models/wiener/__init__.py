@@ -1,5 +1,5 @@
 """A cheap member of the stack. It is not offered by name."""
 
-from bayeslet.models.wiener.model import Spun
+from bayeslet.models.wiener.model import WienerShrinkage
 
-__all__ = ["Spun"]
+__all__ = ["WienerShrinkage"]

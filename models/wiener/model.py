@@ -9,7 +9,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.shrinkage.wiener import Wiener, local_mean
 from bayeslet.kernels.transforms.wavelets import get_wavelet
-from bayeslet.models.core.model import Inference, Model, Run, normal_band
+from bayeslet.models.core.model import Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import Sites, observe_samples
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request
@@ -45,7 +45,7 @@ def _as_gaussian(data: Observations) -> Observations:
 
 
 @dataclass(frozen=True)
-class Spun(Model):
+class WienerShrinkage(Model):
     """Empirical Wiener shrinkage over all shifts, for noise that is known, or is Poisson.
 
     A value that is missing, or far less precise than its neighbours, is moved towards the estimate,
@@ -64,7 +64,7 @@ class Spun(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return signal and kind in KNOWN
 
-    def posterior(self, data: Observations) -> Wiener:
+    def _shrunk(self, data: Observations) -> Wiener:
         from scipy.ndimage import median_filter
 
         y, wavelet = data.standardised.ravel(), get_wavelet(self.wavelet)
@@ -86,17 +86,17 @@ class Spun(Model):
             signal = found.mean
         return found
 
-    def infer(self, data: Observations, run: Run) -> Inference:
+    def infer(self, data: Observations, run: Run) -> Posterior:
         shape, size = data.standardised.shape, data.standardised.size
         run.require(20 * size * (size.bit_length() + 4) * run.cores, f"shape {shape}", "Use warp")
         least = -np.inf
         if "poisson" in data.noise.kinds:
             least, data = 1e-3 * np.exp(data.centre), _as_gaussian(data)
-        found = self.posterior(data)
+        found = self._shrunk(data)
         mean = data.in_data_units(found.mean).reshape(shape).clip(least)
         if run.estimate_only:
             run.progress(1)
-            return Inference("exact", {"mean": mean})
+            return Posterior("exact", {"mean": mean})
         variance = found.variance()
         total = variance + (0 if data.seen.all() else _gap_variance(found.mean, data.seen.ravel()))
         streams = run.generators(run.chains * run.stored_draws(size).size)
@@ -107,4 +107,4 @@ class Spun(Model):
         run.progress(1)
         estimate = normal_band(mean, data.sigma * np.sqrt(total).reshape(shape), run.probability)
         estimate["lower"] = estimate["lower"].clip(least)
-        return Inference("exact", estimate, draws.reshape(run.chains, -1, *shape).clip(least))
+        return Posterior("exact", estimate, draws.reshape(run.chains, -1, *shape).clip(least))

@@ -12,7 +12,7 @@ import bayeslet as bl
 from bayeslet import cli
 from bayeslet.kernels.shrinkage.wiener import Wiener, _shrunk, likeliest_correlation
 from bayeslet.kernels.transforms.wavelets import get_wavelet
-from bayeslet.models.choice.rule import choose
+from bayeslet.models.default.noise.signals import choose
 
 N = 512
 T = np.arange(N) / N

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import bayeslet as bl
-from bayeslet import inputs, progress, rehearsal
+from bayeslet import inputs, progress
+from bayeslet import precompiling as rehearsal
 from bayeslet.kernels.compiling import linking
 from bayeslet.kernels.compiling.decorators import kernel
 from bayeslet.models.core.model import Inference
-from bayeslet.problem import Problem, Said
+from bayeslet.problem import NoiseArguments, Problem
 
 Y = np.random.default_rng(0).normal(size=64)
 
@@ -97,7 +98,7 @@ def test_a_fit_does_without_a_second_process(started, monkeypatch, tmp_path, rea
 
 def test_ctrl_c_ends_the_second_process(started):
     run = inputs.checked_run(0, 2, 1)
-    problem = Problem.of(Y, Said(), "reflect", None, None, run)
+    problem = Problem.of(Y, NoiseArguments(), "reflect", None, None, run)
 
     def interrupted():
         with rehearsal.compiling_ahead(problem, bl.Stack(), run):
@@ -111,7 +112,7 @@ def test_ctrl_c_ends_the_second_process(started):
 
 
 def test_the_second_process_ends_when_its_parent_is_gone():
-    stuck = "import time, bayeslet.rehearsal as r; r._rehearse = lambda _: time.sleep(600); "
+    stuck = "import time, bayeslet.precompiling as r; r._rehearse = lambda _: time.sleep(600); "
     subprocess.run(
         [sys.executable, "-c", stuck + rehearsal._CODE, "True"], input=b"", timeout=120, check=True
     )

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import bayeslet as bl
 from bayeslet import cli
-from bayeslet.automatic import choose_noise
+from bayeslet.models.default.noise.channels import choose_noise
 from bayeslet.models.noise.request import Request
 from bayeslet.models.patches import band
 from bayeslet.models.patches.stages import Picture

@@ -6,7 +6,7 @@ import pytest
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
 from bayeslet.models.fitting.chains import Batch
-from bayeslet.models.fitting.mixing import has_mixed, until_mixed
+from bayeslet.models.fitting.convergence import has_mixed, until_mixed
 
 RUN = Run(np.random.SeedSequence(1), 1)
 

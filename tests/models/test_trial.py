@@ -8,9 +8,9 @@ import bayeslet as bl
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
 from bayeslet.models.core.samples import observe_samples, with_samples
+from bayeslet.models.default.recipe import default_members
 from bayeslet.models.noise.request import ERROR_BARS, Request
-from bayeslet.models.stack.defaults import default_members
-from bayeslet.models.stack.trial import try_members
+from bayeslet.models.scoring.stein import try_members
 
 N = 96
 T = np.arange(N) / N

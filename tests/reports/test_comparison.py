@@ -9,7 +9,7 @@ from scipy import stats
 import bayeslet as bl
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
-from bayeslet.models.fitting.heldout import error_products, stacking_weights
+from bayeslet.models.scoring.heldout import error_products, stacking_weights
 
 
 @pytest.fixture(scope="module")

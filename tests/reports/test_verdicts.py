@@ -83,7 +83,7 @@ def test_a_sound_fit_passes_with_two_stored_draws(tmp_path):
 
 @pytest.mark.parametrize("fault", ["", "stuck", "drifting", "two modes"])
 def test_chains_too_large_to_hold_are_judged_as_they_come(monkeypatch, fault):
-    monkeypatch.setattr("bayeslet.models.fitting.mixing._LEAST_ROOM", 0)
+    monkeypatch.setattr("bayeslet.models.fitting.convergence._LEAST_ROOM", 0)
     result = fit(Spoilt(fault=fault), memory=0.001, draws=400)
     assert bl.diagnose(result).converged == (not fault)
 

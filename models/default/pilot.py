@@ -1,31 +1,39 @@
-"""A first fit of the noise, for those who need its unknown parts plugged in."""
+"""The pilot: a first, rough fit whose only purpose is to estimate the noise.
+
+The default's members take the noise as known, as do WARP and the patches when they are named.
+"""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.shrinkage.wiener import likeliest_correlation
-from bayeslet.models.core.model import Inference, NoiseFit, Run
+from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.plugged import Plugged
+from bayeslet.models.core.posterior import NoiseFit, Posterior
+from bayeslet.models.core.run import Run
 from bayeslet.models.core.samples import with_samples
 from bayeslet.models.core.series import running_median
-from bayeslet.models.fitting.camera import by_neighbours
+from bayeslet.models.default.picture_pilot import by_neighbours
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN
 from bayeslet.models.trend import Trend
-from bayeslet.models.wiener import Spun
+from bayeslet.models.wiener import WienerShrinkage
 
 LONG = 4096
-"""Beyond so many cells, no Markov chain runs over the signal."""
+"""Beyond so many cells no Markov chain runs over the signal, for it would take minutes."""
 
-_NOISE_SWEEPS, _NOISE_DRAWS = 6, 6
-_FOR_ANY_NOISE, _FOR_SIGMA = (2, 60, 100), (1, 20, 35)  # the trend's chains, tuning and draws
+_FOR_ANY_NOISE = {"chains": 2, "tune": 60, "draws": 100}  # of the trend
+_FOR_SIGMA = {"chains": 1, "tune": 20, "draws": 35}  # one parameter, which mixes at once
+_MOST_RISE = 1.1  # of σ over the MAD, since detail that the trend misses could only raise it
+_FIRST_WIDTH = 9  # of the running median from which a long signal's noise starts
+_NOISE_SWEEPS, _NOISE_DRAWS = 6, 6  # few do, because a long signal pins the noise down
 
 
-def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
+def _known(data: Observations, fit: NoiseFit, signal: Floats) -> KnownNoise:
     """Outliers get their expected precision. Overdispersed counts and their exposures are divided
     by the variance's excess over Poisson's, as in a quasi-likelihood."""
     noise, samples = data.structured, data.structured.samples
@@ -33,7 +41,7 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
     if samples.counted:
         excess = 1 + means["dispersion"] * signal * samples.scale
         y, exposure = samples.y / excess, samples.scale / excess
-        return Plugged(
+        return KnownNoise(
             with_samples(data, samples._replace(kinds=("poisson",), y=y, scale=exposure)), fit, True
         )
     variance = law_of(noise, means, signal[None]).sd(signal[None])[0] ** 2
@@ -43,16 +51,12 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> Plugged:
         variance = 1 / ((1 - chance) / variance + chance / wide)
     correlation = float(means.get("autocorrelation", [0.0])[0])
     known = samples._replace(kinds=(ERROR_BARS,), scale=np.sqrt(variance), correlation=correlation)
-    return Plugged(with_samples(data, known), fit, True)
+    return KnownNoise(with_samples(data, known), fit, True)
 
 
-def _by_trend(
-    data: Observations, run: Run, effort: tuple[int, int, int] = _FOR_ANY_NOISE
-) -> tuple[NoiseFit, Floats]:
-    chains, tune, draws = effort
-    short = replace(run, only=None, chains=chains, draws=draws, tune=tune, pooled=False)
-    pilot = Trend(sweeps=2).infer(data, replace(short, judged=False, interruptible=False))
-    return pilot.noise or NoiseFit({}), pilot.estimate["mean"].ravel()[data.structured.samples.cell]
+def _by_trend(data: Observations, run: Run, budget: dict[str, Any]) -> tuple[NoiseFit, Floats]:
+    found = Trend(sweeps=2).infer(data, run.brief(**budget))
+    return found.noise or NoiseFit({}), found.estimate["mean"].ravel()[data.structured.samples.cell]
 
 
 def _by_turns(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
@@ -60,8 +64,10 @@ def _by_turns(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
 
     A flexible estimate takes up correlated noise, so the correlation comes from the data alone.
     """
-    (rng,), noise, held = run.generators(1), data.structured, data.structured
-    signal, fixed = running_median(data.standardised.ravel()[noise.series.cell], 9), {}
+    (rng,) = run.generators(1)
+    noise = held = data.structured
+    signal = running_median(data.standardised.ravel()[noise.series.cell], _FIRST_WIDTH)
+    fixed = {}
     if "autocorrelated" in noise.kinds:
         fixed = {"autocorrelation": likeliest_correlation(noise.series.value)}
         kinds = tuple(kind for kind in noise.kinds if kind != "autocorrelated")
@@ -79,33 +85,39 @@ def _by_turns(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
         fit = NoiseFit(recorded, flags if "outliers" in noise.kinds else None)
         f = noise.on_samples(data.in_data_units(signal))
         if not turn:
-            found = Spun("la8").infer(_known(data, fit, f).data, replace(run, only="mean"))
+            found = WienerShrinkage("la8").infer(
+                _known(data, fit, f).data, replace(run, only="mean")
+            )
             mean = found.estimate["mean"].ravel()[noise.series.cell]
-            signal = ((np.log(mean) if noise.samples.counted else mean) - data.centre) / data.sigma
+            signal = ((np.log(mean) if data.counted else mean) - data.centre) / data.sigma
     return fit, f
 
 
-def plug_in(data: Observations, run: Run) -> Plugged:
+def known_noise(data: Observations, run: Run) -> KnownNoise:
+    """The data with the unknown parts of their noise held at a first estimate."""
     if KNOWN.issuperset(data.noise.kinds):
         run.progress(1)
-        return Plugged(data, NoiseFit({}))
-    if data.standardised.size > max(data.standardised.shape):
+        return KnownNoise(data, NoiseFit({}))
+    if not data.is_signal:
         return _known(data, *by_neighbours(data, run))
-    return _known(data, *(_by_turns if data.standardised.size > LONG else _by_trend)(data, run))
+    if data.standardised.size > LONG:
+        return _known(data, *_by_turns(data, run))
+    return _known(data, *_by_trend(data, run, _FOR_ANY_NOISE))
 
 
-def as_fitted(data: Observations, inference: Inference) -> Observations:
+def as_fitted(data: Observations, posterior: Posterior) -> Observations:
     """The data with their noise held at what a fit found."""
-    if KNOWN.issuperset(data.noise.kinds) or inference.noise is None:
+    if KNOWN.issuperset(data.noise.kinds) or posterior.noise is None:
         return data
-    signal = inference.estimate["mean"].ravel()[data.structured.samples.cell]
-    return _known(data, inference.noise, signal).data
+    signal = posterior.estimate["mean"].ravel()[data.structured.samples.cell]
+    return _known(data, posterior.noise, signal).data
 
 
-def with_better_sigma(data: Observations, run: Run) -> Observations:
-    """White noise at the level that a short fit finds, which is steadier than the MAD of a short
-    signal. Detail that the trend misses could only raise it, so it may not rise far."""
+def known_sigma(data: Observations, run: Run) -> KnownNoise:
+    """White noise at the level that a short fit finds, which is steadier than a short MAD."""
     sigmas = _by_trend(data, run, _FOR_SIGMA)[0].recorded["sigma"]
-    factor = min(float(sigmas.mean()) / data.sigma, 1.1)
+    factor = min(float(sigmas.mean()) / data.sigma, _MOST_RISE)
     scaled, sigma = data.standardised / factor, data.sigma * factor
-    return replace(data, standardised=scaled, sigma=sigma, sigma_known=True)
+    return KnownNoise(
+        replace(data, standardised=scaled, sigma=sigma, sigma_known=True), NoiseFit({})
+    )

@@ -5,10 +5,10 @@ from scipy.special import logsumexp
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step
-from bayeslet.models.choice import evidence
-from bayeslet.models.choice.evidence import NOTHING, Finding
-from bayeslet.models.choice.factors import CORRELATIONS, factors
-from bayeslet.models.choice.record import Choice
+from bayeslet.models.default.noise import evidence
+from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.noise.evidence import NOTHING, Finding
+from bayeslet.models.default.noise.factors import CORRELATIONS, factors
 from bayeslet.models.noise.request import NAMES
 
 _FEWEST = 24

@@ -9,13 +9,10 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import Curve, fit_curve, fit_power, through_stabiliser
 from bayeslet.kernels.camera.hot_pixels import Outlying, outlying, ring_of
 from bayeslet.kernels.camera.levels import Levels, noise_levels
-from bayeslet.models.core.catalogue import make_model
-from bayeslet.models.core.model import NoiseFit, Run
 from bayeslet.models.core.observations import Observations, observe
-from bayeslet.models.noise.request import KNOWN
-
-ON_PICTURES = KNOWN | {"proportional", "outliers"}
-"""The kinds of noise that a picture or a volume may have."""
+from bayeslet.models.core.posterior import NoiseFit
+from bayeslet.models.core.run import Run
+from bayeslet.models.warp import Warp
 
 FEWEST_LEVELS = 3  # for a curve
 _TURNS = 3
@@ -54,7 +51,7 @@ def _pilot(found: Measured, run: Run) -> Floats:
     """A quick estimate by WARP, on values whose noise has been made even."""
     if not np.nanmax(found.cleaned) > np.nanmin(found.cleaned):
         return np.full(found.cleaned.shape, np.nanmax(found.cleaned))
-    warp = make_model("warp", {"shifts": 2 if found.cleaned.squeeze().ndim == 2 else 0})
+    warp = Warp(shifts=2 if found.cleaned.squeeze().ndim == 2 else 0)
 
     def smooth(stable: Floats) -> Floats:
         return warp.infer(observe(stable, 1.0), replace(run, only="mean")).estimate["mean"]

@@ -20,30 +20,29 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
-from bayeslet.models.plugging import LONG
-from bayeslet.models.stack.defaults import default_members
+from bayeslet.models.default.pilot import LONG
+from bayeslet.models.default.recipe import ONE_CHAIN, candidates
 from bayeslet.models.stack.model import Stack
-from bayeslet.models.trend import Trend
-from bayeslet.problem import Problem, Said
+from bayeslet.problem import NoiseArguments, Problem
 from bayeslet.progress import on_compiling
 
-_CODE = "import sys; from bayeslet.rehearsal import main; main(sys.argv[1] == 'True')"
+_CODE = "import sys; from bayeslet.precompiling import main; main(sys.argv[1] == 'True')"
 _SIZE, _DRAWS = 64, 20
 _started = threading.Event()
 
 
-def _rehearse(plain: bool) -> None:
+def _fit_made_up_data(plain: bool) -> None:
     """`plain` data are complete, with white noise."""
     run = inputs.checked_run(0, 1, DEFAULT_MEMORY, draws=_DRAWS, tune=1, chains=2)
     y = np.random.default_rng(0).normal(np.arange(_SIZE) // 16 * 4.0)
-    said = Said(sigma=1.0 if plain else np.linspace(1, 2, _SIZE))
-    problem = Problem.of(y, said, "reflect", None, None, run)
-    members = default_members(next(problem.observations([Stack()]))).values()
-    first, *others = (member for member in members if not isinstance(member, Trend))
-    problem.infer(first, replace(run, only="mean"), progressbar=False)
+    given = NoiseArguments(sigma=1.0 if plain else np.linspace(1, 2, _SIZE))
+    problem = Problem.of(y, given, "reflect", None, None, run)
+    chosen = candidates(problem.prepared(Stack())[0]).values()
+    first, *others = (model for model, budget in chosen if budget is not ONE_CHAIN)
+    problem.fit(first, replace(run, only="mean"), progressbar=False)
     # The two processes take the rest from opposite ends. The first one's draws may not be wanted.
     for member in (*reversed(others), first):
-        problem.infer(member, run, progressbar=False)
+        problem.fit(member, run, progressbar=False)
 
 
 def main(plain: bool) -> None:
@@ -55,7 +54,7 @@ def main(plain: bool) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     gc.disable()
-    _rehearse(plain)
+    _fit_made_up_data(plain)
     os._exit(0)  # Python's own exit spends a second on Numba's objects
 
 
@@ -72,11 +71,10 @@ def _start(plain: bool) -> subprocess.Popen[bytes]:
 
 
 def _pays(problem: Problem, model: Model, run: Run) -> bool:
-    grid = np.delete(problem.y.shape, [] if problem.axis is None else problem.axis)
-    has_trend = isinstance(model, Stack) and not model.members and len(grid) == 1
+    has_trend = Stack() == model and len(problem.grid) == 1 and problem.grid[0] <= LONG
     # In a program that embeds Python, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    return has_trend and grid[0] <= LONG and run.cores > 1 and is_python
+    return has_trend and run.cores > 1 and is_python
 
 
 @contextmanager

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.choice import pictures
-from bayeslet.models.choice.record import Choice
+from bayeslet.models.default.noise import pictures
+from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.recipe import fits_in_memory
 from bayeslet.models.noise.request import COUNTS, Request
-from bayeslet.models.registry import is_affordable
 
 _MOST_CHANNELS = 9
 _BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
 
 
 def _of_signal(y: Floats, x: Any, sigma: Any, exposure: Any) -> Choice:
-    from bayeslet.models.choice.rule import choose  # it loads SciPy, which a picture is spared
+    from bayeslet.models.default.noise.signals import (
+        choose,  # it loads SciPy, which a picture is spared
+    )
 
     position = np.arange(float(y.size))
     if x is not None:
@@ -39,7 +41,7 @@ def _of_picture(y: Floats, sigma: Any, exposure: Any) -> Choice:
 
 def _has_room(channel: Floats, memory: float) -> bool:
     if (ndim := channel.squeeze().ndim) <= 1:
-        return is_affordable(channel.size, memory)
+        return fits_in_memory(channel.size, memory)
     return _BYTES_A_PIXEL * 2 ** (ndim - 2) * channel.size <= memory
 
 

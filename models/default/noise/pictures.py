@@ -6,8 +6,8 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import fit_power, misfit
 from bayeslet.kernels.camera.levels import Levels, noise_levels
 from bayeslet.kernels.measuring.gaps import observed_contrasts
-from bayeslet.models.choice.record import Choice
-from bayeslet.models.fitting.camera import FEWEST_LEVELS, Measured, measure
+from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.picture_pilot import FEWEST_LEVELS, Measured, measure
 
 _FEWEST = 32 * 32  # values
 _MOST, _SIDE = 2**20, 32  # of larger data, slabs of this thickness are judged

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.core.model import Inference
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Posterior
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import Request
 from bayeslet.models.noise.structured import Samples
@@ -24,7 +24,7 @@ def stretches_of(y: Floats, position: Floats, correlated: bool) -> Any:
 
 
 def log_scores(
-    inference: Inference,
+    posterior: Posterior,
     data: Observations,
     y: Floats,
     request: Request,
@@ -33,16 +33,16 @@ def log_scores(
 ) -> Floats:
     """The log predictive density of each stretch that is not negative, shared among its values.
 
-    `inference` is at the samples, and did not see those values of `y`.
+    `posterior` is at the samples, and did not see those values of `y`.
     """
     from scipy.special import logsumexp
 
-    f = np.asarray(inference.draws).reshape(-1, y.size)
+    f = np.asarray(posterior.draws).reshape(-1, y.size)
     if request.kinds:
-        recorded = {} if inference.noise is None else inference.noise.recorded
+        recorded = {} if posterior.noise is None else posterior.noise.recorded
         noise = data.structured
     else:
-        recorded = {"sigma": np.ravel((inference.constants | inference.parameters)["sigma"][1])}
+        recorded = {"sigma": np.ravel((posterior.constants | posterior.parameters)["sigma"][1])}
         plain = Samples((), y, np.arange(y.size), position)
         noise = Observations(y, 0.0, 1.0, False, samples=plain).structured
     rows = np.arange(len(f))

@@ -15,17 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.models.adjusting.ends import margins, with_ends
+from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.plugged import Plugged
 from bayeslet.models.core.samples import with_samples
-from bayeslet.models.fitting.ends import mend_ends
 from bayeslet.models.noise.laws import law_of
 
 _SMALL = 2**14  # values; larger data are precise enough with one z
 _HUGE = 2**18  # values; larger data get one fit at a time, for the sake of memory
 _PARTS = 5  # into which counts are thinned
-_RIDGE = 2.0  # in units of σ², against sums of squared errors
+_TUNE = 20  # draws
 
 
 class Folds(NamedTuple):
@@ -95,15 +95,12 @@ def _gaussian_folds(data: Observations, rng: np.random.Generator) -> Folds:
     return Folds(probes.nudged, held_out, probes.cell, probes.weight, variance * probes.weight**2)
 
 
-def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generator) -> Folds:
+def _thinned_folds(data: Observations, noise: KnownNoise, rng: np.random.Generator) -> Folds:
     """The parts of a negative binomial count are independent if their shares are Dirichlet."""
-    samples, known, seen = (
-        data.structured.samples,
-        plugged.data.structured.samples,
-        data.structured.observed,
-    )
+    samples, seen = data.structured.samples, data.structured.observed
+    known = noise.data.structured.samples
     shares = np.full((seen.size, _PARTS), 1 / _PARTS)
-    dispersion = float(np.mean(plugged.fit.recorded.get("dispersion", 0.0)))
+    dispersion = float(np.mean(noise.fit.recorded.get("dispersion", 0.0)))
     if dispersion:
         shares = rng.dirichlet(np.full(_PARTS, 1 / dispersion / _PARTS), seen.size)
     parts = rng.multinomial(samples.y[seen].astype(np.int64), shares).T
@@ -122,13 +119,13 @@ def _thinned_folds(data: Observations, plugged: Plugged, rng: np.random.Generato
 
 
 def error_products(
-    models: Sequence[Model], data: Observations, run: Run, plugged: Plugged | None = None
+    models: Sequence[Model], data: Observations, run: Run, noise: KnownNoise | None = None
 ) -> Floats:
     """For each observed point, the mean over the folds of e_a e_b, indexed (point, a, b).
 
     e_a is the held-out error of model a, in units of the typical sd. The noise's own share is
-    subtracted, so the products estimate those of the errors about the true signal. Noise that is
-    more than white must come `plugged` in.
+    subtracted, so the products estimate those of the errors about the true signal. If the data's
+    noise is more than white, it must be given as `noise`.
     """
     for model in models:
         if model.noise_model != "white":
@@ -139,53 +136,26 @@ def error_products(
     size = 8 * data.standardised.size * len(models) * (len(models) + 6)
     run.require(size, "scoring these models", "Score a part of the data")
     (rng,) = run.generators(1)
-    if plugged is None or not data.noise.kinds:
-        folds = _gaussian_folds(data, rng)
-    elif data.structured.samples.counted:
-        folds = _thinned_folds(data, plugged, rng)
+    if noise is not None and data.counted:
+        folds = _thinned_folds(data, noise, rng)
     else:
-        folds = _gaussian_folds(plugged.data, rng)
+        folds = _gaussian_folds(data if noise is None else noise.data, rng)
+    ends = [margins(training) for training in folds.training]
     tasks = list(product(models, range(len(folds.training))))
     side_by_side = data.standardised.size <= _HUGE
-    small = replace(
-        run,
-        cores=1 if side_by_side else run.cores,
-        chains=1,
-        tune=20,
-        pooled=True,
-        progress=lambda share: None,
-    )
+    quiet = replace(run.share(0), cores=1 if side_by_side else run.cores)
 
     def error(task: tuple[Model, int], seed: np.random.SeedSequence) -> Floats:
         model, fold = task
-        brief = replace(small, draws=model.brief_draws, seed=seed, only=model.point_estimate)
-        training = folds.training[fold]
-        found = mend_ends(model, model.infer(training, brief), training, brief)
+        brief = replace(quiet, seed=seed).brief(1, _TUNE, model.brief_draws, model.point_estimate)
+        found = model.infer(folds.training[fold], brief).frozen()
+        estimate = with_ends(found, model.sees_past_ends, ends[fold], run.probability)
         run.progress(1 / len(tasks))
-        estimate = found.estimate[model.point_estimate].ravel()[folds.cell]
-        return folds.weight * (estimate - folds.held_out[fold])
+        at_points = estimate[model.point_estimate].ravel()[folds.cell]
+        return folds.weight * (at_points - folds.held_out[fold])
 
     with ThreadPoolExecutor(run.cores if side_by_side else 1) as pool:
         found = list(pool.map(error, tasks, run.seed.spawn(len(tasks))))
     errors = np.reshape(found, (len(models), len(folds.training), -1))
     products = np.einsum("afi,bfi->iab", errors, errors) / len(folds.training)
     return products - folds.noise[:, None, None]
-
-
-def stacking_weights(products: Floats, handicap: Any = 0.0) -> Floats:
-    """The weights, adding to 1, whose mixture has the least held-out error.
-
-    A slight pull towards equal weights steadies them when members are much alike. A member
-    pays its `handicap`, in units of σ², in proportion to its weight.
-    """
-    from scipy.optimize import nnls
-
-    # On the simplex a constant changes nothing, and a large one makes the matrix positive definite.
-    count, matrix = products.shape[1], products.sum(axis=0)
-    matrix = matrix + np.add.outer(*[np.broadcast_to(handicap, count)] * 2) / 2
-    matrix = matrix + 10 * len(products) + _RIDGE * np.eye(count)
-    values, vectors = np.linalg.eigh(matrix)
-    root = np.sqrt(np.maximum(values, 1e-12 * values[-1]))[:, None] * vectors.T
-    # Least squares with a row for the sum has the constrained solution, up to a factor.
-    weights = nnls(np.vstack([root, np.full(count, root.max())]), np.append(np.zeros(count), 1))[0]
-    return weights / weights.sum()

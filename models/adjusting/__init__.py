@@ -1,0 +1,1 @@
+"""What is done to an estimate after the model has spoken. Draws are never touched."""

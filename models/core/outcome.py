@@ -1,0 +1,23 @@
+"""A posterior, with all that was made of it afterwards."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayeslet.models.core.posterior import Estimate, Labelled, Posterior
+
+
+@dataclass(frozen=True)
+class Outcome:
+    posterior: Posterior
+    adjusted: Estimate = field(default_factory=dict)  # entries that stand in for the posterior's
+    adjustments: dict[str, str] = field(default_factory=dict)  # a line on each, by its name
+    grid: tuple[Any, Estimate] | None = None  # positions and estimate, for irregular data
+    by_sample: dict[str, Labelled] = field(default_factory=dict)  # what follows from the noise
+    flat: Any = None  # where values sit on a constant, and so say nothing of the noise
+
+    @property
+    def estimate(self) -> Estimate:
+        """What is reported, with the posterior's own values beside those that were adjusted."""
+        own = self.posterior.estimate
+        beside = {} if self.posterior.kind == "point" else self.adjusted
+        return own | self.adjusted | {f"posterior_{name}": own[name] for name in beside}

@@ -1,0 +1,249 @@
+"""The recipe: all that happens when no model is named, in the order in which it happens.
+
+1. `noise_for` has the kind of noise chosen from the data, by the rules in `noise`.
+2. `model_for` picks the stack for a signal, the patches for a picture and WARP for the rest.
+
+The rest is the stack's, in `infer`:
+
+3. A pilot fit estimates the noise, which is then held fixed: `pilot`.
+4. The `candidates` that suit the data are fitted briefly, and their errors are estimated.
+5. They get the weights of least error. `denoise` stops here, and mixes the brief fits.
+6. Those with weight are sampled in full. One that will not mix is left out.
+7. Their posteriors are mixed.
+
+The estimate's ends and band are then adjusted, as for any model: `models.pipeline`.
+
+The numbers below were set on simulated signals other than the yardstick's.
+``python -m experiments.recipe`` measures what each rule that bears on the error is worth.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.models.complex_mixture import ComplexMixture
+from bayeslet.models.core.frame import grid_shape
+from bayeslet.models.core.known_noise import KnownNoise
+from bayeslet.models.core.model import Model
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Diagnostics, Member, Posterior
+from bayeslet.models.core.run import Run
+from bayeslet.models.crp import Crp
+from bayeslet.models.default import pilot
+from bayeslet.models.default.pilot import LONG
+from bayeslet.models.fitting.mixture import (
+    LEAST_WEIGHT,
+    OF_A_MEMBER,
+    Part,
+    fit_members,
+    member_run,
+    mix,
+)
+from bayeslet.models.fitting.prolonging import has_mixed
+from bayeslet.models.noise.request import AUTO
+from bayeslet.models.patches.model import BYTES_WITH_BAND
+from bayeslet.models.patches.stages import is_picture
+from bayeslet.models.scoring.heldout import error_products
+from bayeslet.models.scoring.stein import Entrant, try_out
+from bayeslet.models.scoring.weights import stacking_weights
+from bayeslet.models.spike_slab import SpikeSlab
+from bayeslet.models.trend import Trend
+from bayeslet.models.warp import Warp
+from bayeslet.models.wiener import WienerShrinkage
+
+SHORTEST_STACKED = 32  # values; fewer cannot tell the members apart, and get WARP alone
+SHORTEST_SAMPLED = 8  # the same for those who name the stack
+BYTES_A_VALUE = 1900  # what the stack takes for a long signal
+HUGE, SHIFTS_IF_HUGE = 2**18, 32  # beyond so many values, WARP's usual shifts take minutes
+
+TREND_SWEEPS, COUNT_SWEEPS = 2, 5  # between draws; under counts, fewer of its moves are accepted
+FEW_COUNTS = 0.3  # the sd of a log count, above which counts are too far from normal for Wiener
+SHIFTS, PROBED_SHIFTS = 8, 1  # of a wavelet sampler: for its estimate, and for its covariance
+
+HANDICAP, HELD_OUT_HANDICAP = 12.0, 4.0
+"""What a rough candidate pays for its weight, in σ² of the sum of squared errors. Its estimated
+error is the noisier, so it would more often win by luck."""
+
+WORTH_A_CHAIN = 0.08  # a sampler with less weight is not worth bringing to convergence
+EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
+CHEAP = 1024  # values; longer signals stop at half the last effort, for the sake of time
+LIGHT = 0.25  # with less weight, a member's values count four times
+LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
+
+
+class Budget(NamedTuple):
+    least_weight: float  # with less, a candidate gets none
+    rough: bool  # whether it pays the handicap
+    tune: int = 0  # of its brief fit
+    draws: int = 1  # the same, for each shift
+    sampled_by_shift: bool = False
+
+
+NO_CHAIN = Budget(LEAST_WEIGHT, rough=True)
+ONE_CHAIN = Budget(WORTH_A_CHAIN, rough=False, tune=40, draws=120)
+BY_SHIFT = Budget(WORTH_A_CHAIN, rough=True, tune=12, draws=3, sampled_by_shift=True)
+
+
+class Candidate(NamedTuple):
+    model: Any
+    budget: Budget
+
+    def in_the_trial(self) -> Entrant:
+        model, budget = self
+        probed = replace(model, shifts=PROBED_SHIFTS) if budget.sampled_by_shift else model
+        return Entrant(model, probed, budget.tune, budget.draws)
+
+    def in_full(self, weight: float) -> Model:
+        """Each shift must now converge by itself, which takes more sweeps. The roughness that more
+        shifts would average away counts with the weight's square, so a light member needs few."""
+        if not self.budget.sampled_by_shift:
+            return self.model
+        return replace(self.model, shifts=round(SHIFTS * weight), sweeps=2 * self.model.sweeps)
+
+
+def noise_for(model: Any, noise: Any, sigma: Any) -> Any:
+    """The noise is chosen if no model is named and nothing is said of it."""
+    return AUTO if model is None and noise is None and sigma is None else noise
+
+
+def fits_in_memory(length: int, memory: float) -> bool:
+    """Whether a signal's stack does."""
+    return length <= LONG or BYTES_A_VALUE * length <= memory
+
+
+def model_for(
+    shape: tuple[int, ...], memory: float, band: bool = False, tiled: bool = False
+) -> str:
+    """The default model's name. The stack cannot work on tiles; nor can a `band` be had on them,
+    and WARP's takes half the memory of the patches'."""
+    size = math.prod(shape)
+    if is_picture(shape):
+        return "warp" if band and BYTES_WITH_BAND * size > memory else "patches"
+    signal = size == max(shape) and size >= SHORTEST_STACKED
+    return "stack" if signal and fits_in_memory(size, memory) and not tiled else "warp"
+
+
+def _is_long(data: Observations) -> bool:
+    return data.is_signal and data.standardised.size > LONG
+
+
+def _has_chains(data: Observations) -> bool:
+    return data.is_signal and SHORTEST_SAMPLED <= data.standardised.size <= LONG
+
+
+def candidates(data: Observations) -> dict[str, Candidate]:
+    """Those that apply more widely come first, so that channels can share their labels."""
+    long, short = _is_long(data), _has_chains(data)
+    white_image = 1 < len(grid_shape(data)) <= 3 and not data.noise.kinds
+    near_normal = not (data.counted and data.sigma > FEW_COUNTS)
+    plain = short and data.noise.complete  # white noise, and no gaps
+    warp = Warp(shifts=SHIFTS_IF_HUGE) if long and data.standardised.size > HUGE else Warp()
+    sweeps = COUNT_SWEEPS if data.counted else TREND_SWEEPS
+    table = [
+        # label, model, when it applies, budget
+        ("warp", warp, True, NO_CHAIN),  # steps
+        ("crp", Crp(), white_image, NO_CHAIN),
+        ("trend", Trend(sweeps=sweeps), short, ONE_CHAIN),  # lines, kinks and jumps
+        ("trend 3", Trend(3, sweeps=sweeps), short, ONE_CHAIN),  # smooth curves
+        ("wiener sym10", WienerShrinkage("sym10"), long or (short and near_normal), NO_CHAIN),
+        ("wiener la8", WienerShrinkage("la8"), long, NO_CHAIN),
+        ("complex-mixture", ComplexMixture(shifts=SHIFTS, sweeps=2), plain, BY_SHIFT),  # peaks
+        ("spike-slab la16", SpikeSlab("la16", shifts=SHIFTS, sweeps=2), plain, BY_SHIFT),  # waves
+    ]
+    return {label: Candidate(model, budget) for label, model, applies, budget in table if applies}
+
+
+def _noise(data: Observations, run: Run) -> KnownNoise:
+    if _has_chains(data) and not (data.noise.kinds or data.sigma_known):
+        return pilot.known_sigma(data, run)
+    return pilot.known_noise(data, run)
+
+
+def _weights(products: Floats, chosen: dict[str, Candidate], handicap: float) -> dict[str, float]:
+    """Of those candidates that get any."""
+    budgets = [candidate.budget for candidate in chosen.values()]
+    handicaps = [handicap * budget.rough for budget in budgets]
+    weights = stacking_weights(products, handicaps, [budget.least_weight for budget in budgets])
+    return {label: float(weight) for label, weight in zip(chosen, weights, strict=True) if weight}
+
+
+def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) -> Part:
+    model, size = (
+        candidate.in_full(weight) if run.judged else candidate.model,
+        data.standardised.size,
+    )
+    own = member_run(run, model, weight)
+    if _is_long(data) and not run.estimate_only:  # no mean depends on the draws, which are large
+        own = replace(own, draws=math.ceil(run.stored_draws(size).size * weight + 1))
+    if own.schedule.patience:
+        most = EFFORTS[-1] / (1 if size * (4 if weight < LIGHT else 1) <= CHEAP else 2)
+        efforts = tuple(effort for effort in EFFORTS if effort <= most / (1 + data.counted))
+        own = own.scheduled(patience=OF_A_MEMBER._replace(efforts=efforts))
+    return Part(model, weight, data, own)
+
+
+def _unmixed(members: dict[str, Member], run: Run) -> list[str]:
+    """Those that were prolonged in vain, unless they are most of the stack."""
+    found = [
+        label
+        for label, member in members.items()
+        if run.schedule.patience
+        and not has_mixed(member.posterior.diagnostics.convergence, OF_A_MEMBER)
+    ]
+    left = sum(member.weight for label, member in members.items() if label not in found)
+    return found if left >= LEAST_LEFT * sum(m.weight for m in members.values()) else []
+
+
+def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Posterior:
+    """Results for long signals are promised WARP's constants, even where it has no weight."""
+    if "warp" in mixture.members:
+        warp = mixture.members["warp"].posterior
+    else:
+        warp = Warp(shifts=0).infer(data, run.share(0).brief(chains=1, tune=0, draws=1))
+    statistics = dict(mixture.sample_stats)
+    if "lp" in warp.sample_stats:
+        standardised = (np.asarray(mixture.draws) - data.centre) / data.sigma
+        statistics["lp"] = (), data.log_likelihood(standardised)
+    return replace(
+        mixture,
+        constants=warp.constants | mixture.constants,
+        sample_stats=statistics,
+        log_marginal_likelihood=warp.log_marginal_likelihood,
+    )
+
+
+def infer(data: Observations, run: Run) -> Posterior:
+    """The posterior of the stack that was given no members."""
+    noise = _noise(data, run.share(0.05))
+    chosen = candidates(data)
+
+    if data.is_signal and not _is_long(data) and not data.counted:
+        entrants = [candidate.in_the_trial() for candidate in chosen.values()]
+        trial = try_out(entrants, noise.data, run.share(0.95 if run.estimate_only else 0.15))
+        weights = _weights(trial.products, chosen, HANDICAP)
+        if run.estimate_only:
+            brief = dict(zip(chosen, trial.posteriors, strict=True))
+            members = {
+                label: Member(brief[label], weight, chosen[label].model.sees_past_ends)
+                for label, weight in weights.items()
+            }
+            return noise.noted_in(mix(members, list(chosen), data, run, Diagnostics()))
+    else:  # Stein's estimate needs Gaussian noise, and more fits than large data can afford
+        models = [candidate.model for candidate in chosen.values()]
+        products = error_products(models, data, run.share(0.15), noise)
+        weights = _weights(products, chosen, HELD_OUT_HANDICAP)
+
+    rest = run.share(0.8)
+    parts = {label: _in_full(chosen[label], w, noise.data, rest) for label, w in weights.items()}
+    members, interrupted = fit_members(parts, run)
+    notes = []
+    for label in _unmixed(members, run):
+        del members[label]
+        notes.append(f"The member {label} did not mix well, and was left out.")
+
+    diagnostics = Diagnostics(notes=tuple(notes), interrupted=interrupted)
+    mixture = mix(members, list(chosen), noise.data, run, diagnostics)
+    if _is_long(data) and not run.estimate_only:
+        mixture = _with_warps_findings(mixture, noise.data, run)
+    return noise.noted_in(mixture)

@@ -1,0 +1,90 @@
+"""From one channel's observations to all that is reported of it: infer, adjust, describe."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayeslet.kernels.draws.convergence import R_HAT
+from bayeslet.models.adjusting import band
+from bayeslet.models.adjusting.ends import ENDS, Margin, has_ends, margins, with_ends
+from bayeslet.models.core.model import Model
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.core.posterior import Member, Posterior
+from bayeslet.models.core.run import Run
+from bayeslet.models.default import pilot
+from bayeslet.models.fitting.by_sample import describe_noise
+from bayeslet.models.fitting.irregular import Placement
+
+
+def infer(model: Model, data: Observations, run: Run) -> Posterior:
+    """The model's own posterior. The noise is estimated first if the model cannot sample it."""
+    if not (model.needs_known_noise and data.noise.kinds):
+        return model.infer(data, run).frozen()
+    known = pilot.known_noise(data, run.share(0.5))
+    return known.noted_in(model.infer(known.data, run.share(0.5)).frozen())
+
+
+def _margins(model: Model, posterior: Posterior, data: Observations, run: Run) -> list[Margin]:
+    """The ends' own fits need the noise to be known."""
+    if model.noise_model != "white" or not has_ends(data):
+        return []
+    if posterior.given is not None:
+        return margins(posterior.given)
+    if model.sees_past_ends:  # an estimate alone has no record of the noise
+        return margins(pilot.known_noise(data, run.share(0)).data)
+    return margins(pilot.as_fitted(data, posterior))
+
+
+def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> Outcome:
+    """Mend the estimate's ends and calibrate its band, as far as the model declares a need."""
+    own, probability = posterior.estimate, run.probability
+    factor = model.band_factor(data.standardised.size) if data.is_signal else None
+    banded = "lower" in own and (factor is not None or bool(posterior.members))
+    wants_ends = model.sees_past_ends or posterior.members or banded
+    ends = _margins(model, posterior, data, run) if wants_ends else []
+
+    estimate = with_ends(posterior, model.sees_past_ends, ends, probability)
+    adjusted, adjustments = {}, {}
+    if estimate is not own:
+        adjusted = {name: values for name, values in estimate.items() if name != "sd"}
+        adjustments["ends"] = ENDS
+    if banded:
+        if posterior.members:
+            factor = band.mixture_factor(posterior, estimate, ends, probability)
+            constants = posterior.constants | {"band_scale": ((), factor)}
+            posterior = replace(posterior, constants=constants)
+        assert factor is not None
+        adjusted |= {"mean": estimate["mean"]} | band.calibrated(
+            estimate, factor, ends, probability
+        )
+        if line := band.described(factor, bool(ends)):
+            adjustments["band"] = line
+    return Outcome(posterior, adjusted, adjustments, flat=data.flat)
+
+
+def _with_one_trace(member: Member) -> Member:
+    """Of its draws of f, a member keeps those at the point where its chains agree least."""
+    posterior, found = member.posterior, member.posterior.diagnostics.convergence
+    statistics = dict(posterior.sample_stats)
+    if posterior.draws is not None and found is not None and found.signal is not None:
+        worst = np.nan_to_num(found.signal[R_HAT], posinf=np.inf).argmax()
+        draws = posterior.draws.reshape(*posterior.draws.shape[:2], -1)
+        statistics["f_at_worst"] = (), draws[..., worst].copy()
+    return member._replace(posterior=replace(posterior, draws=None, sample_stats=statistics))
+
+
+def fit_channel(
+    model: Model,
+    data: Observations,
+    placement: Placement | None,
+    run: Run,
+    extras: tuple[str, ...] = (),
+) -> Outcome:
+    """`extras` are ``log_likelihood`` and ``posterior_predictive``, if they are wanted."""
+    outcome = adjust(model, infer(model, data, run), data, run)
+    if placement is not None:
+        outcome = placement.outcome_at_samples(outcome, data)
+    members = {label: _with_one_trace(m) for label, m in outcome.posterior.members.items()}
+    outcome = replace(outcome, posterior=replace(outcome.posterior, members=members))
+    return describe_noise(outcome, data, run, extras)
