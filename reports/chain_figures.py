@@ -9,13 +9,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
-from bayeslet.reports import convergence
+from bayeslet.reports import convergence, members
 from bayeslet.reports.chains import limits, signals_of
+from bayeslet.reports.convergence import SIGNAL
 from bayeslet.reports.diagnosis import Diagnosis, diagnose
 from bayeslet.reports.style import COLOURS, LIMIT, panels
 from bayeslet.reports.views import literal
 
 _LAGS = 40
+_MOST_OF_MEMBERS = 18  # panels
 
 
 def _statistics(fit: xr.DataTree, diagnosis: Diagnosis | None) -> dict[str, xr.Dataset]:
@@ -24,25 +26,53 @@ def _statistics(fit: xr.DataTree, diagnosis: Diagnosis | None) -> dict[str, xr.D
     return found
 
 
-def _worst_elements(
+def _worst_element(
+    name: str, draws: xr.DataArray, statistics: xr.Dataset
+) -> tuple[str, xr.DataArray]:
+    """The draws of the element with the largest R-hat, in its worst shift; and a title for them."""
+    index = convergence.worst_index(statistics)
+    place = convergence.describe(statistics["r_hat"], index)
+    draws = draws.isel(index, missing_dims="ignore")
+    if "worst_shift" in statistics and "shift" in draws.coords:
+        draws = draws.isel(chain=draws["shift"] == int(statistics["worst_shift"].isel(index)))
+    return literal(f"{name} [{place}]" if place else name), draws
+
+
+def _of_members(fit: xr.DataTree) -> list[tuple[str, xr.DataArray]]:
+    """A stack's own draws are picked at random from its members', and so always look mixed."""
+    elements = []
+    for label, member in members.of(fit).items():
+        recorded = convergence.as_recorded(member)
+        kept = dict(member["posterior"].data_vars) if "posterior" in member.children else {}
+        if recorded and "f_at_worst" in member["sample_stats"]:
+            kept[SIGNAL] = member["sample_stats"].to_dataset()["f_at_worst"]
+        for name, statistics in recorded.pointwise.items() if recorded else ():
+            if name in kept:
+                elements.append(_worst_element(f"{label}: {name}", kept[name], statistics))
+    return elements[:_MOST_OF_MEMBERS]
+
+
+def worst_elements(fit: xr.DataTree, diagnosis: Diagnosis | None) -> list[tuple[str, xr.DataArray]]:
+    """One for each variable that was sampled."""
+    found = _statistics(fit, diagnosis)
+    if members.of(fit):
+        return _of_members(fit)
+    posterior = fit["posterior"].to_dataset()
+    return [_worst_element(name, posterior[name], statistics) for name, statistics in found.items()]
+
+
+def _elements_to_show(
     fit: xr.DataTree, diagnosis: Diagnosis | None
 ) -> list[tuple[str, xr.DataArray]]:
-    """For each variable, the draws of the element with the largest R-hat, in its worst shift."""
-    elements = []
-    for name, statistics in _statistics(fit, diagnosis).items():
-        variable, index = fit["posterior"].to_dataset()[name], convergence.worst_index(statistics)
-        place = convergence.describe(variable, index)
-        draws = variable.isel(index)
-        if "worst_shift" in statistics and "shift" in draws.coords:
-            draws = draws.isel(chain=draws["shift"] == int(statistics["worst_shift"].isel(index)))
-        elements.append((literal(f"{name} [{place}]" if place else name), draws))
+    if not (elements := worst_elements(fit, diagnosis)):
+        raise ValueError("this figure needs chains, and the members of this stack have kept none")
     return elements
 
 
 def plot_traces(fit: xr.DataTree, diagnosis: Diagnosis | None = None) -> Figure:
-    """The chains of each variable's worst element."""
-    elements = _worst_elements(fit, diagnosis)
-    figure, axes = panels(len(elements), 1, 1.6, sharex=True)
+    """The chains of each variable's worst element; in a stack, those of its members."""
+    elements = _elements_to_show(fit, diagnosis)
+    figure, axes = panels(len(elements), 1, 1.6, sharex=not members.of(fit))
     for ax, (title, draws) in zip(axes.flat, elements, strict=True):
         for chain, colour in zip(draws.values, cycle(COLOURS)):
             ax.plot(chain, color=colour, lw=0.5, alpha=0.75)
@@ -75,7 +105,7 @@ def _small_panels(
     fit: xr.DataTree, diagnosis: Diagnosis | None, curves: Callable[[Any], Any], **labels: Any
 ) -> Figure:
     """A panel for each worst element, with the (x, y by chain) that `curves` makes of its draws."""
-    elements = _worst_elements(fit, diagnosis)
+    elements = _elements_to_show(fit, diagnosis)
     figure, axes = panels(-(-len(elements) // 3), min(len(elements), 3), 2.0)
     for ax, (title, draws) in zip(axes.flat, elements, strict=False):
         x, lines = curves(draws.values)

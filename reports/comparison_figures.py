@@ -1,11 +1,12 @@
-"""Figures of a comparison."""
+"""Figures of a comparison, or of a stack's members."""
 
 from itertools import cycle
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
-from bayeslet.reports import views
+from bayeslet.reports import members, views
 from bayeslet.reports.comparison import Comparison, distance
 from bayeslet.reports.estimate_figures import show_map
 from bayeslet.reports.style import COLOURS, DATA, WIDTH, label_abscissa, panels
@@ -22,10 +23,9 @@ def plot_ranking(comparison: Comparison) -> Figure:
     return figure
 
 
-def _signals(comparison: Comparison) -> Figure:
+def _signals(lines: dict[str, xr.Dataset], first: str) -> Figure:
     figure, axes = panels(3, 1, 2.3, sharex=True, height_ratios=[2.2, 1, 1])
     top, width, apart = axes[:, 0]
-    lines = {label: views.lines(fit)[0][1] for label, fit in comparison.fits.items()}
     best = next(iter(lines.values()))
     name, x = views.abscissa(best)
     top.plot(x, best["data"], ".", color=DATA, ms=2.5, mew=0)
@@ -37,15 +37,14 @@ def _signals(comparison: Comparison) -> Figure:
         if line is not best:
             apart.plot(x, distance(line, best), color=colour, lw=1)
     width.set(ylabel="band width", ylim=(0, None))
-    apart.set(ylabel="distance from\nthe best", ylim=(0, None))
+    apart.set(ylabel=f"distance from\nthe {first}", ylim=(0, None))
     label_abscissa(apart, views.literal(name))
     top.margins(x=0.01)
     figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure
 
 
-def _maps(comparison: Comparison) -> Figure:
-    planes = {label: views.plane(fit)[0] for label, fit in comparison.fits.items()}
+def _maps(planes: dict[str, xr.Dataset], first: str) -> Figure:
     best = next(iter(planes.values()))
     rows, columns = best["data"].shape[:2]
     figure, axes = panels(len(planes), 3, float(np.clip(0.27 * WIDTH * rows / columns, 1.2, 4)))
@@ -66,12 +65,26 @@ def _maps(comparison: Comparison) -> Figure:
         if plane is best:
             show_map(right, plane["data"], "data", limits, "gray")
         else:
-            show_map(right, apart[label], "distance from the best", (0, farthest), "viridis")
+            show_map(right, apart[label], f"distance from the {first}", (0, farthest), "viridis")
     return figure
 
 
-def plot_disagreement(comparison: Comparison) -> Figure:
-    """Where the posteriors differ: estimates and bands, band widths, and pointwise distance."""
-    return (_signals if views.is_signal(next(iter(comparison.fits.values()))) else _maps)(
-        comparison
-    )
+def _view(fit: xr.DataTree, **estimate: xr.DataArray) -> xr.Dataset:
+    """The first line or the one plane of a fit, with any entries of another estimate."""
+    like = fit["estimate"].to_dataset()["mean"]
+    more = {name: xr.DataArray(v.variable.set_dims(like.sizes)) for name, v in estimate.items()}
+    return views.lines(fit, **more)[0][1] if views.is_signal(fit) else views.plane(fit, **more)[0]
+
+
+def plot_disagreement(comparison: Comparison | xr.DataTree) -> Figure:
+    """Where the posteriors of a comparison, or of a stack's members, differ: estimates and bands,
+    band widths, and pointwise distance."""
+    if isinstance(comparison, Comparison):
+        fit, first = next(iter(comparison.fits.values())), "best"
+        shown = {label: _view(each) for label, each in comparison.fits.items()}
+    elif found := members.estimates(comparison):
+        fit, first = comparison, "heaviest"
+        shown = {f"{k}, {v.attrs['weight']:.2f}": _view(fit, **v) for k, v in found.items()}
+    else:
+        raise ValueError("this figure needs a comparison, or a stack with its members' estimates")
+    return (_signals if views.is_signal(fit) else _maps)(shown, first)

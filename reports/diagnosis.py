@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslet.reports import chains, convergence, residuals
+from bayeslet.reports import chains, convergence, members, residuals
 from bayeslet.reports.chains import Finding
 from bayeslet.reports.convergence import MOST_ELEMENTS, SIGNAL
 from bayeslet.reports.remedies import remedy
@@ -86,8 +86,9 @@ def _without_chains(fit: xr.DataTree) -> Finding:
     if fit.attrs["inference"] == "exact":
         return Finding(
             [],
-            "Exact. The mean has no Monte Carlo error and the draws are independent, so there is "
-            "no chain to converge. The band takes the noise level and hyperparameters as known.",
+            "No chain was run: the mean has no Monte Carlo error, and the draws are independent. "
+            "Any noise level or hyperparameter that was not given is estimated from the data and "
+            "then taken as known (empirical Bayes), so the band leaves out the doubt about it.",
         )
     steps = fit["constant_data"].sizes.get("iteration", 1)
     settled = f" The iteration came to rest after {steps} steps." * (steps > 1)
@@ -99,9 +100,7 @@ def _worst_of_members(fit: xr.DataTree, findings: dict[str, Finding]) -> dict[st
     template = fit["estimate"].to_dataset()["mean"].astype(float) * np.nan
     worst = xr.Dataset({name: template.copy() for name in chains.COLUMNS[:4]})
     for label, finding in findings.items():
-        constants, where = fit[f"members/{label}/constant_data"], {}
-        if "of_channel" in constants:
-            where = {fit.attrs["channel_dim"]: int(constants["of_channel"])}
+        where = members.channel_of(fit, members.of(fit)[label])
         for name, values in worst.isel(where).items() if SIGNAL in finding.pointwise else ():
             worse = np.fmin if str(name).startswith("ess") else np.fmax
             worse(values.values, finding.pointwise[SIGNAL][name].values, out=values.values)
@@ -111,10 +110,10 @@ def _worst_of_members(fit: xr.DataTree, findings: dict[str, Finding]) -> dict[st
     return {SIGNAL: worst.assign_attrs(shifts=max(counts))} if counts else {}
 
 
-def _members(fit: xr.DataTree) -> Finding:
+def _of_members(fit: xr.DataTree) -> Finding:
     """Mixing the members' draws would hide their faults, so each is judged as it was sampled."""
     findings = {}
-    for label, member in fit["members"].children.items():
+    for label, member in members.of(fit).items():
         if member.attrs["inference"] == "mcmc":
             findings[label] = chains.judge_chains(member, convergence.as_recorded(member), [SIGNAL])
         elif member.attrs["inference"] == "smc":
@@ -135,24 +134,35 @@ def _members(fit: xr.DataTree) -> Finding:
     return Finding(faults, "", refuted, rows, _worst_of_members(fit, findings))
 
 
+def _on_members(fit: xr.DataTree) -> str:
+    found = members.of(fit)
+    chainless = [label for label, member in found.items() if member.attrs["inference"] == "exact"]
+    words = " Each member was judged by itself." if found else ""
+    if chainless:
+        words += (
+            f" No chain was run for {' or '.join(chainless)}, whose prior is estimated from the "
+            "data (empirical Bayes)."
+        )
+    return words
+
+
 def _sampled(fit: xr.DataTree, most: int) -> Finding:
     """By the fit's record of all its draws, unless the stored ones have been changed since."""
     signals, mixture = chains.signals_of(fit), "members" in fit.children
     unchanged = fit.attrs.get("posterior_digest") == convergence.digest(fit)
     if mixture and unchanged:
-        finding = _members(fit)
+        finding = _of_members(fit)
     else:
         recorded = convergence.as_recorded(fit) if unchanged else None
         evidence = recorded or convergence.of_stored_draws(fit, most)
         finding = chains.judge_chains(fit, evidence, signals)
         if mixture:
-            members = _members(fit)
-            rows = members.rows | finding.rows
-            faults, refuted = members.faults + finding.faults, members.refuted or finding.refuted
+            own = _of_members(fit)
+            rows = own.rows | finding.rows
+            faults, refuted = own.faults + finding.faults, own.refuted or finding.refuted
             finding = Finding(faults, "", refuted, rows, finding.pointwise)
     if not finding.faults:
-        praise = chains.praise(finding, signals) + " Each member was judged by itself." * mixture
-        return finding._replace(praise=praise)
+        return finding._replace(praise=chains.praise(finding, signals) + _on_members(fit))
     opening = "Not converged." if finding.refuted else "Convergence is not established."
     faults = finding.faults[:_MOST_FAULTS]
     faults += ["The table has more."] * (len(finding.faults) > _MOST_FAULTS)
@@ -178,13 +188,17 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
     praise = [] if faults else ["As to the computation:"] * bool(complaints) + [finding.praise]
     notes = [
-        line for name in ("notes", "noise_choice") for line in fit.attrs.get(name, "").splitlines()
+        f"The check of {name} passes although z = {check.z:.1f}: {check.excuse}."
+        for name, check in checks.items()
+        if check.ok and check.excuse
     ]
+    for name in ("notes", "noise_choice"):
+        notes += fit.attrs.get(name, "").splitlines()
     return Diagnosis(
         not faults and not complaints,
         not faults,
         " ".join(faults + complaints + praise + notes),
         finding.table,
-        noise.drop(columns="complaint"),
+        noise.drop(columns=["complaint", "excuse"]),
         finding.pointwise,
     )

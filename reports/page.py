@@ -18,6 +18,7 @@ from bayeslet.reports import (
     comparison,
     comparison_figures,
     events,
+    members,
     views,
 )
 from bayeslet.reports import structure_figures as structure
@@ -119,6 +120,32 @@ def _overview(fit: xr.DataTree) -> list[Any]:
     return items
 
 
+def _adjustments(fit: xr.DataTree) -> list[Any]:
+    if not (names := fit.attrs.get("adjustments")):
+        return []
+    lines = dict(zip(names.split(", "), fit.attrs["adjustment_notes"].splitlines(), strict=True))
+    untouched = (
+        "The draws are as they were sampled. The posterior's own values stand beside the adjusted "
+        "ones, as posterior_mean, posterior_lower and posterior_upper."
+    )
+    return [lines, untouched] if "posterior" in fit.children else [lines]
+
+
+def _members(fit: xr.DataTree) -> list[Any]:
+    if not members.estimates(fit):
+        return []
+    caption = (
+        "A distance is that of a member's mean from the stack's, in the members' own posterior sds."
+    )
+    if "channel_dim" in fit.attrs:
+        caption += " These are the members of the first channel."
+    items = [members.disagreement(fit), _table(members.table(fit), caption)]
+    if len(members.estimates(fit)) > 1:
+        caption = "Each member's own posterior, with its weight."
+        items.append(_picture(comparison_figures.plot_disagreement(fit), caption))
+    return items
+
+
 def _listed(found: pd.DataFrame, caption: str) -> Table:
     shown = found.nlargest(_MOST_FINDINGS, "probability").sort_index()
     if len(shown) < len(found):
@@ -157,6 +184,7 @@ def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
             _table(as_text(effects_table(fit)), caption)._replace(wordy=True),
             _picture(plot_estimate(fit), "The effects. Each is a curve."),
         ],
+        "Adjustments": _adjustments(fit),
         "The curves": [
             _picture(plot_curves(fit), "Below, look for a curve that is unlike all the others.")
         ],
@@ -221,6 +249,8 @@ def _convergence(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
     table = _table(
         rounded(diagnosis.table), "Each figure is the worst over the variable's elements."
     )
+    if not chain_figures.worst_elements(fit, diagnosis):
+        return [table]
     return [table, *(_picture(plot(fit, diagnosis), caption) for plot, caption in figures.items())]
 
 
@@ -252,7 +282,9 @@ def _noise(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
 def _of_field(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
     return {
         "": _overview(fit),
+        "Adjustments": _adjustments(fit),
         "Jumps and peaks": _findings(fit),
+        "The members": _members(fit),
         "Shrinkage": _shrinkage(fit),
         "Convergence": _convergence(fit, diagnosis),
         "Does the noise model hold?": _noise(fit, diagnosis),

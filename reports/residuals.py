@@ -12,6 +12,7 @@ from scipy import ndimage, stats
 from bayeslet.reports import views
 
 _FEWEST = 64
+_BEYOND_CHANCE = 4  # as a z
 _MOST_VALUES = 2**20
 _STRETCHES = 18
 _QUARTILE = 0.6745
@@ -23,6 +24,21 @@ class Check(NamedTuple):
     z: float
     ok: bool
     complaint: str
+    excuse: str = ""  # why it passes, if its departure is beyond chance
+
+
+def _check(
+    statistic: str, value: float, z: float, harmless: tuple[float, float], complaint: str
+) -> Check:
+    """A `value` within the `harmless` range passes, whatever its z."""
+    low, high = harmless
+    if abs(z) < _BEYOND_CHANCE or not low < value < high:
+        return Check(statistic, value, z, abs(z) < _BEYOND_CHANCE, complaint)
+    excuse = (
+        f"with so many values a small departure shows, but the {statistic} is {value:.2f}, and "
+        f"between {low:.2g} and {high:.2g} it is too small to matter"
+    )
+    return Check(statistic, value, z, True, complaint, excuse)
 
 
 def in_order(fit: xr.DataTree, variable: xr.DataArray) -> Any:
@@ -76,13 +92,12 @@ def _autocorrelation(y: Any) -> Check | None:
         "The noise looks autocorrelated, or the signal is rough everywhere: in the first case the "
         "estimate keeps noise and the band is too narrow."
     )
-    return Check(
-        "size of differences, lag 3 over lag 1",
-        np.exp(log_ratio),
-        z,
-        abs(z) < 4 or abs(log_ratio) < 0.2 or sharper / log_ratio < 0.4,
-        complaint,
-    )
+    statistic = "size of differences, lag 3 over lag 1"
+    check = _check(statistic, np.exp(log_ratio), z, (np.exp(-0.2), np.exp(0.2)), complaint)
+    if not check.ok and sharper / log_ratio < 0.4:
+        excuse = "higher differences show no such excess, so it comes from a wave in the signal"
+        return check._replace(ok=True, excuse=excuse)
+    return check
 
 
 def _normality(residuals: Any) -> Check:
@@ -91,7 +106,7 @@ def _normality(residuals: Any) -> Check:
     scores = np.copysign(stats.kurtosistest(residuals, axis=1).statistic, excesses)
     excess, z = float(excesses.mean()), float(np.median(scores))
     complaint = "The residuals do not have the distribution that the noise model gives them."
-    return Check("excess kurtosis", excess, z, abs(z) < 4 or abs(excess) < 0.5, complaint)
+    return _check("excess kurtosis", excess, z, (-0.5, 0.5), complaint)
 
 
 def _variance(y: Any) -> Check | None:
@@ -110,7 +125,7 @@ def _variance(y: Any) -> Check | None:
         "The noise level changes along the data, so the band is too wide in some places and too "
         "narrow in others."
     )
-    return Check("typical over smallest local sd", ratio, z, z < 4 or ratio < 1.5, complaint)
+    return _check("typical over smallest local sd", ratio, z, (0, 1.5), complaint)
 
 
 def _loud_stretch(y: Any) -> Check | None:
@@ -128,16 +143,14 @@ def _loud_stretch(y: Any) -> Check | None:
     ratio = loudest / typical
     z = np.log(max(ratio, 1)) * np.sqrt(parts[0].size)
     complaint = f"In part of the data the noise has {ratio:.2g} times its sd elsewhere."
-    return Check("loudest over typical local sd", ratio, z, z < 4 or ratio < 2, complaint)
+    return _check("loudest over typical local sd", ratio, z, (0, 2), complaint)
 
 
 def _correlation_left(residuals: Any) -> Check:
     lagged = float(np.mean(residuals[:, 1:] * residuals[:, :-1]) / np.mean(residuals**2))
     z = lagged * np.sqrt(residuals.shape[1])
     complaint = "The residuals are correlated, so the band is probably of the wrong width."
-    return Check(
-        "residuals' correlation at lag 1", lagged, z, abs(z) < 4 or abs(lagged) < 0.2, complaint
-    )
+    return _check("residuals' correlation at lag 1", lagged, z, (-0.2, 0.2), complaint)
 
 
 def _variance_left(residuals: Any) -> Check:
@@ -148,9 +161,7 @@ def _variance_left(residuals: Any) -> Check:
     scores = (np.cbrt(squares) - 1 + spread) / np.sqrt(spread)
     sd, z = np.sqrt(squares[np.abs(scores).argmax()]), scores[np.abs(scores).argmax()]
     complaint = f"In part of the data the noise has {sd:.2g} times the sd that its model gives it."
-    return Check(
-        "furthest local sd over the model's", sd, z, abs(z) < 4 or 0.75 < sd < 1.33, complaint
-    )
+    return _check("furthest local sd over the model's", sd, z, (0.75, 1.33), complaint)
 
 
 def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:

@@ -117,9 +117,7 @@ def tracks(fit: xr.DataTree, most: int | None = None) -> Iterator[Track]:
     order, shape = [split] * bool(split) + dims, (len(names), labels.size)
     sizes = {dim: mean.sizes[dim] for dim in order}
     data = [variable.set_dims(sizes).values.reshape(shape) for variable in _data(fit)]
-    draws = fit["posterior"].to_dataset()["f"].transpose("chain", "draw", *order).values
-    draws = draws.reshape(-1, *shape)
-    rows = np.linspace(0, len(draws) - 1, min(len(draws), _MOST_DRAWS)).astype(int)
+    draws = views.calibrated_draws(fit, order, _MOST_DRAWS).reshape(-1, *shape)
     for k, name in enumerate(names[:most]):
         own = _Data(*(values[k] for values in data))
-        yield _track(name, draws[rows, k], own, labels, views.is_irregular(fit))
+        yield _track(name, draws[:, k], own, labels, views.is_irregular(fit))

@@ -1,5 +1,6 @@
 """Which part of a fit a figure shows: a line for each channel, or one plane."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,26 @@ def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     return found.squeeze(single if set(grid) - set(single) else set(single) - {grid[0]}, drop=True)
 
 
+def calibrated_draws(fit: xr.DataTree, dims: Sequence[Any], most: int | None = None) -> Any:
+    """At `most` so many draws of f, evenly spread and indexed (draw, *dims).
+
+    Where the estimate was adjusted, they are moved with its mean and stretched with its band.
+    """
+    f = fit["posterior"].to_dataset()["f"].transpose("chain", "draw", *dims).values
+    f = f.reshape(-1, *f.shape[2:])
+    if most is not None and len(f) > most:
+        f = f[np.linspace(0, len(f) - 1, most).astype(int)]
+    estimate = fit["estimate"].to_dataset().transpose(*dims)
+    if not fit.attrs.get("adjustments"):
+        return f
+    width = (estimate["upper"] - estimate["lower"]).values
+    own = (estimate["posterior_upper"] - estimate["posterior_lower"]).values
+    moved = f - estimate["posterior_mean"].values
+    moved *= np.divide(width, own, out=np.ones(own.shape), where=own > 0)
+    moved += estimate["mean"].values
+    return moved
+
+
 def grid_dims(fit: xr.DataTree, found: xr.Dataset) -> list[Any]:
     return [dim for dim in found["data"].dims if dim != fit.attrs.get("channel_dim")]
 
@@ -88,9 +109,9 @@ def abscissa(line: xr.Dataset) -> tuple[str, Any]:
     return str(dim), labels.to_numpy() if labels.dtype.kind in "iufM" else np.arange(labels.size)
 
 
-def plane(fit: xr.DataTree) -> tuple[xr.Dataset, str]:
+def plane(fit: xr.DataTree, **more: xr.DataArray) -> tuple[xr.Dataset, str]:
     """An image, or the middle plane of a volume, with colour last; and a note on what was cut."""
-    found, channel = fields(fit), fit.attrs.get("channel_dim")
+    found, channel = fields(fit, **more), fit.attrs.get("channel_dim")
     cut = grid_dims(fit, found)[:-2]
     if channel in found.dims and found.sizes[channel] != 3:
         cut.append(channel)

@@ -21,6 +21,8 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.frame import grid_shape

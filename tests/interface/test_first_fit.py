@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import bayeslet as bl
-from bayeslet import inputs, progress
-from bayeslet import precompiling as rehearsal
+from bayeslet import inputs, precompiling, progress
 from bayeslet.kernels.compiling import linking
 from bayeslet.kernels.compiling.decorators import kernel
-from bayeslet.models.core.model import Inference
+from bayeslet.models.core.model import Posterior
+from bayeslet.models.core.outcome import Outcome
 from bayeslet.problem import NoiseArguments, Problem
 
 Y = np.random.default_rng(0).normal(size=64)
@@ -27,24 +27,24 @@ def double(x):
 def first_fit(tmp_path, monkeypatch):
     """A new process with an empty cache, whose every fit needs one small kernel."""
 
-    def infer(problem, model, run):
+    def infer(problem, model, run, extras):
         kernel(double)(1.0)
-        return Inference("exact", {"mean": 0 * problem.y})
+        return Outcome(Posterior("exact", {"mean": 0 * problem.y}))
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(progress, "_told", threading.Event())
-    monkeypatch.setattr(rehearsal, "_started", threading.Event())
-    monkeypatch.setattr(Problem, "_infer_one", infer)
+    monkeypatch.setattr(precompiling, "_started", threading.Event())
+    monkeypatch.setattr(Problem, "_fit_channel", infer)
 
 
 @pytest.fixture
 def started(monkeypatch):
     """The second processes; each would wait until it is ended."""
-    processes, start = [], rehearsal._start
-    monkeypatch.setattr(rehearsal, "_CODE", "import time; time.sleep(60)")
+    processes, start = [], precompiling._start
+    monkeypatch.setattr(precompiling, "_CODE", "import time; time.sleep(60)")
     monkeypatch.setattr(
-        rehearsal, "_start", lambda plain: processes.append(start(plain)) or processes[-1]
+        precompiling, "_start", lambda plain: processes.append(start(plain)) or processes[-1]
     )
     return processes
 
@@ -77,7 +77,7 @@ def test_the_library_says_it_once_to_whoever_watches(
 def test_a_second_process_runs_only_while_the_cache_is_cold(started):
     bl.denoise(Y, noise="white", cores=2)
     assert [process.returncode not in (None, 0) for process in started] == [True]
-    rehearsal._started.clear()
+    precompiling._started.clear()
     bl.denoise(Y, noise="white", cores=2)
     assert len(started) == 1
 
@@ -101,7 +101,7 @@ def test_ctrl_c_ends_the_second_process(started):
     problem = Problem.of(Y, NoiseArguments(), "reflect", None, None, run)
 
     def interrupted():
-        with rehearsal.compiling_ahead(problem, bl.Stack(), run):
+        with precompiling.compiling_ahead(problem, bl.Stack(), run):
             kernel(double)(1.0)
             assert started[0].poll() is None
             raise KeyboardInterrupt
@@ -112,17 +112,22 @@ def test_ctrl_c_ends_the_second_process(started):
 
 
 def test_the_second_process_ends_when_its_parent_is_gone():
-    stuck = "import time, bayeslet.precompiling as r; r._rehearse = lambda _: time.sleep(600); "
+    stuck = (
+        "import time, bayeslet.precompiling as r; r._fit_made_up_data = lambda _: time.sleep(600); "
+    )
     subprocess.run(
-        [sys.executable, "-c", stuck + rehearsal._CODE, "True"], input=b"", timeout=120, check=True
+        [sys.executable, "-c", stuck + precompiling._CODE, "True"],
+        input=b"",
+        timeout=120,
+        check=True,
     )
 
 
 @pytest.mark.parametrize("plain", [True, False])
-def test_the_rehearsal_fits_the_members_but_the_trend(monkeypatch, plain):
+def test_the_second_process_fits_the_members_but_the_trend(monkeypatch, plain):
     fitted = []
-    monkeypatch.setattr(Problem, "_infer_one", lambda _, model, run: fitted.append(model.name))
-    rehearsal._rehearse(plain)
+    monkeypatch.setattr(Problem, "_fit_channel", lambda _, model, *rest: fitted.append(model.name))
+    precompiling._fit_made_up_data(plain)
     assert fitted[0] == "warp"
     assert "trend" not in fitted
     assert ("complex-mixture" in fitted) == plain

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from bayeslet.kernels.draws.streaming import Summary
+from bayeslet.kernels.draws.streaming import Histogram
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.special.mills import mills
 from bayeslet.kernels.special.random import fill_log_gamma
@@ -46,10 +46,9 @@ def test_log_gamma_draws_of_a_tiny_shape_do_not_underflow(rng):
 def test_streaming_summary_matches_the_stored_draws(rng):
     sd = np.array([0.03, 0.2, 1.0, 2.0])
     draws = 1e6 + sd * rng.standard_t(5, size=(20_000, 4))
-    summary = Summary(4, len(draws))
+    summary = Histogram(4, len(draws))
     for batch in np.array_split(draws, 2000):
         summary.add(batch)
-    assert_allclose(summary.sd(), draws.std(axis=0, ddof=1), rtol=1e-7)
     for probability in (0.025, 0.5, 0.975):
         error = summary.quantile(probability) - np.quantile(draws, probability, axis=0)
         assert np.abs(error / sd).max() < 0.03

@@ -158,7 +158,7 @@ def test_the_declared_model_is_the_one_that_is_sampled(sampler, rng):
         sampler.update(walker, 3, rng)
         point = sampler.point_of(walker, rng)
         f, likelihood, prior = evaluate(point)
-        assert_allclose(f, sampler.data.effects(sampler.curves(walker)), atol=1e-9)
+        assert_allclose(f, sampler.data.effects(sampler.signal(walker)), atol=1e-9)
         left = walker.observed - sampler.data.matrix @ walker.effects.coefficients
         coarse = left[:, : sampler.layout.coarse]
         sums = coarse.T @ coarse, np.sum(left**2, axis=0)
@@ -188,5 +188,5 @@ def test_walkers_that_are_stuck_are_a_problem_although_the_chains_look_mixed(rng
     tree = np.tile(np.arange(1000) % chains._TREES, (4, 1))
     moving = rng.normal(size=(4, 1000, 1, 5))
     stuck = np.take_along_axis(moving, tree[..., None, None], axis=1)
-    assert chains._problems(chains.Draws(moving, None, None, None, tree)) == []
-    assert "Not converged" in chains._problems(chains.Draws(stuck, None, None, None, tree))[0]
+    assert chains._problems(moving, tree) == ()
+    assert "Not converged" in chains._problems(stuck, tree)[0]

@@ -5,12 +5,13 @@ import pytest
 from scipy import signal
 
 import bayeslet as bl
+from bayeslet.models.adjusting.ends import margins, with_ends
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
 from bayeslet.models.core.samples import observe_samples, with_samples
-from bayeslet.models.default.recipe import default_members
+from bayeslet.models.default.recipe import candidates
 from bayeslet.models.noise.request import ERROR_BARS, Request
-from bayeslet.models.scoring.stein import try_members
+from bayeslet.models.scoring.stein import try_out
 
 N = 96
 T = np.arange(N) / N
@@ -35,9 +36,13 @@ def test_the_estimated_error_is_the_error_on_average(rng, make):
     gaps, errors = [], []
     for seed in range(24):
         y, data = make(rng)
-        models = list(default_members(data).values())
-        trial = try_members(models, data, Run(np.random.SeedSequence(seed), 1))
-        errors.append(np.square(trial.means - F).sum(axis=1) / SD**2)
+        entrants = [candidate.in_the_trial() for candidate in candidates(data).values()]
+        trial = try_out(entrants, data, Run(np.random.SeedSequence(seed), 1))
+        means = [
+            with_ends(posterior, entrant.model.sees_past_ends, margins(data), 0.95)["mean"]
+            for entrant, posterior in zip(entrants, trial.posteriors, strict=True)
+        ]
+        errors.append(np.square(means - F).sum(axis=1) / SD**2)
         estimated = trial.products.sum(axis=0).diagonal() - np.square(y - F).sum() / SD**2 + N
         gaps.append(estimated - errors[-1])
     slack = 3.5 * np.std(gaps, axis=0) / np.sqrt(len(gaps))

@@ -9,7 +9,8 @@ from scipy import stats
 import bayeslet as bl
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
-from bayeslet.models.scoring.heldout import error_products, stacking_weights
+from bayeslet.models.scoring.heldout import error_products
+from bayeslet.models.scoring.weights import stacking_weights
 
 
 @pytest.fixture(scope="module")
