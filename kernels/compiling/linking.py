@@ -29,6 +29,9 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.core.types.misc import unliteral
 from numba.core.untyped_passes import InlineClosureLikes
 
+from bayeslet.kernels.compiling.boxing import UninterruptibleAPI
+from bayeslet.kernels.compiling.interrupts import deliver_interrupts, interrupts_held
+
 listeners: list[Callable[[bool], None]] = []
 """Each is called before a kernel is compiled, and told whether the result will be kept on disk."""
 
@@ -158,7 +161,9 @@ class Inner(CPUDispatcher):
         super().__init__(function, local_types, targetoptions, _LeanCompiler)
 
     def compile(self, signature: Any) -> Any:
-        with _in_parts():
+        """Ctrl-C takes effect between functions, where Numba is also prepared for an error."""
+        deliver_interrupts()
+        with interrupts_held(), _in_parts():
             return super().compile(signature)
 
     def get_call_template(self, args: Any, keywords: Any) -> Any:
@@ -202,12 +207,20 @@ class Entry(CPUDispatcher):
     def _numba_type_(self) -> Any:
         return self._inner._numba_type_
 
+    def compile(self, signature: Any) -> Any:
+        """Compile, or load from the disk."""
+        with interrupts_held():
+            return super().compile(signature)
+
     def _link(self, args: Any, return_type: Any) -> Any:
         for listener in tuple(listeners):
             listener(self._cache.cache_path is not None)
         self._inner.compile(tuple(args))
+        deliver_interrupts()
         part = self._inner.overloads[tuple(args)]
-        context, described = part.target_context, copy(part.fndesc)
+        python_api = partial(UninterruptibleAPI, part.target_context)
+        context = part.target_context.subtarget(get_python_api=python_api)
+        described = copy(part.fndesc)
         # The wrapper adds constants to its environment. The part's own may already lie in the file
         # of a caller, and would be loaded from there without them.
         described.env_name += "_wrapper"

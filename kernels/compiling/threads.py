@@ -1,9 +1,14 @@
-"""Sharing short spells of work among threads."""
+"""Sharing short spells of work among threads.
+
+Ctrl-C is held back while threads wait for each other, since it could leave them waiting.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from threading import Event
 from typing import Any
+
+from bayeslet.kernels.compiling.interrupts import deliver_interrupts, interrupts_held
 
 type Map = Callable[..., Iterable[Any]]
 """The built-in `map`, or that of a pool of threads."""
@@ -11,8 +16,11 @@ type Map = Callable[..., Iterable[Any]]
 
 def side_by_side[S, T](parallel_map: Map, work: Callable[[S], T], items: Sequence[S]) -> list[T]:
     """`work` on one item a thread. The caller takes the first, which saves waking two threads."""
-    others = parallel_map(work, items[1:])
-    return [work(items[0]), *others]
+    if len(items) == 1:
+        return [work(items[0])]
+    with interrupts_held():
+        others = parallel_map(work, items[1:])
+        return [work(items[0]), *others]
 
 
 def shared[S, T](
@@ -46,6 +54,7 @@ def in_turn[S, T](
     def share(_: int) -> None:
         try:
             while (index := next(claims)) < len(items):
+                deliver_interrupts()
                 found = find(items[index])
                 if index:
                     added[index - 1].wait()
@@ -58,4 +67,5 @@ def in_turn[S, T](
                 event.set()
             raise
 
-    side_by_side(parallel_map, share, range(max(min(threads, len(items)), 1)))
+    with interrupts_held():
+        side_by_side(parallel_map, share, range(max(min(threads, len(items)), 1)))
