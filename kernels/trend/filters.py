@@ -11,11 +11,10 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.compiling.decorators import inlined, routine
-from bayeslet.kernels.compiling.lanes import WIDTH as LANES
-from bayeslet.kernels.compiling.lanes import by_bit, put, split, spread
+from bayeslet.kernels.compiling.vectors import by_bit, mantissa_and_power, store
 from bayeslet.kernels.special.elementary import log
 from bayeslet.kernels.trend import messages as gaussian
-from bayeslet.kernels.trend.messages import KNOWN, Message, Row, Rows
+from bayeslet.kernels.trend.messages import KNOWN, LANES, Message, Row, Rows, in_every_lane
 
 _LOG_2 = math.log(2.0)
 
@@ -104,15 +103,15 @@ def cross(
     ``out[0]`` gets each lane's log evidence, up to a constant, and `trail` its messages, WIDTH
     rows a node.
     """
-    message, zero = gaussian.in_lanes(near), spread(0.0)
-    squares, product, twos = zero, spread(1.0), zero
+    message, zero = gaussian.in_lanes(near), in_every_lane(0.0)
+    squares, product, twos = zero, in_every_lane(1.0), zero
     for done in range(stop - first):
         t = first + done if ahead else stop - 1 - done
         at, now = np.uint64(t), chain.shock
         variances = (
-            by_bit(0, now[0, at], proposed[0, at]),
-            by_bit(1, now[1, at], proposed[1, at]),
-            by_bit(1, now[2, at], proposed[2, at]),
+            by_bit(0, in_every_lane(now[0, at]), in_every_lane(proposed[0, at])),
+            by_bit(1, in_every_lane(now[1, at]), in_every_lane(proposed[1, at])),
+            by_bit(1, in_every_lane(now[2, at]), in_every_lane(proposed[2, at])),
         )
         if ahead:
             rows, error = gaussian.step_ahead(
@@ -123,21 +122,21 @@ def cross(
         for k in range(high - low):
             i = low + k if ahead else high - 1 - k
             message, surprise, variance = _seen(chain, message, i, ahead, zero)
-            product, more = split(product * variance)
+            product, more = mantissa_and_power(product * variance)
             squares, twos = squares + surprise * surprise / variance, twos + more
         if not ahead:
             rows, error = _shocked(chain, message.rows, message.error, variances)
             message = Message(*gaussian.step_back(rows, error, chain.step[at], chain.span[at]))
         for k in range(9):
-            put(trail, gaussian.WIDTH * done + k, message.rows[k])
+            store(trail, LANES * (gaussian.WIDTH * done + k), message.rows[k])
         for k in range(5 if chain.correlated else 0):
-            put(trail, gaussian.WIDTH * done + 9 + k, message.error[k])
+            store(trail, LANES * (gaussian.WIDTH * done + 9 + k), message.error[k])
 
     other = gaussian.in_lanes(far)
     left, right, node = (message, other, stop) if ahead else (other, message, first)
     _, last_squares, last_product = join(chain, left, right, node)
-    put(out, 0, squares + last_squares + twos * _LOG_2)
-    put(out, 1, product * last_product)
+    store(out, 0, squares + last_squares + twos * _LOG_2)
+    store(out, LANES, product * last_product)
     for lane in range(LANES):
         out[0, lane] = -0.5 * (out[0, lane] + log(out[1, lane]))
 

@@ -9,23 +9,30 @@ A message is a chain of conditional distributions, one row each:
 Variances are only ever added and scaled, never subtracted, so they may differ by any factor: a
 known state and a flat one are messages like any other. The updates are those of Gentleman (1973)
 and Bierman (1977). The same ones serve both directions along the series, and floats as well as
-`Lanes`.
+vectors.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import inlined
-from bayeslet.kernels.compiling.lanes import spread
+from bayeslet.kernels.compiling.vector_type import VectorType
+from bayeslet.kernels.compiling.vectors import filler
 
 KNOWN = 1e-60
 """The variance of what is held fixed."""
 
 WIDTH = 14
 """The numbers in a stored message."""
+
+LANES = 4
+"""A recursion along a series cannot be vectorised, but so many versions of it can run as one."""
+
+in_every_lane = filler(VectorType(float64, LANES, reorder=True))
 
 
 class Rows(NamedTuple):
@@ -232,7 +239,7 @@ def store(message: Message, table: Floats, t: int) -> None:
 @inlined
 def in_lanes(message: Message) -> Message:
     """The same message in every lane."""
-    r, e, s = message.rows, message.error, spread
+    r, e, s = message.rows, message.error, in_every_lane
     rows = Rows(s(r[0]), s(r[1]), s(r[2]), s(r[3]), s(r[4]), s(r[5]), s(r[6]), s(r[7]), s(r[8]))
     return Message(rows, Row(s(e[0]), s(e[1]), s(e[2]), s(e[3]), s(e[4])))
 

@@ -14,13 +14,12 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
-from bayeslet.kernels.compiling.lanes import WIDTH as LANES
 from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.trend import filters
 from bayeslet.kernels.trend import messages as gaussian
 from bayeslet.kernels.trend.filters import Chain
-from bayeslet.kernels.trend.messages import KNOWN, WIDTH, Message, Row
+from bayeslet.kernels.trend.messages import KNOWN, LANES, WIDTH, Message, Row
 from bayeslet.kernels.trend.prior import Prior, State, fill_shocks, log_step_ratio, variance_of
 from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks
 

@@ -107,9 +107,9 @@ def pass_up(
         own, start = 2 * line * order[turn], 0
         if rows.cuts[row] == 0:
             start = columns.pixels
-            store(table, own + start - WIDTH, 0.0)
+            store(table, own + start - WIDTH, filled(0.0))
             for at in range(0, start, WIDTH):
-                store(table, own + line + at, 0.0)
+                store(table, own + line + at, filled(0.0))
             target, source = table[row, 0], pixels[rows.first[row]]
             for i in range(source.size):
                 target[i] = source[i]
@@ -301,4 +301,4 @@ def pass_down(
             for i in range(target.size):
                 target[i] = source[i]
         for at in range(0, line if counting else 2 * line, WIDTH):
-            store(inbox, box + at, 0.0)
+            store(inbox, box + at, filled(0.0))

@@ -9,7 +9,8 @@ from scipy import stats
 from bayeslet.kernels.caravan import density
 from bayeslet.kernels.caravan.gamma import fill_many_log_gammas
 from bayeslet.kernels.compiling import vector_math
-from bayeslet.kernels.compiling.vectors import WIDTH, load_part, store_part
+from bayeslet.kernels.compiling.vector_type import VectorType
+from bayeslet.kernels.compiling.vectors import WIDTH, block_access, filler, load_part, store_part
 
 
 def over_arrays(function):
@@ -39,6 +40,35 @@ def test_functions_match_numpy_and_write_nothing_past_the_end(function, expected
 def test_a_strided_array_is_refused():
     with pytest.raises(numba.TypingError):
         over_arrays(vector_math.exps)(np.zeros(32)[::2], np.zeros(16))
+
+
+@pytest.mark.parametrize(
+    ("element", "width", "rows"), [("float64", 4, 1), ("float64", 8, 2), ("float32", 64, 8)]
+)
+def test_any_type_of_vector_has_the_arithmetic_of_its_element(rng, element, width, rows):
+    kind = VectorType(getattr(numba, element), width)
+    read, write = block_access(kind, rows)
+    filled = filler(kind)
+
+    @numba.njit
+    def transform(matrix, number):
+        block = read(matrix, 1, 2)
+        write(matrix, 1, 2, (number * block - filled(3)) / (block + number))
+
+    matrix = rng.uniform(1, 2, (10, 11)).astype(element)
+    expected = matrix.copy()
+    block = expected[1 : 1 + rows, 2 : 2 + width // rows]
+    block[:] = (4 * block - 3) / (block + 4)
+    transform(matrix, matrix.dtype.type(4))
+    assert_allclose(matrix, expected, rtol=4 * np.finfo(element).eps)
+
+
+def test_types_of_vector_do_not_mix():
+    singles, doubles = (filler(VectorType(each, 8)) for each in (numba.float32, numba.float64))
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda: singles(1) + doubles(1))()
+    with pytest.raises(numba.TypingError):
+        over_arrays(vector_math.exps)(np.zeros(16, np.float32), np.zeros(16))
 
 
 @numba.njit
