@@ -22,19 +22,18 @@ class Pyramid(NamedTuple):
     scaling: Floats
 
 
-def _plan(
-    wavelet: Wavelet, ndim: int, axes: Sequence[int] | None
-) -> tuple[pywt.Wavelet, tuple[int, ...], int]:
-    """PyWavelets' filter bank, the axes, and the roll that turns its phase into the wavelet's."""
+def _filter_bank(wavelet: Wavelet) -> tuple[pywt.Wavelet, int]:
+    """PyWavelets' filter bank, and the roll that turns its phase into the wavelet's."""
     low, high = wavelet.low, wavelet.high
     bank = pywt.Wavelet(filter_bank=[low, high, low[::-1], high[::-1]])
-    return bank, tuple(range(ndim) if axes is None else axes), low.size // 2 - wavelet.phase
+    return bank, low.size // 2 - wavelet.phase
 
 
-def dwt(x: Floats, wavelet: Wavelet, levels: int, axes: Sequence[int] | None = None) -> Pyramid:
-    """Transform along `axes` (default: all), whose lengths must be multiples of 2^levels."""
-    bank, axes, roll = _plan(wavelet, x.ndim, axes)
-    if any(x.shape[axis] % 2**levels for axis in axes):
+def dwt(x: Floats, wavelet: Wavelet, levels: int) -> Pyramid:
+    """Transform along all axes, whose lengths must be multiples of 2^levels."""
+    bank, roll = _filter_bank(wavelet)
+    axes = tuple(range(x.ndim))
+    if any(length % 2**levels for length in x.shape):
         raise ValueError(f"{levels} levels need lengths divisible by {2**levels}, not {x.shape}")
     details = []
     for _ in range(levels):
@@ -45,9 +44,10 @@ def dwt(x: Floats, wavelet: Wavelet, levels: int, axes: Sequence[int] | None = N
 
 
 def idwt(pyramid: Pyramid, wavelet: Wavelet, axes: Sequence[int] | None = None) -> Floats:
-    """Invert `dwt`."""
+    """Invert `dwt`, along `axes` if the others make a batch."""
     x = pyramid.scaling
-    bank, axes, roll = _plan(wavelet, x.ndim, axes)
+    bank, roll = _filter_bank(wavelet)
+    axes = tuple(range(x.ndim) if axes is None else axes)
     for bands in reversed(pyramid.details):
         x = pywt.idwtn({"a" * len(axes): x, **bands}, bank, "periodization", axes)
         x = np.roll(x, -roll, axes)

@@ -72,7 +72,7 @@ def _damp(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None
 
 
 @routine
-def _log_jumps(chain: Chain, prior: Prior, state: State, t: int, sizes: Floats) -> float:
+def _log_jumps(prior: Prior, state: State, t: int, sizes: Floats) -> float:
     """The log density of the level's shocks in intervals t and t + 1, and of their variances."""
     h = state.log_variance[0]
     total = log_steps(h, state.mean[0], state.persistence[0], t, t + 2)
@@ -103,7 +103,7 @@ def swap_jumps(
         first, stop = chain.first[t + 1], chain.first[t + 2]
         reach, gain = min(stop + 1, signal.size), 0.0
         for sign in (-1.0, 1.0, 0.0):  # before, after, and back again unless accepted
-            gain += sign * _log_jumps(chain, prior, state, t, sizes)
+            gain += sign * _log_jumps(prior, state, t, sizes)
             gain += sign * log_likelihood(found[0], found[1], found[2], signal, first, reach)
             if sign == 0 or (sign > 0 and accepts(rng, gain)):
                 break

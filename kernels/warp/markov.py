@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.shrinkage.slabs import draw_slab, fill_log_bayes, fill_moments, fill_score
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.warp.graph import Block, Graph, halves
@@ -27,6 +27,7 @@ from bayeslet.kernels.warp.upward import (
     Tables,
     axis_probability,
     gather_cuts,
+    level_of,
     new_choices,
 )
 
@@ -52,11 +53,6 @@ def with_pruning(prior: Prior, noise: Floats) -> MarkovPrior:
     )
 
 
-@inlined
-def _level(graph: Graph, prior: MarkovPrior, block: Block) -> int:
-    return max(prior.noise.size - graph.rows.height[block[0]] - graph.columns.height[block[1]], 0)
-
-
 @routine
 def _terms(
     graph: Graph,
@@ -70,7 +66,7 @@ def _terms(
     """Store log λ_d BF Φ_t Φ_t by (state, cut), and w over its noise sd; count the cuts."""
     cuts, level = (
         gather_cuts(graph, tables, block[0], block[1], block[1] + 1, choices),
-        _level(graph, prior, block),
+        level_of(graph, prior, *block),
     )
     for cut in range(cuts):
         w, noise = choices.coefficient[cut, :1], prior.noise[level]
@@ -114,7 +110,7 @@ def upward(graph: Graph, prior: MarkovPrior, tables: Tables) -> Floats:
     for block in np.ndindex(tables.mean.shape):
         cuts = _terms(graph, prior, tables, log_ratio, block, choices, terms)
         for parent in range(states if cuts else 0):
-            transition = prior.transition[_level(graph, prior, block), parent]
+            transition = prior.transition[level_of(graph, prior, *block), parent]
             log_ratio[block[0], block[1], parent] = _normalise(transition, terms, cuts, chances)
     return log_ratio
 
@@ -142,7 +138,7 @@ def downward(
             reach[row, column, 0] += graph.rows.weight[row] * graph.columns.weight[column]
             cuts, level = (
                 _terms(graph, prior, tables, log_ratio, block, choices, terms),
-                _level(graph, prior, block),
+                level_of(graph, prior, *block),
             )
             if not cuts:
                 out[0, graph.rows.first[row], column] = error[row, column].sum()
@@ -195,7 +191,7 @@ def draw_signal(
         block, parent, value = pending.pop()
         cuts, level = (
             _terms(graph, prior, tables, log_ratio, block, choices, terms),
-            _level(graph, prior, block),
+            level_of(graph, prior, *block),
         )
         if not cuts:
             out[graph.rows.first[block[0]], block[1]] = value

@@ -73,7 +73,7 @@ def new_choices(graph: Graph) -> Choices:
 def level_of(graph: Graph, prior: Any, row: int, column: int) -> int:
     """Levels count up from the pixels; the few blocks above level 0 share its prior."""
     height = graph.rows.height[row] + graph.columns.height[column]
-    return max(prior.slab_variance.size - height, 0)
+    return max(len(prior.slab_variance) - height, 0)
 
 
 @inlined

@@ -28,10 +28,10 @@ from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
 from bayeslet.kernels.caravan.sweep import State, given_energy
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
-from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood, refresh
+from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.weighted.columns import Columns, combine, dot, overlap
-from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to, whiten
+from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
 
 type Generator = np.random.Generator
@@ -209,15 +209,11 @@ def advance(
     edges, levels = columns.edges, layout.ridge.size
     found, steps = new_likelihood(noise.series, noise.state), np.empty(edges[-2])
     regression = new_regression(columns, coefficients, noise)
-    choices = new_choices(edges[-1], np.empty(0, np.int64), levels)
-    for k in range(edges[-2], edges[-1]):
-        choices.variance[k] = choices.other[k] = scaling_variance
+    choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
         for j in range(levels):
             _offer(state, j, edges[j], edges[j + 1], layout.ridge[j], choices, steps, rng)
-        refresh(found, noise.anchor, rng)
-        whiten(regression, found)
-        update_coefficients(regression, choices, found, rng)
+        update_coefficients(regression, choices, found, noise.anchor, rng)
         for k in range(steps.size):
             state.log_local[k] += choices.flipped[k] * steps[k]
             state.standardised[k] = coefficients[k, 0] / sd_of(

@@ -12,10 +12,10 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
-from bayeslet.kernels.likelihood.working import new_likelihood, refresh
+from bayeslet.kernels.likelihood.working import new_likelihood
 from bayeslet.kernels.shrinkage.complex_mixture import Prior, draw_gig, draw_inverse_wishart
 from bayeslet.kernels.weighted.columns import Columns, combine
-from bayeslet.kernels.weighted.regression import Choices, Regression, whiten
+from bayeslet.kernels.weighted.regression import Choices, Regression
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
 
 type Generator = np.random.Generator
@@ -90,14 +90,10 @@ def advance(
     found, levels = new_likelihood(noise.series, noise.state), state.weight.size
     turned = Columns(first, stop, place, np.empty_like(values), edges, taps)
     regression = new_regression(turned, np.empty_like(state.coefficients), noise)
-    choices = new_choices(edges[-1], np.empty(0, np.int64), levels)
-    for k in range(edges[-2], edges[-1]):
-        choices.variance[k] = choices.other[k] = scaling_variance
+    choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
         _turn(columns, state, regression, choices)
-        refresh(found, noise.anchor, rng)
-        whiten(regression, found)
-        update_coefficients(regression, choices, found, rng)
+        update_coefficients(regression, choices, found, noise.anchor, rng)
         for j in range(levels):
             _update_level(prior, state, j, edges[j], edges[j + 1], regression.coefficients, rng)
         for k in range(edges[-2], edges[-1]):

@@ -16,12 +16,12 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
-from bayeslet.kernels.likelihood.working import new_likelihood, refresh
+from bayeslet.kernels.likelihood.working import new_likelihood
 from bayeslet.kernels.shrinkage.slabs import LAPLACE, NORMAL
 from bayeslet.kernels.shrinkage.spike_slab import ETA, RHO, TAU, Prior, propose
 from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.weighted.columns import Columns, combine
-from bayeslet.kernels.weighted.regression import Choices, whiten
+from bayeslet.kernels.weighted.regression import Choices
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
 
 type Generator = np.random.Generator
@@ -134,9 +134,8 @@ def advance(
     edges, levels = columns.edges, state.hyper.shape[1]
     found, counts = new_likelihood(noise.series, noise.state), np.empty((3, levels))
     regression = new_regression(columns, state.coefficients, noise)
-    choices = new_choices(edges[-1], parents, levels)
+    choices = new_choices(edges, parents, scaling_variance)
     for k in range(edges[-1]):
-        choices.variance[k] = choices.other[k] = scaling_variance
         choices.load[k] += state.coefficients[k, 0] != 0
         if k < parents.size and parents[k] >= 0:
             choices.load[parents[k]] += choices.load[k]
@@ -146,9 +145,7 @@ def advance(
                 slab, kept = state.hyper[TAU, j] * state.mixing[k], state.coefficients[k, 0] != 0
                 choices.variance[k], choices.other[k] = (slab, 0.0) if kept else (0.0, slab)
         _fill_tree_odds(state.hyper, empty_chances(state.hyper), choices.tree_odds)
-        refresh(found, noise.anchor, rng)
-        whiten(regression, found)
-        update_coefficients(regression, choices, found, rng)
+        update_coefficients(regression, choices, found, noise.anchor, rng)
         combine(columns, state.coefficients, noise.signal)
         _update_slabs(prior, state, edges, choices, counts, rng)
         _update_chances(prior, state.hyper, counts, rng)

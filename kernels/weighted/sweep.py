@@ -6,7 +6,7 @@ from bayeslet.kernels.arrays import Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian
 from bayeslet.kernels.likelihood.update import Noise
-from bayeslet.kernels.likelihood.working import Likelihood
+from bayeslet.kernels.likelihood.working import Anchor, Likelihood, refresh
 from bayeslet.kernels.weighted.blocks import (
     MOST_PARTNERS,
     RUN,
@@ -24,6 +24,7 @@ from bayeslet.kernels.weighted.regression import (
     draw_given,
     flip,
     move_to,
+    whiten,
 )
 
 type Generator = np.random.Generator
@@ -40,9 +41,13 @@ def new_regression(columns: Columns, coefficients: np.ndarray, noise: Noise) -> 
 
 
 @kernel
-def new_choices(size: int, parents: Integers, levels: int) -> Choices:
+def new_choices(edges: Integers, parents: Integers, scaling_variance: float) -> Choices:
+    """The scaling coefficients have one variance for good; a prior offers the others'."""
+    size, levels = edges[-1], edges.size - 2
     space, counts = np.zeros((3, size)), np.zeros((2, size), np.int64)
     odds = np.zeros((levels, levels + 1))
+    for k in range(edges[-2], size):
+        space[0, k] = space[1, k] = scaling_variance
     return Choices(space[0], space[1], space[2], counts[0], parents, counts[1], odds)
 
 
@@ -75,9 +80,11 @@ def _update_singly(
 
 @kernel
 def update_coefficients(
-    regression: Regression, choices: Choices, found: Likelihood, rng: Generator
+    regression: Regression, choices: Choices, found: Likelihood, anchor: Anchor, rng: Generator
 ) -> None:
     """Every coefficient singly, from the coarsest, and some runs of each level in blocks."""
+    refresh(found, anchor, rng)
+    whiten(regression, found)
     edges, now = regression.columns.edges, regression.coefficients
     most, parts = MOST_PARTNERS + RUN, now.shape[1]
     block = Block(
