@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -39,8 +39,6 @@ from bayeslet.kernels.compiling.vectors import (
     where_above,
 )
 from bayeslet.kernels.special.random import accepts, any_step
-
-type Generator = np.random.Generator
 
 _LOUD = 3.0  # a coefficient this large pins down its own θτ
 _WIDEST_PEAK = 64

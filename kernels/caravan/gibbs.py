@@ -5,9 +5,7 @@ The paper misprints the conditional mean of β: it is y ξ₁ / σ².
 
 import math
 
-import numpy as np
-
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -31,8 +29,6 @@ from bayeslet.kernels.compiling.vectors import (
 )
 from bayeslet.kernels.special.elementary import exp, log, log_add
 from bayeslet.kernels.special.random import accepts, any_step, fill_log_gamma
-
-type Generator = np.random.Generator
 
 
 @routine

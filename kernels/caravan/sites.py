@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.caravan.density import (
     TAIL,
     Level,
@@ -27,8 +25,6 @@ from bayeslet.kernels.compiling.vectors import (
     with_lane,
 )
 from bayeslet.kernels.special.random import accepts
-
-type Generator = np.random.Generator
 
 # Between these sizes a coefficient may be signal or noise, and its τ has two modes.
 _DOUBTFUL = 2.5, 7.0

@@ -6,9 +6,7 @@ stretches log θ to the roughness that the new a implies. They differ in what th
 
 import math
 
-import numpy as np
-
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     Level,
@@ -27,8 +25,6 @@ from bayeslet.kernels.compiling.vectors import (
 )
 from bayeslet.kernels.special.elementary import larger
 from bayeslet.kernels.special.random import accepts, any_step
-
-type Generator = np.random.Generator
 
 KNOTS, PEAK, MEAN, FLOOR = range(4)
 

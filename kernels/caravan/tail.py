@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
     TAIL,
@@ -36,8 +36,6 @@ from bayeslet.kernels.compiling.vectors import (
     where_above,
 )
 from bayeslet.kernels.special.random import accepts, any_step
-
-type Generator = np.random.Generator
 
 _SHARES = np.array([0.014, 0.097, 0.326, 0.674, 0.903, 0.986])  # evenly spaced normal scores
 QUANTILES, _MIDDLE = _SHARES.size, 2

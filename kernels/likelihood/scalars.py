@@ -9,9 +9,7 @@ keeps it from 1, where the noise could stand in for any signal.
 
 import math
 
-import numpy as np
-
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
@@ -26,8 +24,6 @@ from bayeslet.kernels.likelihood.series import (
 )
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.special.random import accepts, any_step
-
-type Generator = np.random.Generator
 
 VARIANCE_PRIOR = 1.0, 0.25
 FLOOR_PRIOR = 0.5, 0.002

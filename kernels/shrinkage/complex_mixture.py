@@ -14,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.special.elementary import exp
 
-type Generator = np.random.Generator
 type Matrix = tuple[float, float, float, float]
 
 

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.special.random import any_step
 from bayeslet.kernels.trend.prior import Prior, State, log_hyperprior, log_step_ratio, nudged
-
-type Generator = np.random.Generator
 
 _HOLDING = 0.7  # of the moves of μ and φ, the share that hold loud intervals
 _FAINT = 3.0  # so far below the height, an interval is never held

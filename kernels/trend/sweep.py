@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian, log_likelihood
 from bayeslet.kernels.likelihood.update import Noise, update_noise
@@ -28,8 +28,6 @@ from bayeslet.kernels.trend.prior import (
     variance_of,
 )
 from bayeslet.kernels.trend.window import new_space, update_window
-
-type Generator = np.random.Generator
 
 _NARROWEST, _WIDEST = 8.0, 1024.0  # of the windows in which a move is corrected
 _MOST_DAMPING = 100.0

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.special.random import accepts, any_step
@@ -22,8 +22,6 @@ from bayeslet.kernels.trend.filters import Chain
 from bayeslet.kernels.trend.messages import KNOWN, LANES, WIDTH, Message, Row
 from bayeslet.kernels.trend.prior import Prior, State, fill_shocks, log_step_ratio, variance_of
 from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks
-
-type Generator = np.random.Generator
 
 _FLAT = 1e10  # times the first level's variance: the prior that the last state is given
 # Not literals, for each of which Numba would compile `scan` again.

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.weighted.columns import dot, overlap
 from bayeslet.kernels.weighted.regression import Choices, Regression, choose, draw_given, move_to
-
-type Generator = np.random.Generator
 
 RUN = 8
 MOST_PARTNERS = 40

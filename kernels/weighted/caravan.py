@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.caravan import blocks, gibbs, sites, smoothness, tail
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
@@ -33,8 +33,6 @@ from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.weighted.columns import Columns, combine, dot, overlap
 from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
-
-type Generator = np.random.Generator
 
 _MOVES = 8
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import new_likelihood
@@ -17,8 +17,6 @@ from bayeslet.kernels.shrinkage.complex_mixture import Prior, draw_gig, draw_inv
 from bayeslet.kernels.weighted.columns import Columns, combine
 from bayeslet.kernels.weighted.regression import Choices, Regression
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
-
-type Generator = np.random.Generator
 
 
 class State(NamedTuple):

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.working import Likelihood, remainder
 from bayeslet.kernels.special.elementary import log
 from bayeslet.kernels.special.random import accepts
 from bayeslet.kernels.weighted.columns import Columns, add
-
-type Generator = np.random.Generator
 
 
 class Regression(NamedTuple):

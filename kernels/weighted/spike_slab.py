@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import new_likelihood
@@ -23,8 +23,6 @@ from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.weighted.columns import Columns, combine
 from bayeslet.kernels.weighted.regression import Choices
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
-
-type Generator = np.random.Generator
 
 
 class State(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Integers
+from bayeslet.kernels.arrays import Generator, Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian
 from bayeslet.kernels.likelihood.update import Noise
@@ -26,8 +26,6 @@ from bayeslet.kernels.weighted.regression import (
     move_to,
     whiten,
 )
-
-type Generator = np.random.Generator
 
 _A_BLOCK = 320  # a level gets one block a sweep for so many coefficients, and at least a chance
 
