@@ -37,10 +37,8 @@ class Work(NamedTuple):
 
 @kernel
 def _new_work(circuit: Circuit, children: int, m: float, rho: float) -> Work:
-    by_subset, by_node = (
-        np.empty((4, circuit.size.size, LANES)),
-        np.ones((2, circuit.terms[-1, 0] + 1, LANES)),
-    )
+    by_subset = np.empty((4, circuit.size.size, LANES))
+    by_node = np.ones((2, circuit.terms[-1, 0] + 1, LANES))
     rising = math.lgamma(m + children) - math.lgamma(m + 1.0)
     weight = np.empty(circuit.types.size)
     for t in range(weight.size):

@@ -124,10 +124,8 @@ class Grid:
         long = [axis for axis in range(3) if self._shape[axis] > 1]
         out = np.full((self.depth, len(long), *self._shape), np.nan, np.float32)
         for j, level in enumerate(self.levels(y)):
-            z, halves = (
-                pyramid.children(level, 0, math.prod(level.groups)),
-                [len(a.sources) for a in level.axes],
-            )
+            z = pyramid.children(level, 0, math.prod(level.groups))
+            halves = [len(a.sources) for a in level.axes]
             blocks: list[Integers] = [
                 np.arange(n) >> j if h > 1 else np.zeros(n, int)
                 for n, h in zip(self._shape, halves, strict=True)

@@ -92,12 +92,10 @@ def _coarsen(means: Floats, a: Integers, b: Integers, c: Integers, out: Floats) 
     """The means of the next level. An axis that is done has one half, which counts as both."""
     line = np.empty(means.shape[2])
     for i, j in np.ndindex(out.shape[:2]):
-        p, q, u, v = (
-            np.uint64(a[0, i]),
-            np.uint64(a[-1, i]),
-            np.uint64(b[0, j]),
-            np.uint64(b[-1, j]),
-        )
+        p = np.uint64(a[0, i])
+        q = np.uint64(a[-1, i])
+        u = np.uint64(b[0, j])
+        v = np.uint64(b[-1, j])
         for k in range(line.size):
             line[k] = means[p, u, k] + means[p, v, k] + means[q, u, k] + means[q, v, k]
         for k in range(out.shape[2]):

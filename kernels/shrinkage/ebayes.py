@@ -98,9 +98,10 @@ def median(x: Floats, slab: int, tau: float, inclusion: Floats) -> Floats:
         low, high = 0.0, size
         while high - low > 1e-10 + 1e-15 * size:
             middle = 0.5 * (low + high)
-            low, high = (
-                (middle, high) if upper_tail(slab, tau, size, middle) > half else (low, middle)
-            )
+            if upper_tail(slab, tau, size, middle) > half:
+                low = middle
+            else:
+                high = middle
         out[i] = math.copysign(0.5 * (low + high), x[i])
     return out
 

@@ -202,10 +202,8 @@ def update_window(
     # A scan that proposes nothing new gives the messages from the right.
     for k in range(prior.lowest - 1, prior.highest):
         for t in range(np.uint64(start), np.uint64(stop)):
-            space.log_variance[k, t], space.shock[k, t] = (
-                state.log_variance[k, t],
-                chain.shock[k, t],
-            )
+            space.log_variance[k, t] = state.log_variance[k, t]
+            space.shock[k, t] = chain.shock[k, t]
     gaussian.store(right, table, stop)
     scan(chain, state, Tiling(start, stop, start, _LONGEST_WHOLE), _BACK, space, rng)
 
@@ -217,23 +215,11 @@ def update_window(
             _move_whole(chain, prior, state, left, space, rng)
         else:
             gaussian.store(left, table, start)
-            scan(
-                chain,
-                state,
-                _propose_blocks(prior, state, start, stop, space, rng),
-                _AHEAD,
-                space,
-                rng,
-            )
+            tiling = _propose_blocks(prior, state, start, stop, space, rng)
+            scan(chain, state, tiling, _AHEAD, space, rng)
             gaussian.store(right, table, stop)
-            scan(
-                chain,
-                state,
-                _propose_blocks(prior, state, start, stop, space, rng),
-                _BACK,
-                space,
-                rng,
-            )
+            tiling = _propose_blocks(prior, state, start, stop, space, rng)
+            scan(chain, state, tiling, _BACK, space, rng)
 
     first, last = start + (start > 0), stop - (stop < size)
     left = left if start else _first_prior(prior, state.log_start)

@@ -62,11 +62,9 @@ def expected_counts(
     """
     counts = np.zeros((prior.slab_variance.size, 5))
     choices, slot = new_choices(graph), np.arange(inbox.shape[0])
-    odds, message, scores = (
-        np.empty(SEGMENT_WIDTH),
-        np.empty(SEGMENT_WIDTH),
-        np.empty(SEGMENT_WIDTH),
-    )
+    odds = np.empty(SEGMENT_WIDTH)
+    message = np.empty(SEGMENT_WIDTH)
+    scores = np.empty(SEGMENT_WIDTH)
     for row in order:
         if graph.rows.weight[row] > 0:
             for i in range(inbox.shape[2]):

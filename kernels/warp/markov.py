@@ -64,10 +64,8 @@ def _terms(
     out: Floats,
 ) -> int:
     """Store log λ_d BF Φ_t Φ_t by (state, cut), and w over its noise sd; count the cuts."""
-    cuts, level = (
-        gather_cuts(graph, tables, block[0], block[1], block[1] + 1, choices),
-        level_of(graph, prior, *block),
-    )
+    cuts = gather_cuts(graph, tables, block[0], block[1], block[1] + 1, choices)
+    level = level_of(graph, prior, *block)
     for cut in range(cuts):
         w, noise = choices.coefficient[cut, :1], prior.noise[level]
         common = log(axis_probability(prior.axis_weights, choices, cuts, cut) / noise)
@@ -125,21 +123,17 @@ def downward(
     the sums over blocks in state s of w² and of the derivative of log BF in log τ.
     """
     states, choices = prior.transition.shape[1], new_choices(graph)
-    reach, error, square = (
-        np.zeros(log_ratio.shape),
-        np.zeros(log_ratio.shape),
-        np.zeros(tables.mean.shape),
-    )
+    reach = np.zeros(log_ratio.shape)
+    error = np.zeros(log_ratio.shape)
+    square = np.zeros(tables.mean.shape)
     terms, chances = np.empty((states, choices.axis.size)), np.empty((states, choices.axis.size))
     counts, slab = np.zeros((prior.noise.size, states, states + 2)), np.empty(3)
     for row in range(square.shape[0] - 1, -1, -1):
         for column in range(square.shape[1] - 1, -1, -1):
             block = row, column
             reach[row, column, 0] += graph.rows.weight[row] * graph.columns.weight[column]
-            cuts, level = (
-                _terms(graph, prior, tables, log_ratio, block, choices, terms),
-                level_of(graph, prior, *block),
-            )
+            cuts = _terms(graph, prior, tables, log_ratio, block, choices, terms)
+            level = level_of(graph, prior, *block)
             if not cuts:
                 out[0, graph.rows.first[row], column] = error[row, column].sum()
                 out[1:, graph.rows.first[row], column] = square[block]
@@ -189,10 +183,8 @@ def draw_signal(
     pending = [(root, 0, tables.mean[root] + rng.standard_normal() / math.sqrt(out.size))]
     while pending:
         block, parent, value = pending.pop()
-        cuts, level = (
-            _terms(graph, prior, tables, log_ratio, block, choices, terms),
-            level_of(graph, prior, *block),
-        )
+        cuts = _terms(graph, prior, tables, log_ratio, block, choices, terms)
+        level = level_of(graph, prior, *block)
         if not cuts:
             out[graph.rows.first[block[0]], block[1]] = value
             continue

@@ -120,10 +120,8 @@ def _overwrite(
     for level in range(depth + 2):
         size, low, high = 1 << level, 0, 1 << level
         if first > 0:
-            low, high = (
-                (2 * first >> (depth + 1 - level)) - taps,
-                (2 * stop >> (depth + 1 - level)) + taps,
-            )
+            low = (2 * first >> (depth + 1 - level)) - taps
+            high = (2 * stop >> (depth + 1 - level)) + taps
         for position in range(low, min(high, low + size)):
             node = size + (position & (size - 1))
             particles.block[target, node] = particles.block[source, node]
@@ -174,11 +172,9 @@ def run_island(
     shape = count, 2 << levels
     particles = Particles(np.full(shape, tables.mean.size - 1), np.zeros(shape), np.zeros(shape))
     choices, w, offspring = new_choices(graph), np.empty(2), np.empty(count, np.int64)
-    log_weights, weights, parted = (
-        np.zeros(count),
-        np.full(count, 1 / count),
-        np.zeros((count, count), np.int64),
-    )
+    log_weights = np.zeros(count)
+    weights = np.full(count, 1 / count)
+    parted = np.zeros((count, count), np.int64)
     log_ratio, least_ess, resamplings = 0.0, float(count), 0
     for level in range(levels):
         size = 1 << level

@@ -118,11 +118,9 @@ def weigh(
     graph: Graph, prior: WeightedPrior, tables: Tables, row: int, column: int, out: Floats
 ) -> float:
     """Fill ``out[axis]`` with the posterior probabilities of a slab and a spike; return log R."""
-    level, axes, weights = (
-        level_of(graph, prior, row, column),
-        axis_count(graph),
-        prior.axis_weights,
-    )
+    level = level_of(graph, prior, row, column)
+    axes = axis_count(graph)
+    weights = prior.axis_weights
     keep, prune, allowed = prior.slab_probability[level], prior.prune_probability[level], 0.0
     top = log(prune) if prune > 0 else -np.inf
     for axis in range(axes):
@@ -167,10 +165,8 @@ def _average(graph: Graph, pixels: Floats, mass: Floats, tables: Tables, order: 
             if graph.rows.height[row] + graph.columns.height[column]:
                 _pool(graph, tables, row, column)
             else:
-                tables.mean[row, column], tables.mass[row, column] = (
-                    pixels[first, column],
-                    mass[first, column],
-                )
+                tables.mean[row, column] = pixels[first, column]
+                tables.mass[row, column] = mass[first, column]
 
 
 def new_tables(graph: Graph, pixels: Floats, mass: Floats, schedule: Schedule) -> Tables:

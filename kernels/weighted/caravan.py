@@ -157,11 +157,9 @@ def update_level(
     first, stop = regression.columns.edges[j], regression.columns.edges[j + 1]
     scratch, hyper = np.empty((8, stop - first)), np.array([state.smoothness[j], state.tail[j]])
     level = Level(scratch[4], scratch[5], scratch[6], hyper, scratch[7])
-    chain, local, z = (
-        state.log_chain[first:stop],
-        state.log_local[first:stop],
-        state.standardised[first:stop],
-    )
+    chain = state.log_chain[first:stop]
+    local = state.log_local[first:stop]
+    z = state.standardised[first:stop]
     for i in range(z.size):
         level.log_chain[i], level.log_local[i] = chain[i], local[i]
     pairs = layout.pairs[layout.pair_edges[j] : layout.pair_edges[j + 1]]

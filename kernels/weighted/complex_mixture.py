@@ -53,11 +53,9 @@ def _update_level(
     prior: Prior, state: State, j: int, first: int, stop: int, turned: Floats, rng: Generator
 ) -> None:
     """Turn the coefficients back, and draw v, ε and C."""
-    real, slope, rest = (
-        math.sqrt(state.shape[0, j]),
-        state.shape[1, j],
-        math.sqrt(state.shape[2, j]),
-    )
+    real = math.sqrt(state.shape[0, j])
+    slope = state.shape[1, j]
+    rest = math.sqrt(state.shape[2, j])
     scale, count = prior.wishart_scale[j], 0
     xx, xy, yy = scale[0, 0], scale[0, 1], scale[1, 1]
     for k in range(first, stop):
