@@ -110,7 +110,7 @@ def _log_prior(value: float, which: int) -> float:
 
 
 @kernel
-def _part(layout: Layout, scales: Floats, likelihood: Likelihood, fine: bool) -> float:
+def _log_marginal(layout: Layout, scales: Floats, likelihood: Likelihood, fine: bool) -> float:
     """The coarse or the fine coefficients' share of the log marginal likelihood."""
     if fine:
         return _fine_evidence(layout, scales, likelihood, np.empty((layout.parent.size, 2)))
@@ -122,11 +122,11 @@ def _step_scales(
     layout: Layout, scales: Floats, likelihood: Likelihood, fine: bool, rng: np.random.Generator
 ) -> float:
     """A step in each scale of one part of an effect that is there. Return the part's share."""
-    current = _part(layout, scales, likelihood, fine)
+    current = _log_marginal(layout, scales, likelihood, fine)
     for k in range(FINE * fine, scales.size if fine else FINE):
         before = scales[k]
         scales[k] += SPREAD[k] * any_step(rng, 0.3, 4.0)
-        proposed = _part(layout, scales, likelihood, fine)
+        proposed = _log_marginal(layout, scales, likelihood, fine)
         if accepts(rng, proposed - current + _log_prior(scales[k], k) - _log_prior(before, k)):
             current = proposed
         else:
@@ -157,7 +157,7 @@ def _move_scales(
         there = rng.random() < chance
         proposed = 0.0 if there else absent
         for part in range(2 * there):
-            proposed += _part(layout, proposal, likelihood, part == 1)
+            proposed += _log_marginal(layout, proposal, likelihood, part == 1)
         if accepts(rng, proposed - current):
             present, current = there, proposed
             for k in range(scales.size):

@@ -46,7 +46,9 @@ def _shocked(chain: Chain, rows: Rows, error: Row, variances: Any) -> tuple[Rows
 
 
 @inlined
-def _seen(chain: Chain, message: Message, k: int, ahead: bool, zero: Any) -> tuple[Any, Any, Any]:
+def _with_observation(
+    chain: Chain, message: Message, k: int, ahead: bool, zero: Any
+) -> tuple[Any, Any, Any]:
     """The message with observation k, its surprise, and the variance of that."""
     i, (rows, error) = np.uint64(k), message
     if not chain.correlated:
@@ -68,7 +70,7 @@ def with_node(chain: Chain, message: Message, t: int) -> tuple[Message, float]:
     """A message from the left with node t's observations, and −2 × their log density."""
     deviance = 0.0
     for i in range(chain.first[np.uint64(t)], chain.first[np.uint64(t + 1)]):
-        message, surprise, variance = _seen(chain, message, i, True, 0.0)
+        message, surprise, variance = _with_observation(chain, message, i, True, 0.0)
         deviance += surprise * surprise / variance + log(variance)
     return message, deviance
 
@@ -121,7 +123,7 @@ def cross(
         low, high = chain.first[np.uint64(t + 1)], chain.first[np.uint64(t + 2)]
         for k in range(high - low):
             i = low + k if ahead else high - 1 - k
-            message, surprise, variance = _seen(chain, message, i, ahead, zero)
+            message, surprise, variance = _with_observation(chain, message, i, ahead, zero)
             product, more = mantissa_and_power(product * variance)
             squares, twos = squares + surprise * surprise / variance, twos + more
         if not ahead:

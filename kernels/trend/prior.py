@@ -91,7 +91,7 @@ def log_hyperprior(prior: Prior, k: int, mean: float, persistence: float) -> flo
 
 
 @inlined
-def nudged(persistence: float, step: float) -> float:
+def logit_step(persistence: float, step: float) -> float:
     """A step in the logit."""
     return persistence / (persistence + (1.0 - persistence) * exp(-step))
 
@@ -108,7 +108,7 @@ def update_given_chain(prior: Prior, state: State, k: int, rng: np.random.Genera
         if move % 2:
             new_mean += min(7.0 * fine / (1.0 - persistence), 8.0) * rng.standard_normal()
         else:
-            new = nudged(persistence, any_step(rng, 4.0 * fine, 20.0 * fine))
+            new = logit_step(persistence, any_step(rng, 4.0 * fine, 20.0 * fine))
         proposed = log_steps(h, new_mean, new, 0, h.size) + log_hyperprior(prior, k, new_mean, new)
         if accepts(rng, proposed - current):
             mean, persistence, current = new_mean, new, proposed

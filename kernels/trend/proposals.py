@@ -9,7 +9,7 @@ from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.special.random import any_step
-from bayeslet.kernels.trend.prior import Prior, State, log_hyperprior, log_step_ratio, nudged
+from bayeslet.kernels.trend.prior import Prior, State, log_hyperprior, log_step_ratio, logit_step
 
 _HOLDING = 0.7  # of the moves of μ and φ, the share that hold loud intervals
 _FAINT = 3.0  # so far below the height, an interval is never held
@@ -145,7 +145,7 @@ def edit_all(
         new_mean += any_step(rng, 0.5, 2.0 * prior.sd[k])
     else:
         # μ makes up for the change of spread, at a random height in the chain.
-        new_phi = nudged(phi, any_step(rng, 0.15, 2.5))
+        new_phi = logit_step(phi, any_step(rng, 0.15, 2.5))
         wider = 1.0 / math.sqrt(1.0 - new_phi**2) - 1.0 / math.sqrt(1.0 - phi**2)
         new_mean -= 14.0 * rng.random() * wider
     above = (h[0] - mean) * math.sqrt((1.0 - phi**2) / (1.0 - new_phi**2))

@@ -55,7 +55,7 @@ def _copy_window(source: State, target: State, start: int, stop: int) -> None:
 
 
 @routine
-def _damp(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
+def _add_auxiliary_data(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
     """Add auxiliary data about the current signal, so many times as precise as the real ones.
 
     The signal then moves little, so that a move of the whole series can still be accepted.
@@ -143,7 +143,7 @@ def update_signal(
     correct = correct and not is_gaussian(found.series)
     length, origin = size, 0
     if correct and rng.random() < 0.3:
-        _damp(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
+        _add_auxiliary_data(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
     elif correct:
         widest = min(size + _NARROWEST, _WIDEST)
         length = int(_NARROWEST * (widest / _NARROWEST) ** min(0.2 + 1.3 * rng.random(), 1.0))

@@ -60,7 +60,9 @@ def _first_prior(prior: Prior, log_start: Floats) -> Message:
 
 
 @routine
-def _opening(chain: Chain, prior: Prior, log_start: Floats, table: Floats) -> tuple[Message, float]:
+def _first_message(
+    chain: Chain, prior: Prior, log_start: Floats, table: Floats
+) -> tuple[Message, float]:
     """The message from the left at node 0, and its log evidence with the stored one."""
     left, deviance = filters.with_node(chain, _first_prior(prior, log_start), 0)
     _, squares, product = filters.join(chain, left, gaussian.load(table, 0), 0)
@@ -161,12 +163,12 @@ def _move_whole(
 @routine
 def _move_start(chain: Chain, prior: Prior, state: State, table: Floats, rng: Generator) -> Message:
     """Moves of the variances of the first slope and curvature; return the opening message."""
-    left, evidence = _opening(chain, prior, state.log_start, table)
+    left, evidence = _first_message(chain, prior, state.log_start, table)
     for _ in range(4 * (prior.highest - 1)):
         k = int(rng.random() * (prior.highest - 1))
         old = state.log_start[k]
         state.log_start[k] += any_step(rng, 2.0, 12.0)
-        trial, proposed = _opening(chain, prior, state.log_start, table)
+        trial, proposed = _first_message(chain, prior, state.log_start, table)
         if accepts(rng, proposed - evidence + log_step_ratio(state.log_start[k], old)):
             left, evidence = trial, proposed
         else:
@@ -194,7 +196,7 @@ def update_window(
     left = filters.pinned(chain, state.states, signal, start, chain.first[start + 1] - 1)
     right = filters.pinned(chain, state.states, signal, stop, chain.first[stop + 1])
     if start == 0:
-        left = _opening(chain, prior, state.log_start, table)[0]
+        left = _first_message(chain, prior, state.log_start, table)[0]
     if stop == size:
         flat = _FLAT * prior.spread**2
         right = Message(gaussian.independent((0.0, 0.0, 0.0), (flat, flat, flat)), right.error)

@@ -31,7 +31,7 @@ from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.weighted.columns import Columns, combine, dot, overlap
-from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to
+from bayeslet.kernels.weighted.regression import Choices, Regression, accept_or_undo, move_to
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
 
 _MOVES = 8
@@ -62,7 +62,7 @@ def sd_of(log_variance: float) -> float:
 
 
 @routine
-def _offer(
+def _propose_variances(
     state: State,
     j: int,
     first: int,
@@ -85,7 +85,7 @@ def _offer(
 
 
 @routine
-def _separate(
+def _decouple(
     regression: Regression, pairs: Integers, first: int, ridge: float, level: Level, rng: Generator
 ) -> None:
     """Draw ξ, and fill in the level's independent observations and their precisions."""
@@ -146,7 +146,7 @@ def _reversible_moves(
 @kernel
 def update_level(
     regression: Regression,
-    found: Likelihood,
+    working: Likelihood,
     layout: Layout,
     prior: Prior,
     state: State,
@@ -163,13 +163,15 @@ def update_level(
     for i in range(z.size):
         level.log_chain[i], level.log_local[i] = chain[i], local[i]
     pairs = layout.pairs[layout.pair_edges[j] : layout.pair_edges[j + 1]]
-    _separate(regression, pairs, first, layout.ridge[j], level, rng)
+    _decouple(regression, pairs, first, layout.ridge[j], level, rng)
     _reversible_moves(level, prior, rng, scratch, np.empty((2, tail.QUANTILES)))
     drawn, old = scratch[0], regression.coefficients[first:stop].copy()
     gibbs.draw_standardised(level, rng, drawn)
     for i in range(z.size):
         move_to(regression, first + i, 0, drawn[i] * sd_of(level.log_chain[i] + level.log_local[i]))
-    if not regression.correct or confirm(regression, found, np.arange(first, stop), old, rng):
+    if not regression.correct or accept_or_undo(
+        regression, working, np.arange(first, stop), old, rng
+    ):
         for i in range(z.size):
             chain[i], local[i], z[i] = level.log_chain[i], level.log_local[i], drawn[i]
     else:
@@ -203,20 +205,22 @@ def advance(
     """Sweeps over the model and the noise, in place. `coefficients` holds β, kept equal to z √(θτ),
     and then the scaling coefficients."""
     edges, levels = columns.edges, layout.ridge.size
-    found, steps = new_likelihood(noise.series, noise.state), np.empty(edges[-2])
+    working, steps = new_likelihood(noise.series, noise.state), np.empty(edges[-2])
     regression = new_regression(columns, coefficients, noise)
     choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
         for j in range(levels):
-            _offer(state, j, edges[j], edges[j + 1], layout.ridge[j], choices, steps, rng)
-        update_coefficients(regression, choices, found, noise.anchor, rng)
+            _propose_variances(
+                state, j, edges[j], edges[j + 1], layout.ridge[j], choices, steps, rng
+            )
+        update_coefficients(regression, choices, working, noise.anchor, rng)
         for k in range(steps.size):
             state.log_local[k] += choices.flipped[k] * steps[k]
             state.standardised[k] = coefficients[k, 0] / sd_of(
                 state.log_chain[k] + state.log_local[k]
             )
         for j in range(levels):
-            update_level(regression, found, layout, prior, state, j, rng)
+            update_level(regression, working, layout, prior, state, j, rng)
         for k in range(steps.size):
             coefficients[k, 0] = state.standardised[k] * sd_of(
                 state.log_chain[k] + state.log_local[k]

@@ -27,7 +27,7 @@ class State(NamedTuple):
 
 
 @routine
-def _turn(columns: Columns, state: State, turned: Regression, choices: Choices) -> None:
+def _decorrelate(columns: Columns, state: State, turned: Regression, choices: Choices) -> None:
     """Fill in the turned columns and coefficients, and offer each z its other value."""
     edges, scaling = columns.edges, state.weight.size
     for j in range(scaling + 1):
@@ -83,13 +83,13 @@ def advance(
 ) -> None:
     """Sweeps over the model and the noise, in place."""
     first, stop, place, values, edges, taps = columns
-    found, levels = new_likelihood(noise.series, noise.state), state.weight.size
+    working, levels = new_likelihood(noise.series, noise.state), state.weight.size
     turned = Columns(first, stop, place, np.empty_like(values), edges, taps)
     regression = new_regression(turned, np.empty_like(state.coefficients), noise)
     choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
-        _turn(columns, state, regression, choices)
-        update_coefficients(regression, choices, found, noise.anchor, rng)
+        _decorrelate(columns, state, regression, choices)
+        update_coefficients(regression, choices, working, noise.anchor, rng)
         for j in range(levels):
             _update_level(prior, state, j, edges[j], edges[j + 1], regression.coefficients, rng)
         for k in range(edges[-2], edges[-1]):

@@ -40,12 +40,12 @@ class Choices(NamedTuple):
 
 
 @kernel
-def whiten(regression: Regression, found: Likelihood) -> None:
+def whiten(regression: Regression, working: Likelihood) -> None:
     """Fill in the whitened columns and the residual."""
-    columns, signal, carry = regression.columns, regression.signal, found.carry
-    roots, before = 1.0 / np.sqrt(found.variance), 0.0
+    columns, signal, carry = regression.columns, regression.signal, working.carry
+    roots, before = 1.0 / np.sqrt(working.variance), 0.0
     for i in range(signal.size):
-        error = found.value[i] - signal[i]
+        error = working.value[i] - signal[i]
         regression.residual[i], before = (error - carry[i] * before) * roots[i], error
     for part in range(columns.values.shape[0]):
         for k in range(columns.first.size):
@@ -54,7 +54,7 @@ def whiten(regression: Regression, found: Likelihood) -> None:
             root, carried = roots[first:], carry[first:]
             for i in range(raw.size):
                 out[i] = raw[i] * root[i]
-            for i in range(raw.size - 1 if found.series.correlated else 0):
+            for i in range(raw.size - 1 if working.series.correlated else 0):
                 out[i + 1] -= carried[i + 1] * raw[i] * root[i + 1]
 
 
@@ -111,8 +111,8 @@ def move_to(regression: Regression, k: int, part: int, value: float) -> None:
 
 
 @routine
-def confirm(
-    regression: Regression, found: Likelihood, members: Integers, old: Floats, rng: Generator
+def accept_or_undo(
+    regression: Regression, working: Likelihood, members: Integers, old: Floats, rng: Generator
 ) -> bool:
     """Accept the move of these coefficients from `old`, indexed like `members`, or undo it.
 
@@ -125,12 +125,12 @@ def confirm(
             first, stop = min(first, columns.first[k]), max(stop, columns.stop[k])
     if first >= stop:
         return True
-    before = remainder(found, signal, first, stop)
+    before = remainder(working, signal, first, stop)
     for sign in (1.0, -1.0):
         for m, k in enumerate(members):
             for part in range(now.shape[1]):
                 add(columns, columns.values, k, part, sign * (now[k, part] - old[m, part]), signal)
-        if sign > 0 and accepts(rng, remainder(found, signal, first, stop) - before):
+        if sign > 0 and accepts(rng, remainder(working, signal, first, stop) - before):
             return True
     for m, k in enumerate(members):
         for part in range(now.shape[1]):

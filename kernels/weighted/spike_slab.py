@@ -130,7 +130,7 @@ def advance(
 ) -> None:
     """Sweeps over the model and the noise, in place."""
     edges, levels = columns.edges, state.hyper.shape[1]
-    found, counts = new_likelihood(noise.series, noise.state), np.empty((3, levels))
+    working, counts = new_likelihood(noise.series, noise.state), np.empty((3, levels))
     regression = new_regression(columns, state.coefficients, noise)
     choices = new_choices(edges, parents, scaling_variance)
     for k in range(edges[-1]):
@@ -143,7 +143,7 @@ def advance(
                 slab, kept = state.hyper[TAU, j] * state.mixing[k], state.coefficients[k, 0] != 0
                 choices.variance[k], choices.other[k] = (slab, 0.0) if kept else (0.0, slab)
         _fill_tree_odds(state.hyper, empty_chances(state.hyper), choices.tree_odds)
-        update_coefficients(regression, choices, found, noise.anchor, rng)
+        update_coefficients(regression, choices, working, noise.anchor, rng)
         combine(columns, state.coefficients, noise.signal)
         _update_slabs(prior, state, edges, choices, counts, rng)
         _update_chances(prior, state.hyper, counts, rng)

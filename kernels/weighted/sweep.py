@@ -19,8 +19,8 @@ from bayeslet.kernels.weighted.columns import Columns, dot, overlap
 from bayeslet.kernels.weighted.regression import (
     Choices,
     Regression,
+    accept_or_undo,
     choose,
-    confirm,
     draw_given,
     flip,
     move_to,
@@ -78,11 +78,11 @@ def _update_singly(
 
 @kernel
 def update_coefficients(
-    regression: Regression, choices: Choices, found: Likelihood, anchor: Anchor, rng: Generator
+    regression: Regression, choices: Choices, working: Likelihood, anchor: Anchor, rng: Generator
 ) -> None:
     """Every coefficient singly, from the coarsest, and some runs of each level in blocks."""
-    refresh(found, anchor, rng)
-    whiten(regression, found)
+    refresh(working, anchor, rng)
+    whiten(regression, working)
     edges, now = regression.columns.edges, regression.coefficients
     most, parts = MOST_PARTNERS + RUN, now.shape[1]
     block = Block(
@@ -121,7 +121,7 @@ def update_coefficients(
                 _update_singly(regression, choices, level, count, block, rng)
             else:
                 update_block(regression, choices, level, partners, count, block, rng)
-            if regression.correct and not confirm(regression, found, members, old, rng):
+            if regression.correct and not accept_or_undo(regression, working, members, old, rng):
                 for m in range(count):
                     if block.taken[m]:
                         flip(choices, members[partners + m])
