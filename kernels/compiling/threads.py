@@ -4,6 +4,7 @@ Ctrl-C is held back while threads wait for each other, since it could leave them
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from itertools import count
 from threading import Event
 from typing import Any
@@ -16,9 +17,7 @@ type Map = Callable[..., Iterable[Any]]
 
 def side_by_side[S, T](parallel_map: Map, work: Callable[[S], T], items: Sequence[S]) -> list[T]:
     """`work` on one item a thread. The caller takes the first, which saves waking two threads."""
-    if len(items) == 1:
-        return [work(items[0])]
-    with interrupts_held():
+    with interrupts_held() if len(items) > 1 else nullcontext():
         others = parallel_map(work, items[1:])
         return [work(items[0]), *others]
 
