@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Generator, Integers
-from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian, log_likelihood
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.white import refresh_white, update_white
@@ -69,7 +69,7 @@ def _add_auxiliary_data(chain: Chain, signal: Floats, strength: float, rng: Gene
         chain.variance[i] /= 1.0 + strength
 
 
-@routine
+@inlined
 def _log_jumps(prior: Prior, state: State, t: int, sizes: Floats) -> float:
     """The log density of the level's shocks in intervals t and t + 1, and of their variances."""
     h = state.log_variance[0]
