@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.pythonapi import NativeValue, PythonAPI
+from numba.core.types.containers import BaseNamedTuple, Tuple
 
 # The first fields of NumPy's `bitgen_t`, under Numba's names for them.
 _BIT_GENERATOR_FIELDS = "state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"
@@ -40,9 +41,9 @@ class UninterruptibleAPI(PythonAPI):
 
     def from_native_value(self, kind: Any, value: Any, env_manager: Any = None) -> Any:
         """A named tuple is ``tuple.__new__(its class, its items)``."""
-        if not isinstance(kind, types.BaseNamedTuple):
+        if not isinstance(kind, BaseNamedTuple):
             return super().from_native_value(kind, value, env_manager)
-        items = super().from_native_value(types.Tuple(kind.types), value, env_manager)
+        items = super().from_native_value(Tuple(kind.types), value, env_manager)
         arguments = self._constant(kind.instance_class), items
         named = self.call_method(self._constant(tuple), "__new__", arguments)
         self.decref(items)
