@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
-from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.arrays import Floats, Generator, Integers
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian, log_likelihood
 from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.white import refresh_white, update_white
@@ -28,8 +28,6 @@ from bayeslet.kernels.trend.prior import (
     variance_of,
 )
 from bayeslet.kernels.trend.window import new_space, update_window
-
-type Generator = np.random.Generator
 
 _NARROWEST, _WIDEST = 8.0, 1024.0  # of the windows in which a move is corrected
 _MOST_DAMPING = 100.0
@@ -57,7 +55,7 @@ def _copy_window(source: State, target: State, start: int, stop: int) -> None:
 
 
 @routine
-def _damp(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
+def _add_auxiliary_data(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
     """Add auxiliary data about the current signal, so many times as precise as the real ones.
 
     The signal then moves little, so that a move of the whole series can still be accepted.
@@ -71,8 +69,8 @@ def _damp(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None
         chain.variance[i] /= 1.0 + strength
 
 
-@routine
-def _log_jumps(chain: Chain, prior: Prior, state: State, t: int, sizes: Floats) -> float:
+@inlined
+def _log_jumps(prior: Prior, state: State, t: int, sizes: Floats) -> float:
     """The log density of the level's shocks in intervals t and t + 1, and of their variances."""
     h = state.log_variance[0]
     total = log_steps(h, state.mean[0], state.persistence[0], t, t + 2)
@@ -103,7 +101,7 @@ def swap_jumps(
         first, stop = chain.first[t + 1], chain.first[t + 2]
         reach, gain = min(stop + 1, signal.size), 0.0
         for sign in (-1.0, 1.0, 0.0):  # before, after, and back again unless accepted
-            gain += sign * _log_jumps(chain, prior, state, t, sizes)
+            gain += sign * _log_jumps(prior, state, t, sizes)
             gain += sign * log_likelihood(found[0], found[1], found[2], signal, first, reach)
             if sign == 0 or (sign > 0 and accepts(rng, gain)):
                 break
@@ -145,7 +143,7 @@ def update_signal(
     correct = correct and not is_gaussian(found.series)
     length, origin = size, 0
     if correct and rng.random() < 0.3:
-        _damp(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
+        _add_auxiliary_data(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
     elif correct:
         widest = min(size + _NARROWEST, _WIDEST)
         length = int(_NARROWEST * (widest / _NARROWEST) ** min(0.2 + 1.3 * rng.random(), 1.0))

@@ -12,19 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
-from bayeslet.kernels.compiling.lanes import WIDTH as LANES
 from bayeslet.kernels.special.elementary import exp, larger, log
 from bayeslet.kernels.special.random import accepts, any_step
 from bayeslet.kernels.trend import filters
 from bayeslet.kernels.trend import messages as gaussian
 from bayeslet.kernels.trend.filters import Chain
-from bayeslet.kernels.trend.messages import KNOWN, WIDTH, Message, Row
+from bayeslet.kernels.trend.messages import KNOWN, LANES, WIDTH, Message, Row
 from bayeslet.kernels.trend.prior import Prior, State, fill_shocks, log_step_ratio, variance_of
 from bayeslet.kernels.trend.proposals import Tiling, edit_all, edit_blocks
-
-type Generator = np.random.Generator
 
 _FLAT = 1e10  # times the first level's variance: the prior that the last state is given
 # Not literals, for each of which Numba would compile `scan` again.
@@ -63,7 +60,9 @@ def _first_prior(prior: Prior, log_start: Floats) -> Message:
 
 
 @routine
-def _opening(chain: Chain, prior: Prior, log_start: Floats, table: Floats) -> tuple[Message, float]:
+def _first_message(
+    chain: Chain, prior: Prior, log_start: Floats, table: Floats
+) -> tuple[Message, float]:
     """The message from the left at node 0, and its log evidence with the stored one."""
     left, deviance = filters.with_node(chain, _first_prior(prior, log_start), 0)
     _, squares, product = filters.join(chain, left, gaussian.load(table, 0), 0)
@@ -164,12 +163,12 @@ def _move_whole(
 @routine
 def _move_start(chain: Chain, prior: Prior, state: State, table: Floats, rng: Generator) -> Message:
     """Moves of the variances of the first slope and curvature; return the opening message."""
-    left, evidence = _opening(chain, prior, state.log_start, table)
+    left, evidence = _first_message(chain, prior, state.log_start, table)
     for _ in range(4 * (prior.highest - 1)):
         k = int(rng.random() * (prior.highest - 1))
         old = state.log_start[k]
         state.log_start[k] += any_step(rng, 2.0, 12.0)
-        trial, proposed = _opening(chain, prior, state.log_start, table)
+        trial, proposed = _first_message(chain, prior, state.log_start, table)
         if accepts(rng, proposed - evidence + log_step_ratio(state.log_start[k], old)):
             left, evidence = trial, proposed
         else:
@@ -197,7 +196,7 @@ def update_window(
     left = filters.pinned(chain, state.states, signal, start, chain.first[start + 1] - 1)
     right = filters.pinned(chain, state.states, signal, stop, chain.first[stop + 1])
     if start == 0:
-        left = _opening(chain, prior, state.log_start, table)[0]
+        left = _first_message(chain, prior, state.log_start, table)[0]
     if stop == size:
         flat = _FLAT * prior.spread**2
         right = Message(gaussian.independent((0.0, 0.0, 0.0), (flat, flat, flat)), right.error)
@@ -205,10 +204,8 @@ def update_window(
     # A scan that proposes nothing new gives the messages from the right.
     for k in range(prior.lowest - 1, prior.highest):
         for t in range(np.uint64(start), np.uint64(stop)):
-            space.log_variance[k, t], space.shock[k, t] = (
-                state.log_variance[k, t],
-                chain.shock[k, t],
-            )
+            space.log_variance[k, t] = state.log_variance[k, t]
+            space.shock[k, t] = chain.shock[k, t]
     gaussian.store(right, table, stop)
     scan(chain, state, Tiling(start, stop, start, _LONGEST_WHOLE), _BACK, space, rng)
 
@@ -220,23 +217,11 @@ def update_window(
             _move_whole(chain, prior, state, left, space, rng)
         else:
             gaussian.store(left, table, start)
-            scan(
-                chain,
-                state,
-                _propose_blocks(prior, state, start, stop, space, rng),
-                _AHEAD,
-                space,
-                rng,
-            )
+            tiling = _propose_blocks(prior, state, start, stop, space, rng)
+            scan(chain, state, tiling, _AHEAD, space, rng)
             gaussian.store(right, table, stop)
-            scan(
-                chain,
-                state,
-                _propose_blocks(prior, state, start, stop, space, rng),
-                _BACK,
-                space,
-                rng,
-            )
+            tiling = _propose_blocks(prior, state, start, stop, space, rng)
+            scan(chain, state, tiling, _BACK, space, rng)
 
     first, last = start + (start > 0), stop - (stop < size)
     left = left if start else _first_prior(prior, state.log_start)

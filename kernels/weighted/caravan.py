@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats, Generator, Integers
 from bayeslet.kernels.caravan import blocks, gibbs, sites, smoothness, tail
 from bayeslet.kernels.caravan.density import (
     SMOOTHNESS,
@@ -28,13 +28,11 @@ from bayeslet.kernels.caravan.smoothness import FLOOR, KNOTS, MEAN, PEAK
 from bayeslet.kernels.caravan.sweep import State, given_energy
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
-from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood, refresh
+from bayeslet.kernels.likelihood.working import Likelihood, new_likelihood
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.weighted.columns import Columns, combine, dot, overlap
-from bayeslet.kernels.weighted.regression import Choices, Regression, confirm, move_to, whiten
+from bayeslet.kernels.weighted.regression import Choices, Regression, accept_or_undo, move_to
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
-
-type Generator = np.random.Generator
 
 _MOVES = 8
 
@@ -64,7 +62,7 @@ def sd_of(log_variance: float) -> float:
 
 
 @routine
-def _offer(
+def _propose_variances(
     state: State,
     j: int,
     first: int,
@@ -87,7 +85,7 @@ def _offer(
 
 
 @routine
-def _separate(
+def _decouple(
     regression: Regression, pairs: Integers, first: int, ridge: float, level: Level, rng: Generator
 ) -> None:
     """Draw ξ, and fill in the level's independent observations and their precisions."""
@@ -148,7 +146,7 @@ def _reversible_moves(
 @kernel
 def update_level(
     regression: Regression,
-    found: Likelihood,
+    working: Likelihood,
     layout: Layout,
     prior: Prior,
     state: State,
@@ -159,21 +157,21 @@ def update_level(
     first, stop = regression.columns.edges[j], regression.columns.edges[j + 1]
     scratch, hyper = np.empty((8, stop - first)), np.array([state.smoothness[j], state.tail[j]])
     level = Level(scratch[4], scratch[5], scratch[6], hyper, scratch[7])
-    chain, local, z = (
-        state.log_chain[first:stop],
-        state.log_local[first:stop],
-        state.standardised[first:stop],
-    )
+    chain = state.log_chain[first:stop]
+    local = state.log_local[first:stop]
+    z = state.standardised[first:stop]
     for i in range(z.size):
         level.log_chain[i], level.log_local[i] = chain[i], local[i]
     pairs = layout.pairs[layout.pair_edges[j] : layout.pair_edges[j + 1]]
-    _separate(regression, pairs, first, layout.ridge[j], level, rng)
+    _decouple(regression, pairs, first, layout.ridge[j], level, rng)
     _reversible_moves(level, prior, rng, scratch, np.empty((2, tail.QUANTILES)))
     drawn, old = scratch[0], regression.coefficients[first:stop].copy()
     gibbs.draw_standardised(level, rng, drawn)
     for i in range(z.size):
         move_to(regression, first + i, 0, drawn[i] * sd_of(level.log_chain[i] + level.log_local[i]))
-    if not regression.correct or confirm(regression, found, np.arange(first, stop), old, rng):
+    if not regression.correct or accept_or_undo(
+        regression, working, np.arange(first, stop), old, rng
+    ):
         for i in range(z.size):
             chain[i], local[i], z[i] = level.log_chain[i], level.log_local[i], drawn[i]
     else:
@@ -207,24 +205,22 @@ def advance(
     """Sweeps over the model and the noise, in place. `coefficients` holds β, kept equal to z √(θτ),
     and then the scaling coefficients."""
     edges, levels = columns.edges, layout.ridge.size
-    found, steps = new_likelihood(noise.series, noise.state), np.empty(edges[-2])
+    working, steps = new_likelihood(noise.series, noise.state), np.empty(edges[-2])
     regression = new_regression(columns, coefficients, noise)
-    choices = new_choices(edges[-1], np.empty(0, np.int64), levels)
-    for k in range(edges[-2], edges[-1]):
-        choices.variance[k] = choices.other[k] = scaling_variance
+    choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
         for j in range(levels):
-            _offer(state, j, edges[j], edges[j + 1], layout.ridge[j], choices, steps, rng)
-        refresh(found, noise.anchor, rng)
-        whiten(regression, found)
-        update_coefficients(regression, choices, found, rng)
+            _propose_variances(
+                state, j, edges[j], edges[j + 1], layout.ridge[j], choices, steps, rng
+            )
+        update_coefficients(regression, choices, working, noise.anchor, rng)
         for k in range(steps.size):
             state.log_local[k] += choices.flipped[k] * steps[k]
             state.standardised[k] = coefficients[k, 0] / sd_of(
                 state.log_chain[k] + state.log_local[k]
             )
         for j in range(levels):
-            update_level(regression, found, layout, prior, state, j, rng)
+            update_level(regression, working, layout, prior, state, j, rng)
         for k in range(steps.size):
             coefficients[k, 0] = state.standardised[k] * sd_of(
                 state.log_chain[k] + state.log_local[k]

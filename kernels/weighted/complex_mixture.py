@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.update import Noise, update_noise
-from bayeslet.kernels.likelihood.working import new_likelihood, refresh
+from bayeslet.kernels.likelihood.working import new_likelihood
 from bayeslet.kernels.shrinkage.complex_mixture import Prior, draw_gig, draw_inverse_wishart
 from bayeslet.kernels.weighted.columns import Columns, combine
-from bayeslet.kernels.weighted.regression import Choices, Regression, whiten
+from bayeslet.kernels.weighted.regression import Choices, Regression
 from bayeslet.kernels.weighted.sweep import new_choices, new_regression, update_coefficients
-
-type Generator = np.random.Generator
 
 
 class State(NamedTuple):
@@ -29,7 +27,7 @@ class State(NamedTuple):
 
 
 @routine
-def _turn(columns: Columns, state: State, turned: Regression, choices: Choices) -> None:
+def _decorrelate(columns: Columns, state: State, turned: Regression, choices: Choices) -> None:
     """Fill in the turned columns and coefficients, and offer each z its other value."""
     edges, scaling = columns.edges, state.weight.size
     for j in range(scaling + 1):
@@ -55,11 +53,9 @@ def _update_level(
     prior: Prior, state: State, j: int, first: int, stop: int, turned: Floats, rng: Generator
 ) -> None:
     """Turn the coefficients back, and draw v, ε and C."""
-    real, slope, rest = (
-        math.sqrt(state.shape[0, j]),
-        state.shape[1, j],
-        math.sqrt(state.shape[2, j]),
-    )
+    real = math.sqrt(state.shape[0, j])
+    slope = state.shape[1, j]
+    rest = math.sqrt(state.shape[2, j])
     scale, count = prior.wishart_scale[j], 0
     xx, xy, yy = scale[0, 0], scale[0, 1], scale[1, 1]
     for k in range(first, stop):
@@ -87,17 +83,13 @@ def advance(
 ) -> None:
     """Sweeps over the model and the noise, in place."""
     first, stop, place, values, edges, taps = columns
-    found, levels = new_likelihood(noise.series, noise.state), state.weight.size
+    working, levels = new_likelihood(noise.series, noise.state), state.weight.size
     turned = Columns(first, stop, place, np.empty_like(values), edges, taps)
     regression = new_regression(turned, np.empty_like(state.coefficients), noise)
-    choices = new_choices(edges[-1], np.empty(0, np.int64), levels)
-    for k in range(edges[-2], edges[-1]):
-        choices.variance[k] = choices.other[k] = scaling_variance
+    choices = new_choices(edges, np.empty(0, np.int64), scaling_variance)
     for _ in range(sweeps):
-        _turn(columns, state, regression, choices)
-        refresh(found, noise.anchor, rng)
-        whiten(regression, found)
-        update_coefficients(regression, choices, found, rng)
+        _decorrelate(columns, state, regression, choices)
+        update_coefficients(regression, choices, working, noise.anchor, rng)
         for j in range(levels):
             _update_level(prior, state, j, edges[j], edges[j + 1], regression.coefficients, rng)
         for k in range(edges[-2], edges[-1]):

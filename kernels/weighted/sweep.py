@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Integers
+from bayeslet.kernels.arrays import Generator, Integers
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.series import is_gaussian
 from bayeslet.kernels.likelihood.update import Noise
-from bayeslet.kernels.likelihood.working import Likelihood
+from bayeslet.kernels.likelihood.working import Anchor, Likelihood, refresh
 from bayeslet.kernels.weighted.blocks import (
     MOST_PARTNERS,
     RUN,
@@ -19,14 +19,13 @@ from bayeslet.kernels.weighted.columns import Columns, dot, overlap
 from bayeslet.kernels.weighted.regression import (
     Choices,
     Regression,
+    accept_or_undo,
     choose,
-    confirm,
     draw_given,
     flip,
     move_to,
+    whiten,
 )
-
-type Generator = np.random.Generator
 
 _A_BLOCK = 320  # a level gets one block a sweep for so many coefficients, and at least a chance
 
@@ -40,9 +39,13 @@ def new_regression(columns: Columns, coefficients: np.ndarray, noise: Noise) -> 
 
 
 @kernel
-def new_choices(size: int, parents: Integers, levels: int) -> Choices:
+def new_choices(edges: Integers, parents: Integers, scaling_variance: float) -> Choices:
+    """The scaling coefficients have one variance for good; a prior offers the others'."""
+    size, levels = edges[-1], edges.size - 2
     space, counts = np.zeros((3, size)), np.zeros((2, size), np.int64)
     odds = np.zeros((levels, levels + 1))
+    for k in range(edges[-2], size):
+        space[0, k] = space[1, k] = scaling_variance
     return Choices(space[0], space[1], space[2], counts[0], parents, counts[1], odds)
 
 
@@ -75,9 +78,11 @@ def _update_singly(
 
 @kernel
 def update_coefficients(
-    regression: Regression, choices: Choices, found: Likelihood, rng: Generator
+    regression: Regression, choices: Choices, working: Likelihood, anchor: Anchor, rng: Generator
 ) -> None:
     """Every coefficient singly, from the coarsest, and some runs of each level in blocks."""
+    refresh(working, anchor, rng)
+    whiten(regression, working)
     edges, now = regression.columns.edges, regression.coefficients
     most, parts = MOST_PARTNERS + RUN, now.shape[1]
     block = Block(
@@ -116,7 +121,7 @@ def update_coefficients(
                 _update_singly(regression, choices, level, count, block, rng)
             else:
                 update_block(regression, choices, level, partners, count, block, rng)
-            if regression.correct and not confirm(regression, found, members, old, rng):
+            if regression.correct and not accept_or_undo(regression, working, members, old, rng):
                 for m in range(count):
                     if block.taken[m]:
                         flip(choices, members[partners + m])
