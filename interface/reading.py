@@ -9,7 +9,7 @@ import numpy as np
 from bayeslet import files
 from bayeslet.atomic import PathLike
 from bayeslet.files.source import ALL, NONE, Hints, Source
-from bayeslet.files.table import Table
+from bayeslet.files.tables.table import Table
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.core.observations import axis_names
 

@@ -35,7 +35,7 @@ from bayeslet.models.core.model import DEFAULT_MEMORY
 
 
 def _dates(cells: list[str], hints: Hints) -> Any:
-    from bayeslet.files.dates import parse_dates
+    from bayeslet.files.tables.dates import parse_dates
 
     return parse_dates(cells, lambda at: f"position {at + 1}", hints.date_order)
 
@@ -69,7 +69,7 @@ def curves(
     strict: Strict = False,
 ) -> None:
     """Fit a formula to many curves, save the posterior, and print the effects."""
-    from bayeslet.commands.layouts import Roles, arrange
+    from bayeslet.commands.curve_tables import Roles, arrange
     from bayeslet.models.curves.design import variables_of
     from bayeslet.reports.effects import effects_table
     from bayeslet.reports.finding_text import as_text

@@ -15,7 +15,7 @@ from bayeslet.api import denoise, fit
 from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD
-from bayeslet.files.table import Table
+from bayeslet.files.tables.table import Table
 from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import as_numbers

@@ -13,12 +13,13 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.atomic import replacing
-from bayeslet.files import tables, variables
+from bayeslet.files.arrays import contents as variables
 from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
-from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD
-from bayeslet.files.table import Table
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.table import Table
 
 # These apply to tables alone, but have always been let pass.
 _HARMLESS = ("decimal", "date_order")

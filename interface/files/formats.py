@@ -4,25 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayeslet.files import (
-    arrays,
-    fits,
-    hdf5,
-    matlab,
-    netcdf,
-    nifti,
-    parquet,
-    pictures,
-    rfiles,
-    sound,
-    streams,
-    tables,
-    tiff,
-    workbooks,
-)
+from bayeslet.files import streams
+from bayeslet.files.arrays import fits, hdf5, matlab, netcdf, numpy_zarr, r_data, wav
+from bayeslet.files.arrays.contents import Contents
+from bayeslet.files.pictures import nifti, png_jpeg, tiff
 from bayeslet.files.source import Hints, Result, Source
-from bayeslet.files.table import Table
-from bayeslet.files.variables import Contents
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables import parquet, workbooks
+from bayeslet.files.tables.table import Table
 
 type Writer = Callable[[Path, list[Result]], None]
 
@@ -51,10 +40,10 @@ _LINES = (*_TYPED, "header", "skip", "comment")
 OPTIONS = (*_LINES, "delimiter", "sheet")
 
 TEXT = Format("text", tables.open_text, tables.write_text, (*_LINES, "delimiter"), tabular=True)
-ZARR = Format("Zarr", arrays.read_zarr, _single(arrays.write_zarr), ())
-NPY = Format("NPY", arrays.read_npy, _single(arrays.write_npy))
+ZARR = Format("Zarr", numpy_zarr.read_zarr, _single(numpy_zarr.write_zarr), ())
+NPY = Format("NPY", numpy_zarr.read_npy, _single(numpy_zarr.write_npy))
 _WORKBOOK = Format("workbook", workbooks.open_workbook, None, (*_LINES, "sheet"), tabular=True)
-_PICTURE = Format("picture", pictures.read_picture, None, holds="metadata and any transparency")
+_PICTURE = Format("picture", png_jpeg.read_picture, None, holds="metadata and any transparency")
 READ_ONLY = (".xlsm", ".xlsb", ".xls", ".ods")
 _OTHERS = "other variables and attributes"
 
@@ -66,10 +55,10 @@ _FORMATS = {
         "Parquet", parquet.open_parquet, parquet.write_parquet, _TYPED, tabular=True
     ),
     ".rds .rdata .rda": Format(
-        "R", rfiles.open_r, rfiles.write_r, (*_TYPED, "sheet"), tabular=True
+        "R", r_data.open_r, r_data.write_r, (*_TYPED, "sheet"), tabular=True
     ),
     ".npy": NPY,
-    ".npz": Format("NPZ", arrays.open_npz, arrays.write_npz, _NAMED, "other arrays"),
+    ".npz": Format("NPZ", numpy_zarr.open_npz, numpy_zarr.write_npz, _NAMED, "other arrays"),
     ".mat": Format("MAT", matlab.open_mat, matlab.write_mat, _NAMED, _OTHERS),
     ".nc .nc4": Format("netCDF", netcdf.open_netcdf, netcdf.write_netcdf, _NAMED, _OTHERS),
     ".h5 .hdf5": Format("HDF5", hdf5.open_hdf5, hdf5.write_hdf5, _NAMED, _OTHERS),
@@ -77,9 +66,9 @@ _FORMATS = {
         "FITS", fits.open_fits, fits.write_fits, (*_TYPED, "sheet"), "headers", tabular=True
     ),
     ".zarr": ZARR,
-    ".wav": Format("WAV", sound.read_wav, _single(sound.write_wav), holds="rate of sampling"),
-    ".png": _PICTURE._replace(write=_single(pictures.write_png)),
-    ".jpg .jpeg": _PICTURE._replace(write=_single(pictures.write_jpeg)),
+    ".wav": Format("WAV", wav.read_wav, _single(wav.write_wav), holds="rate of sampling"),
+    ".png": _PICTURE._replace(write=_single(png_jpeg.write_png)),
+    ".jpg .jpeg": _PICTURE._replace(write=_single(png_jpeg.write_jpeg)),
     ".tif .tiff": Format(
         "TIFF",
         tiff.read_tiff,

@@ -4,11 +4,12 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from bayeslet.files import numbers, spacing
-from bayeslet.files.columns import Columns
-from bayeslet.files.rows import Row
+from bayeslet.files import numbers
 from bayeslet.files.source import NONE
-from bayeslet.files.start import are_units, is_rule, spans_table
+from bayeslet.files.tables import spaced_cells
+from bayeslet.files.tables.column_kinds import Columns
+from bayeslet.files.tables.first_row import are_units, is_rule, spans_table
+from bayeslet.files.tables.rows import Row
 
 _OWN_NAME = re.compile(r"(?i)id|name|label|sample|site|date|day|time|index|key|[tx]|.*[_ ]id")
 
@@ -25,7 +26,7 @@ def _in_comment(row: Row, width: int) -> list[str] | None:
     """The names in a comment, as NumPy writes them."""
     text = row.text[len(row.mark) :]
     bare = [row.cells[0][len(row.mark.strip()) :].strip() or row.cells[0], *row.cells[1:]]
-    readings = [*(text.split(d) for d in ",;\t"), spacing.names_in(text, width) or [], bare]
+    readings = [*(text.split(d) for d in ",;\t"), spaced_cells.names_in(text, width) or [], bare]
     if not row.loose:
         readings.insert(0, bare)
     for cells in readings:
@@ -50,7 +51,7 @@ def _names(row: Row, body: list[Row], columns: Columns) -> list[str] | None:
     width = columns.width
     if row.mark:
         return _in_comment(row, width)
-    if row.loose and (names := spacing.names_in(row.text, width)):
+    if row.loose and (names := spaced_cells.names_in(row.text, width)):
         return names
     cells = [cell.strip() for cell in row.cells]
     if len(cells) == width or (len(cells) > width and not row.loose):

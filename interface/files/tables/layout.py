@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.columns import Columns, Kind, is_no_reading, pattern_of
-from bayeslet.files.dates import parse_dates
-from bayeslet.files.heading import Heading, find_heading
-from bayeslet.files.rows import Row, lines_text
 from bayeslet.files.source import Hints
-from bayeslet.files.start import first_data_line
-from bayeslet.files.trailer import check_last_rows, check_not_summary, find_trailer
+from bayeslet.files.tables.column_kinds import Columns, Kind, is_no_reading, pattern_of
+from bayeslet.files.tables.dates import parse_dates
+from bayeslet.files.tables.first_row import first_data_line
+from bayeslet.files.tables.footer import check_last_rows, check_not_summary, find_trailer
+from bayeslet.files.tables.heading import Heading, find_heading
+from bayeslet.files.tables.rows import Row, lines_text
 
 
 @dataclass(frozen=True)

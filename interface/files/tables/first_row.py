@@ -6,10 +6,11 @@ from enum import Enum, auto
 
 import numpy as np
 
-from bayeslet.files import numbers, spacing
-from bayeslet.files.columns import Columns, Kind, is_counter, is_no_reading, pattern_of
-from bayeslet.files.rows import Row
+from bayeslet.files import numbers
 from bayeslet.files.source import NONE
+from bayeslet.files.tables import spaced_cells
+from bayeslet.files.tables.column_kinds import Columns, Kind, is_counter, is_no_reading, pattern_of
+from bayeslet.files.tables.rows import Row
 
 _UNIT = (
     r"([pnuµμmcdhkMG]?(m|g|s|A|V|W|J|N|Pa|Hz|K|L|l|mol|M|T|bar|Ohm|Ω|S|eV|Wh|F|Bq|Gy|Sv|rad)"
@@ -47,7 +48,7 @@ def spans_table(row: Row, columns: Columns) -> bool:
         return False
     if len(row.cells) == columns.width - 1:
         return row.filled == len(row.cells) and (row.filled > 1 or row.text.startswith('"'))
-    if row.loose and not spacing.names_in(row.text, columns.width):
+    if row.loose and not spaced_cells.names_in(row.text, columns.width):
         return False
     cells = row.padded(columns.width)
     if columns.width == 1:

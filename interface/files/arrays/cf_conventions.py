@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet.files.sentinels import with_gaps
+from bayeslet.files.gap_codes import with_gaps
 
 # What netCDF leaves where nothing was written. Bytes have none, since they need their whole range.
 _DEFAULT_FILL = {

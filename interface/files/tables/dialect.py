@@ -7,10 +7,10 @@ import re
 from collections import Counter
 from typing import Any, NamedTuple
 
-from bayeslet.files import spacing
 from bayeslet.files.numbers import is_missing, is_number, parse
-from bayeslet.files.rows import Row, marks_of
 from bayeslet.files.source import Hints
+from bayeslet.files.tables import spaced_cells
+from bayeslet.files.tables.rows import Row, marks_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -55,7 +55,7 @@ def _reader(lines: list[str], first: int, last: int, delimiter: str, strict: boo
 def _cells(line: str, delimiter: str) -> list[str]:
     """The last cell ends in a line break if a quotation mark is left open."""
     if delimiter == " ":
-        return spacing.words(line)
+        return spaced_cells.words(line)
     if '"' in line:
         return next(_reader([line], 0, 1, delimiter, strict=False))
     if not line.strip(" "):
@@ -122,7 +122,7 @@ def _divides(lines: list[str], delimiter: str) -> bool:
 
 def _commas_are_decimal(lines: list[str]) -> bool:
     """Whether spaces divide the cells, although commas could: `1950 5,41`."""
-    rows = [spacing.words(_QUOTED.sub("text", line)) for line in lines]
+    rows = [spaced_cells.words(_QUOTED.sub("text", line)) for line in lines]
     late = rows[len(rows) // 4 :]
     with_comma = [word for words in late for word in words if "," in word]
     if 2 * sum(len(words) > 1 for words in late) <= len(late):
@@ -133,7 +133,7 @@ def _commas_are_decimal(lines: list[str]) -> bool:
     first = next((at for at, words in enumerate(rows) if any(map(is_number, words))), 0)
     if first and {"".join(rows[first - 1]).count(",")} == commas:
         return False
-    named = first and spacing.names_in(lines[first - 1], max(map(len, late)))
+    named = first and spaced_cells.names_in(lines[first - 1], max(map(len, late)))
     aligned = any(re.search(r"\S  +\S+,", line) for line in lines[first:])
     if named or aligned or len(commas) > 1 or all(map(is_number, late[-1])):
         return True
@@ -161,7 +161,9 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
         elif decimal == "." or not _commas_are_decimal(lines):
             return ","
     # In fixed columns with many gaps, most lines may have a single cell.
-    several = sum(sum(map(is_number, spacing.words(line))) > 1 and "  " in line for line in lines)
+    several = sum(
+        sum(map(is_number, spaced_cells.words(line))) > 1 and "  " in line for line in lines
+    )
     return " " if _divides(lines, " ") or 4 * several > len(lines) else ""
 
 
@@ -182,7 +184,7 @@ def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:
             lines = [re.sub(r"^([^,;|]+)[,;|]$", r"\1", line) for line in lines]
     rows = _split(lines, marks, delimiter, outside)
     if delimiter == " ":
-        rows = spacing.realigned(rows, outside)
+        rows = spaced_cells.realigned(rows, outside)
     return rows, Dialect(encoding, delimiter)
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.files import tables
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.table import FrameTable, Table
-from bayeslet.files.variables import Contents
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.table import FrameTable, Table
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.files import tables
 from bayeslet.files.source import Hints, Result
-from bayeslet.files.table import FrameTable, Table
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.table import FrameTable, Table
 
 
 def open_parquet(path: Path, hints: Hints) -> Table:

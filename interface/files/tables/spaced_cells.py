@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayeslet.files.numbers import is_missing, is_number
-from bayeslet.files.rows import Row
+from bayeslet.files.tables.rows import Row
 
 type Span = tuple[int, int]
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.files import streams, tables
+from bayeslet.files import streams
+from bayeslet.files.arrays.contents import Contents, unfit
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.table import Added, FrameTable, Table
-from bayeslet.files.variables import Contents, unfit
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.table import Added, FrameTable, Table
 
 
 class RFile(NamedTuple):

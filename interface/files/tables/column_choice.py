@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayeslet.files import numbers, streams
-from bayeslet.files.columns import is_counter
-from bayeslet.files.dates import is_date, parse_dates, stamps
-from bayeslet.files.grid import find_grid
-from bayeslet.files.rows import Row
-from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import ALL, Hints, Result, Source, additions
-from bayeslet.files.table import CONTEXT_ROWS, Added, FrameTable, Table, TextTable
-from bayeslet.files.text import encoded, read_rows
+from bayeslet.files.tables.column_kinds import is_counter
+from bayeslet.files.tables.dates import is_date, parse_dates, stamps
+from bayeslet.files.tables.dialect import encoded, read_rows
+from bayeslet.files.tables.layout import find_grid
+from bayeslet.files.tables.rows import Row
+from bayeslet.files.tables.table import CONTEXT_ROWS, Added, FrameTable, Table, TextTable
 
 _SIGNED_TEXT = re.compile(r"\0\s*([=+@]|-(?!\d+([.,]\d+)?\0))")
 

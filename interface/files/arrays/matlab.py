@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files.hdf5 import datasets_of
+from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.hdf5 import datasets_of
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.variables import Contents, unfit
 
 _NUMBERS = ("double", "single", "int", "uint", "logical")
 _HEADER = 128  # bytes of a file of version 5, with the offset of its objects' data at 116

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files.conventions import decoded
+from bayeslet.files.arrays.cf_conventions import decoded
+from bayeslet.files.arrays.contents import Contents, unfit
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.variables import Contents, unfit
 
 _PACKING = (
     *("_FillValue", "missing_value", "scale_factor", "add_offset"),

@@ -8,9 +8,9 @@ from enum import Enum, auto
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.dates import is_date
-from bayeslet.files.rows import Row
 from bayeslet.files.source import Hints
+from bayeslet.files.tables.dates import is_date
+from bayeslet.files.tables.rows import Row
 from bayeslet.kernels.arrays import Floats
 
 _SAMPLE_ROWS = 2000

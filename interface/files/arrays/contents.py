@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files import tables
-from bayeslet.files.sentinels import marked_missing
+from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import ALL, Hints, Source, pick, pick_sheet
-from bayeslet.files.table import Table
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.table import Table
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records", "O": "objects"}
 

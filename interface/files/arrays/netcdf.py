@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files.conventions import decoded, with_times
+from bayeslet.files.arrays.cf_conventions import decoded, with_times
+from bayeslet.files.arrays.contents import Contents, unfit
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.variables import Contents, unfit
 
 _POINTERS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords")

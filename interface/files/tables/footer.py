@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.columns import Columns, Kind, is_no_reading, pattern_of
-from bayeslet.files.rows import Row
-from bayeslet.files.start import is_rule
+from bayeslet.files.tables.column_kinds import Columns, Kind, is_no_reading, pattern_of
+from bayeslet.files.tables.first_row import is_rule
+from bayeslet.files.tables.rows import Row
 
 _MOST_SUMMARIES = 4  # rows
 _TOTAL = r"((grand|sub|overall)[ -]?)?totals?|summe|gesamt|totale"

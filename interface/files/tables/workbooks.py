@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files import numbers, tables
-from bayeslet.files.grid import find_grid
-from bayeslet.files.rows import Row, marks_of
+from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, pick, pick_sheet
-from bayeslet.files.table import Added, Table, TextTable
-from bayeslet.files.text import Dialect
+from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables.dialect import Dialect
+from bayeslet.files.tables.layout import find_grid
+from bayeslet.files.tables.rows import Row, marks_of
+from bayeslet.files.tables.table import Added, Table, TextTable
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # how an .xls file starts
 _PARTS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.dates import parse_dates, stamps
-from bayeslet.files.grid import Grid
-from bayeslet.files.rows import Row
 from bayeslet.files.source import Hints
-from bayeslet.files.text import Dialect
+from bayeslet.files.tables.dates import parse_dates, stamps
+from bayeslet.files.tables.dialect import Dialect
+from bayeslet.files.tables.layout import Grid
+from bayeslet.files.tables.rows import Row
 from bayeslet.kernels.arrays import Floats
 
 type Added = list[tuple[str, Any]]

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
+from bayeslet.files.arrays.contents import Contents, unfit
 from bayeslet.files.source import Hints, Result, Source, additions
-from bayeslet.files.variables import Contents, unfit
 
 
 class Npz(NamedTuple):

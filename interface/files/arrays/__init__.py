@@ -1,0 +1,1 @@
+"""Files of one array, or of named arrays, among which may be tables."""

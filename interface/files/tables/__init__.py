@@ -1,0 +1,1 @@
+"""Tables: text files, workbooks and Parquet, and how their layout is found."""
