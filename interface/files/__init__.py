@@ -13,12 +13,12 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.atomic import replacing
-from bayeslet.files.arrays import contents as variables
+from bayeslet.files.arrays import contents
 from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
 from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD
-from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables import column_choice
 from bayeslet.files.tables.table import Table
 
 # These apply to tables alone, but have always been let pass.
@@ -62,10 +62,10 @@ def _checked_format(path: Path, hints: Hints) -> Format:
 
 
 def _checked_array(source: Source, hints: Hints) -> Source:
-    values = variables.real_numbers(source.values)
+    values = contents.real_numbers(source.values)
     stored = source.stored or values.dtype
     values = marked_missing(values, hints, source.name)
-    notes = (*source.notes, variables.account("its array", values))
+    notes = (*source.notes, contents.account("its array", values))
     return replace(source, values=values, stored=stored, notes=notes)
 
 
@@ -75,9 +75,9 @@ def read_all(path: Path, hints: Hints) -> list[Source]:
     with _reading(path, found):
         opened = found.open(path, hints)
         if isinstance(opened, Table):
-            sources = tables.sources_of(opened, hints)
-        elif isinstance(opened, variables.Contents):
-            sources = variables.sources_of(opened, hints)
+            sources = column_choice.sources_of(opened, hints)
+        elif isinstance(opened, contents.Contents):
+            sources = contents.sources_of(opened, hints)
         else:
             sources = [opened if found is ZARR else _checked_array(opened, hints)]
     return [replace(source, family=found.name, holds=found.holds) for source in sources]
@@ -96,8 +96,8 @@ def read_frame(path: Path, hints: Hints | None = None) -> Any:
     found = _checked_format(path, hints)
     with _reading(path, found):
         opened = found.open(path, hints)
-        if isinstance(opened, variables.Contents):
-            opened = variables.table_in(opened, hints)
+        if isinstance(opened, contents.Contents):
+            opened = contents.table_in(opened, hints)
         if not isinstance(opened, Table):
             raise ValueError("it holds no table")
         if opened.trouble:

@@ -9,8 +9,7 @@ from bayeslet.files.arrays import fits, hdf5, matlab, netcdf, numpy_zarr, r_data
 from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.pictures import nifti, png_jpeg, tiff
 from bayeslet.files.source import Hints, Result, Source
-from bayeslet.files.tables import column_choice as tables
-from bayeslet.files.tables import parquet, workbooks
+from bayeslet.files.tables import parquet, text, workbooks
 from bayeslet.files.tables.table import Table
 
 type Writer = Callable[[Path, list[Result]], None]
@@ -39,7 +38,7 @@ _TYPED = (*_NAMED, "date_order", "decimal")
 _LINES = (*_TYPED, "header", "skip", "comment")
 OPTIONS = (*_LINES, "delimiter", "sheet")
 
-TEXT = Format("text", tables.open_text, tables.write_text, (*_LINES, "delimiter"), tabular=True)
+TEXT = Format("text", text.open_text, text.write_text, (*_LINES, "delimiter"), tabular=True)
 ZARR = Format("Zarr", numpy_zarr.read_zarr, _single(numpy_zarr.write_zarr), ())
 NPY = Format("NPY", numpy_zarr.read_npy, _single(numpy_zarr.write_npy))
 _WORKBOOK = Format("workbook", workbooks.open_workbook, None, (*_LINES, "sheet"), tabular=True)

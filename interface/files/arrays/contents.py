@@ -7,7 +7,7 @@ import numpy as np
 
 from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import ALL, Hints, Source, pick, pick_sheet
-from bayeslet.files.tables import column_choice as tables
+from bayeslet.files.tables import column_choice
 from bayeslet.files.tables.table import Table
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records", "O": "objects"}
@@ -87,7 +87,7 @@ def _wants_table(contents: Contents, hints: Hints) -> bool:
 
 def sources_of(contents: Contents, hints: Hints) -> list[Source]:
     if _wants_table(contents, hints):
-        return tables.sources_of(table_in(contents, hints), hints)
+        return column_choice.sources_of(table_in(contents, hints), hints)
     more = {field: _named(contents, *named) for field, named in hints.companions().items()}
     fields = {field: contents.arrays[name]() for field, name in more.items()}
     taken = list(more.values())

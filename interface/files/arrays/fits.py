@@ -10,8 +10,7 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.tables import column_choice as tables
-from bayeslet.files.tables.table import FrameTable, Table
+from bayeslet.files.tables.table import FrameTable, Table, with_additions
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 
@@ -107,7 +106,7 @@ def _new_units(results: list[Result]) -> list[Any]:
     if not isinstance(table := results[0].source.original, Table):
         (_, first), *rest = additions(results, ())
         return [fits.PrimaryHDU(first), *(fits.ImageHDU(v, name=k) for k, v in rest)]
-    frame = table.frame(tables.with_additions(results)[1])
+    frame = table.frame(with_additions(results)[1])
     columns = [
         v.to_numpy() if v.dtype.kind in "iuf" else v.astype("string").fillna("").to_numpy(str)
         for _, v in frame.items()

@@ -13,8 +13,7 @@ from bayeslet import inputs
 from bayeslet.files import streams
 from bayeslet.files.arrays.contents import Contents, unfit
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.tables import column_choice as tables
-from bayeslet.files.tables.table import Added, FrameTable, Table
+from bayeslet.files.tables.table import Added, FrameTable, Table, with_additions
 
 
 class RFile(NamedTuple):
@@ -177,10 +176,10 @@ def write_r(path: Path, results: list[Result]) -> None:
         objects = {name: np.asarray(values) for name, values in additions(results, taken)}
     elif same and (node := _frame_node(origin, parsed)) is not None:
         convert = rdata.conversion.convert_python_to_r_object
-        _with_columns(node, tables.with_additions(results)[1], convert)
+        _with_columns(node, with_additions(results)[1], convert)
     else:
         name = additions(results[:1], taken)[0][0]
-        objects = {name: _for_r(table.frame(tables.with_additions(results)[1]))}
+        objects = {name: _for_r(table.frame(with_additions(results)[1]))}
     kind = "rda" if workspace else "rds"
     if objects and same and workspace:
         _with_objects(parsed, objects, rdata)

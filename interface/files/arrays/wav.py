@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslet.files.pictures.png_jpeg import quantised
+from bayeslet.files.rounding import quantised
 from bayeslet.files.source import Hints, Source
 from bayeslet.kernels.arrays import Floats
 

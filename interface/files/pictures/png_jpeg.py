@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
+from bayeslet.files.rounding import quantised
 from bayeslet.files.source import Hints, Source
 from bayeslet.kernels.arrays import Floats
 
@@ -74,21 +75,6 @@ def read_picture(path: Path, hints: Hints) -> Source:
     if pixels.shape[2] == 1:
         return Source(pixels[..., 0], path.stem, None, original, stored=pixels.dtype)
     return Source(pixels, path.stem, 2, original, stored=pixels.dtype)
-
-
-def quantised(estimate: Floats, dtype: Any, bits: int | None = None) -> Any:
-    """Rounded to an integer type, or to some of its bits, with a warning if that clips any."""
-    limits, rounded = np.iinfo(dtype), np.rint(estimate)
-    spare = max(limits.bits - (bits or limits.bits), 0)
-    low, high = limits.min >> spare, limits.max >> spare
-    if clipped := np.count_nonzero((rounded < low) | (rounded > high)):
-        warnings.warn(
-            f"{clipped} values were clipped to {low}..{high} to fit the format; "
-            "write an .npy file to keep them",
-            stacklevel=2,
-        )
-    # The greatest integers of 64 bits round up as floats.
-    return np.clip(rounded, low, high if high < 2**53 else np.nextafter(high, 0)).astype(dtype)
 
 
 def _check_picture(source: Source) -> None:

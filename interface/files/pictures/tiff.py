@@ -13,7 +13,8 @@ import numpy as np
 
 from bayeslet.files.gap_codes import equal_to, with_gaps
 from bayeslet.files.numbers import rough
-from bayeslet.files.pictures.png_jpeg import Picture, quantised
+from bayeslet.files.pictures.png_jpeg import Picture
+from bayeslet.files.rounding import quantised
 from bayeslet.files.source import Hints, Source, pick_sheet
 from bayeslet.kernels.arrays import Floats
 

@@ -1,22 +1,16 @@
-"""Signals from the columns of a table, and the table written back as text with its estimates."""
+"""Choosing among the columns of a table: the data, their positions and their noise."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayeslet.files import numbers, streams
+from bayeslet.files import numbers
 from bayeslet.files.gap_codes import marked_missing
-from bayeslet.files.source import ALL, Hints, Result, Source, additions
+from bayeslet.files.source import ALL, Hints, Source
 from bayeslet.files.tables.column_kinds import is_counter
 from bayeslet.files.tables.dates import is_date, parse_dates, stamps
-from bayeslet.files.tables.dialect import encoded, read_rows
-from bayeslet.files.tables.layout import find_grid
-from bayeslet.files.tables.rows import Row
-from bayeslet.files.tables.table import CONTEXT_ROWS, Added, FrameTable, Table, TextTable
-
-_SIGNED_TEXT = re.compile(r"\0\s*([=+@]|-(?!\d+([.,]\d+)?\0))")
+from bayeslet.files.tables.table import CONTEXT_ROWS, Table
 
 
 def _listing(table: Table, indices: list[int]) -> str:
@@ -168,46 +162,3 @@ def _shown(position: Any) -> str:
     import pandas as pd
 
     return str(pd.Index([position])[0])
-
-
-def open_text(path: Path, hints: Hints) -> Table:
-    rows, dialect = read_rows(streams.read_bytes(path, hints), hints)
-    return TextTable(find_grid(rows, hints), dialect, hints)
-
-
-def with_additions(results: list[Result]) -> tuple[Table, Added]:
-    """The table that the data came from, or a new one, and the columns that it gains."""
-    table = results[0].source.original
-    if not isinstance(table, Table):
-        import pandas as pd
-
-        columns = {}
-        for source, *_ in results:
-            if np.size(source.values) != max(np.shape(source.values)):
-                raise ValueError(
-                    f"a table holds one signal, not shape {np.shape(source.values)}; "
-                    "write an .npy file"
-                )
-            name = source.name if len(results) > 1 else "value"
-            values = np.ravel(source.values)
-            columns[name] = values.astype(values.dtype.newbyteorder("="))
-        table = FrameTable(pd.DataFrame(columns), Hints())
-    return table, additions(results, table.names, any_name=True)
-
-
-def _defused(row: Row) -> Row:
-    if not _SIGNED_TEXT.search("\0".join(["", *row.cells, ""])):
-        return row
-    return row._replace(cells=["'" * numbers.is_formula(cell) + cell for cell in row.cells])
-
-
-def write_text(path: Path, results: list[Result]) -> None:
-    """Keep the input's cells, encoding and decimal mark, and its delimiter if the suffix allows."""
-    table, added = with_additions(results)
-    delimiter, suffix = table.dialect.delimiter, streams.plain_name(path).suffix.lower()
-    if suffix in (".tsv", ".tab"):
-        delimiter = "\t"
-    elif not delimiter or (suffix == ".csv" and delimiter in " \t"):
-        delimiter = ";" if table.decimal == "," else ","
-    rows = list(map(_defused, table.rows(added)))
-    streams.write_bytes(path, encoded(rows, table.dialect._replace(delimiter=delimiter)))

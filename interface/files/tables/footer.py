@@ -81,7 +81,7 @@ def _has_position(row: Row, columns: Columns) -> bool:
     return dated or (0 in columns.keys and columns.kind(cells[0]) is Kind.NUMBER)
 
 
-def find_trailer(rows: list[Row], columns: Columns) -> dict[int, str]:
+def find_footer(rows: list[Row], columns: Columns) -> dict[int, str]:
     """The roles of the summaries and footnotes at the end, by line."""
     early = {pattern_of(_label(row, columns)) for row in rows[: min(len(rows) // 2, 1000)]}
     roles: dict[int, str] = {}

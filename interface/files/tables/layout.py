@@ -12,13 +12,13 @@ from bayeslet.files.source import Hints
 from bayeslet.files.tables.column_kinds import Columns, Kind, is_no_reading, pattern_of
 from bayeslet.files.tables.dates import parse_dates
 from bayeslet.files.tables.first_row import first_data_line
-from bayeslet.files.tables.footer import check_last_rows, check_not_summary, find_trailer
+from bayeslet.files.tables.footer import check_last_rows, check_not_summary, find_footer
 from bayeslet.files.tables.heading import Heading, find_heading
 from bayeslet.files.tables.rows import Row, lines_text
 
 
 @dataclass(frozen=True)
-class Grid:
+class Layout:
     rows: list[Row]  # all of them; those that still have a mark are comments
     heading: Heading
     body: list[Row]  # each as wide as the table
@@ -165,7 +165,7 @@ def _other_roles(inside: list[Row], heading: Heading, top: int) -> dict[int, str
     return roles
 
 
-def find_grid(rows: list[Row], hints: Hints) -> Grid:
+def find_layout(rows: list[Row], hints: Hints) -> Layout:
     skipped = hints.skipped(rows[-1].line if rows else 0)
     inside = [row for row in rows if row.line not in skipped]
     plain = [row for row in inside if not row.mark and not row.blank]
@@ -181,15 +181,15 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
     full = [row for row in inside if row.line >= start and not (row.mark or row.blank)]
     above = [row for row in inside if row.line < start and not row.blank]
     heading = find_heading(above, full[:1000], columns)
-    trailer = find_trailer(full, columns)
-    full = [row for row in full if row.line not in trailer]
+    footer = find_footer(full, columns)
+    full = [row for row in full if row.line not in footer]
     check_last_rows(full, {row.line for row in inside if row.blank}, columns)
     for row in full:
         _check_width(row, columns)
         check_not_summary(row, columns)
 
     top = above[-1].line if hints.heading_line else _top(inside, heading, start, columns.width)
-    end = min(trailer, default=np.inf)
+    end = min(footer, default=np.inf)
     blank = [row for row in inside if row.blank and top < row.line < end]
     kept = _empty_rows(blank, full, columns) | {row.line for row in full}
     body = [
@@ -197,9 +197,9 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
         for row in inside
         if row.line in kept
     ]
-    roles = _other_roles([row for row in inside if row.line not in kept], heading, top) | trailer
+    roles = _other_roles([row for row in inside if row.line not in kept], heading, top) | footer
     rows = sorted([*inside, *(row for row in rows if row.line in skipped)], key=lambda r: r.line)
     notes = _notes(roles)
     if short := [row.line for row in full if len(row.cells) < columns.width]:
         notes.append(f"{lines_text(short)}: short, so the last cells are taken to be missing")
-    return Grid(rows, heading, body, columns.numeric, notes)
+    return Layout(rows, heading, body, columns.numeric, notes)

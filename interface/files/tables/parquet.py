@@ -6,8 +6,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.files.source import Hints, Result
-from bayeslet.files.tables import column_choice as tables
-from bayeslet.files.tables.table import FrameTable, Table
+from bayeslet.files.tables.table import FrameTable, Table, with_additions
 
 
 def open_parquet(path: Path, hints: Hints) -> Table:
@@ -25,7 +24,7 @@ def open_parquet(path: Path, hints: Hints) -> Table:
 
 def write_parquet(path: Path, results: list[Result]) -> None:
     arrow = inputs.optional("pyarrow", "parquet")
-    table, added = tables.with_additions(results)
+    table, added = with_additions(results)
     stored = table.container
     if not isinstance(stored, arrow.Table):
         stored = arrow.Table.from_pandas(table.frame(), preserve_index=False)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.source import Hints
+from bayeslet.files.source import Hints, Result, additions
 from bayeslet.files.tables.dates import parse_dates, stamps
 from bayeslet.files.tables.dialect import Dialect
-from bayeslet.files.tables.layout import Grid
+from bayeslet.files.tables.layout import Layout
 from bayeslet.files.tables.rows import Row
 from bayeslet.kernels.arrays import Floats
 
@@ -127,41 +127,43 @@ class Table(ABC):
 
 
 class TextTable(Table):
-    def __init__(self, grid: Grid, dialect: Dialect, hints: Hints, container: Any = None) -> None:
+    def __init__(
+        self, layout: Layout, dialect: Dialect, hints: Hints, container: Any = None
+    ) -> None:
         super().__init__(hints, container)
-        self.grid = grid
+        self.layout = layout
         self.dialect = dialect
-        self.numeric = grid.numeric
-        self.notes = tuple(grid.notes)
-        self.aliases = grid.heading.aliases
-        self.trouble = grid.heading.trouble
-        self.unmatched = grid.heading.unmatched
-        numbered = [f"column_{i + 1}" for i in range(len(grid.body[0].cells))]
-        self.names = grid.heading.names or numbered
+        self.numeric = layout.numeric
+        self.notes = tuple(layout.notes)
+        self.aliases = layout.heading.aliases
+        self.trouble = layout.heading.trouble
+        self.unmatched = layout.heading.unmatched
+        numbered = [f"column_{i + 1}" for i in range(len(layout.body[0].cells))]
+        self.names = layout.heading.names or numbered
 
     def cells(self, index: int, count: int | None = None) -> list[str]:
-        return [row.cells[index] for row in self.grid.body[:count]]
+        return [row.cells[index] for row in self.layout.body[:count]]
 
     def place(self, row: int) -> str:
-        return f"line {self.grid.body[row].line}"
+        return f"line {self.layout.body[row].line}"
 
     def rows(self, added: Added) -> list[Row]:
         """Every line stays where it was."""
-        grid = self.grid
+        layout = self.layout
         longer = {
             row.line: Row(row.line, [*row.cells, *texts])
-            for row, texts in zip(grid.body, self._texts(added), strict=True)
+            for row, texts in zip(layout.body, self._texts(added), strict=True)
         }
         heading = Row(0, [*self.names, *(name for name, _ in added)])
-        if grid.heading.row is not None:
-            longer[grid.heading.row.line] = heading
-        top = (grid.heading.row or grid.body[0]).line
-        for row in grid.rows:  # units and summaries stay as wide as the table
+        if layout.heading.row is not None:
+            longer[layout.heading.row.line] = heading
+        top = (layout.heading.row or layout.body[0]).line
+        for row in layout.rows:  # units and summaries stay as wide as the table
             if row.line > top and row.line not in longer and len(row.cells) == len(self.names):
                 longer[row.line] = row._replace(cells=row.cells + [""] * len(added))
-        rows = [longer.get(row.line, row) for row in grid.rows]
-        if grid.heading.row is None:
-            rows.insert(rows.index(longer[grid.body[0].line]), heading)
+        rows = [longer.get(row.line, row) for row in layout.rows]
+        if layout.heading.row is None:
+            rows.insert(rows.index(longer[layout.body[0].line]), heading)
         return [row for row in rows if row.cells or row.line > 1]
 
 
@@ -209,3 +211,23 @@ class FrameTable(Table):
         own = zip(*map(self.cells, range(len(self.names))), strict=True)
         body = [Row(0, [*a, *b]) for a, b in zip(own, self._texts(added), strict=True)]
         return [Row(0, [*self.names, *(name for name, _ in added)]), *body]
+
+
+def with_additions(results: list[Result]) -> tuple[Table, Added]:
+    """The table that the data came from, or a new one, and the columns that it gains."""
+    table = results[0].source.original
+    if not isinstance(table, Table):
+        import pandas as pd
+
+        columns = {}
+        for source, *_ in results:
+            if np.size(source.values) != max(np.shape(source.values)):
+                raise ValueError(
+                    f"a table holds one signal, not shape {np.shape(source.values)}; "
+                    "write an .npy file"
+                )
+            name = source.name if len(results) > 1 else "value"
+            values = np.ravel(source.values)
+            columns[name] = values.astype(values.dtype.newbyteorder("="))
+        table = FrameTable(pd.DataFrame(columns), Hints())
+    return table, additions(results, table.names, any_name=True)

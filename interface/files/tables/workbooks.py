@@ -11,11 +11,10 @@ import numpy as np
 
 from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, pick, pick_sheet
-from bayeslet.files.tables import column_choice as tables
 from bayeslet.files.tables.dialect import Dialect
-from bayeslet.files.tables.layout import find_grid
+from bayeslet.files.tables.layout import find_layout
 from bayeslet.files.tables.rows import Row, marks_of
-from bayeslet.files.tables.table import Added, Table, TextTable
+from bayeslet.files.tables.table import Added, Table, TextTable, with_additions
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # how an .xls file starts
 _PARTS = {
@@ -109,7 +108,7 @@ def open_workbook(path: Path, hints: Hints) -> Table:
     lines = range(sheet.start[0] + 1, sheet.start[0] + 1 + len(cells))
     rows = list(map(Row, lines, cells, texts, marks_of(texts, hints)))
     origin = Workbook(path, sheet.name, sheet.end[1] + 1)
-    table = TextTable(find_grid(rows, hints), Dialect(), hints, origin)
+    table = TextTable(find_layout(rows, hints), Dialect(), hints, origin)
     table.notes = (f"sheet {sheet.name!r}", *table.notes)
     return table
 
@@ -153,12 +152,12 @@ def _copy_of(origin: Workbook) -> Any:
 
 
 def _extended(table: TextTable, added: Added) -> Any:
-    origin, grid = table.container, table.grid
+    origin, layout = table.container, table.layout
     book = _copy_of(origin)
     for column, (name, values) in enumerate(added, origin.width + 1):
-        if grid.heading.row is not None:
-            _put(book[origin.sheet], grid.heading.row.line, column, name)
-        for row, value in zip(grid.body, np.ravel(values).tolist(), strict=True):
+        if layout.heading.row is not None:
+            _put(book[origin.sheet], layout.heading.row.line, column, name)
+        for row, value in zip(layout.body, np.ravel(values).tolist(), strict=True):
             _put(book[origin.sheet], row.line, column, value)
     return book
 
@@ -181,7 +180,7 @@ def _new_book(table: Table, added: Added) -> Any:
 
 def write_xlsx(path: Path, results: list[Result]) -> None:
     """A workbook gains columns and keeps the rest."""
-    table, added = tables.with_additions(results)
+    table, added = with_additions(results)
     if not (isinstance(table, TextTable) and isinstance(table.container, Workbook)):
         _new_book(table, added).save(path)
         return

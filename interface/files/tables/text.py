@@ -1,0 +1,36 @@
+"""Tables in text files, written back with their estimates."""
+
+import re
+from pathlib import Path
+
+from bayeslet.files import numbers, streams
+from bayeslet.files.source import Hints, Result
+from bayeslet.files.tables.dialect import encoded, read_rows
+from bayeslet.files.tables.layout import find_layout
+from bayeslet.files.tables.rows import Row
+from bayeslet.files.tables.table import Table, TextTable, with_additions
+
+_SIGNED_TEXT = re.compile(r"\0\s*([=+@]|-(?!\d+([.,]\d+)?\0))")
+
+
+def open_text(path: Path, hints: Hints) -> Table:
+    rows, dialect = read_rows(streams.read_bytes(path, hints), hints)
+    return TextTable(find_layout(rows, hints), dialect, hints)
+
+
+def _defused(row: Row) -> Row:
+    if not _SIGNED_TEXT.search("\0".join(["", *row.cells, ""])):
+        return row
+    return row._replace(cells=["'" * numbers.is_formula(cell) + cell for cell in row.cells])
+
+
+def write_text(path: Path, results: list[Result]) -> None:
+    """Keep the input's cells, encoding and decimal mark, and its delimiter if the suffix allows."""
+    table, added = with_additions(results)
+    delimiter, suffix = table.dialect.delimiter, streams.plain_name(path).suffix.lower()
+    if suffix in (".tsv", ".tab"):
+        delimiter = "\t"
+    elif not delimiter or (suffix == ".csv" and delimiter in " \t"):
+        delimiter = ";" if table.decimal == "," else ","
+    rows = list(map(_defused, table.rows(added)))
+    streams.write_bytes(path, encoded(rows, table.dialect._replace(delimiter=delimiter)))
