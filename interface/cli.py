@@ -12,7 +12,8 @@ import typer
 import bayeslet
 from bayeslet.commands import compare, curves, demo, denoise, fit, lessons, models, report
 from bayeslet.commands.job import note
-from bayeslet.commands.options import FAILED
+from bayeslet.commands.options import with_groups_spread
+from bayeslet.commands.outcome import FAILED
 from bayeslet.progress import compile_notice
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -43,7 +44,7 @@ for _command in (
     curves.curves,
     report.report,
 ):
-    app.command()(_command)
+    app.command()(with_groups_spread(_command))
 
 
 def main() -> None:

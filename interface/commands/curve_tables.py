@@ -2,17 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayeslet.files.tables.dates import parse_dates
 from bayeslet.models.curves.design import variables_of
 
 _NUMBERED = re.compile(r"([^\d]*?)(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)([^\d]*)")
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d{4}-\d\d$|\d+:\d\d")
-
-type Dates = Callable[[list[str]], Any]
 
 
 class Roles(NamedTuple):
@@ -48,16 +46,20 @@ def _numbers(column: pd.Series) -> pd.Series:
     return found
 
 
+def _dates(cells: list[str], order: str | None) -> Any:
+    return parse_dates(cells, lambda at: f"position {at + 1}", order)
+
+
 def _is_numeric(column: pd.Series) -> bool:
     """Mostly so: a stray word is then an error, and does not make the column be passed over."""
     return 2 * pd.to_numeric(column, errors="coerce").count() >= column.count()
 
 
-def _headings(frame: pd.DataFrame, free: list[str], dates: Dates) -> dict[str, Any]:
+def _headings(frame: pd.DataFrame, free: list[str], date_order: str | None) -> dict[str, Any]:
     """The columns of values, with their positions: dates; or numbers, with any letters that they
     share, as in t0, t5, t10; or else whichever columns hold numbers, in order."""
     if len(dated := [name for name in free if _DATE.match(name)]) > len(free) / 2:
-        return dict(zip(dated, dates(dated), strict=True))
+        return dict(zip(dated, _dates(dated, date_order), strict=True))
     parts = {name: match for name in free if (match := _NUMBERED.fullmatch(name))}
     forms = Counter((match[1], match[3]) for match in parts.values())
     if forms and (commonest := forms.most_common(1)[0])[1] > len(free) / 2:
@@ -68,9 +70,9 @@ def _headings(frame: pd.DataFrame, free: list[str], dates: Dates) -> dict[str, A
     return {name: name for name in free if name not in counter and _is_numeric(frame[name])}
 
 
-def _wide(frame: pd.DataFrame, used: list[str], roles: Roles, dates: Dates) -> Arranged:
+def _wide(frame: pd.DataFrame, used: list[str], roles: Roles, date_order: str | None) -> Arranged:
     free = [name for name in frame if name not in (*used, roles.curve)]
-    headings = _headings(frame, free, dates)
+    headings = _headings(frame, free, date_order)
     if len(headings) < 4:
         raise ValueError(
             "a wide table needs a column for each position; for a long one, pass --curve and --x"
@@ -88,12 +90,12 @@ def _wide(frame: pd.DataFrame, used: list[str], roles: Roles, dates: Dates) -> A
     return Arranged(y, table, "", account + f"; not used: {left}" * bool(left))
 
 
-def _long(frame: pd.DataFrame, used: list[str], roles: Roles, dates: Dates) -> Arranged:
+def _long(frame: pd.DataFrame, used: list[str], roles: Roles, date_order: str | None) -> Arranged:
     if roles.curve is None or roles.x is None:
         raise ValueError("a long table needs both --curve and --x")
     curve, x = _column(frame, roles.curve, "--curve"), _column(frame, roles.x, "--x")
     if x.dtype.kind not in "iufmM":
-        x = pd.Series(dates(list(map(str, x))), frame.index, name=x.name)
+        x = pd.Series(_dates(list(map(str, x)), date_order), frame.index, name=x.name)
     free = [n for n in frame if n not in (*used, *roles[:2], "") and frame[n].dtype.kind in "iuf"]
     if roles.column is None and len(free) != 1:
         raise ValueError(f"choose the column of values with --column: {', '.join(free or frame)}")
@@ -128,12 +130,16 @@ def _joined(found: Arranged, factors: pd.DataFrame, curve: str | None) -> pd.Dat
 
 
 def arrange(
-    frame: pd.DataFrame, factors: pd.DataFrame | None, formula: str, roles: Roles, dates: Dates
+    frame: pd.DataFrame,
+    factors: pd.DataFrame | None,
+    formula: str,
+    roles: Roles,
+    date_order: str | None,
 ) -> Arranged:
     """The table is long if its positions or its values are named."""
     used = variables_of(formula, frame.columns)
     layout = _wide if roles.x is None and roles.column is None else _long
-    found = layout(frame, used, roles, dates)
+    found = layout(frame, used, roles, date_order)
     if factors is not None:
         return found._replace(table=_joined(found, factors, roles.curve))
     if absent := sorted(set(variables_of(formula)) - set(frame.columns)):

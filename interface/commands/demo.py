@@ -9,7 +9,7 @@ import typer
 
 from bayeslet import datasets
 from bayeslet.api import fit
-from bayeslet.inspection import diagnose, write_report
+from bayeslet.commands.outcome import show_diagnosis
 
 _PICTURE_NOISE = 0.2
 
@@ -20,8 +20,7 @@ def _show(name: str, story: str, y: Any, folder: Path) -> Any:
     result = fit(y, seed=1)
     print(f"Fitted by {result.attrs['model']} in {time.perf_counter() - start:.1f} s.")
     result.attrs["data_name"] = name
-    print(diagnosis := diagnose(result))
-    write_report(result, folder / f"{name}.html", diagnosis)
+    show_diagnosis(result, folder / f"{name}.html")
     print(f"Report: {folder / name}.html")
     return result
 

@@ -7,31 +7,8 @@ from typing import Annotated
 import typer
 
 from bayeslet import batch
+from bayeslet.commands import options
 from bayeslet.commands.job import check_paths, note
-from bayeslet.commands.options import (
-    Boundary,
-    ChannelAxis,
-    Column,
-    Comment,
-    DateOrder,
-    Decimal,
-    Delimiter,
-    ExposureColumn,
-    Header,
-    Memory,
-    Missing,
-    ModelName,
-    Noise,
-    Positions,
-    Seed,
-    Settings,
-    Sheet,
-    Sigma,
-    SigmaColumn,
-    Skip,
-    job_of,
-    parsed,
-)
 from bayeslet.files.formats import READ_ONLY
 from bayeslet.files.streams import STANDARD
 from bayeslet.models.core.model import DEFAULT_MEMORY
@@ -52,7 +29,7 @@ def _is_short_table(path: Path) -> bool:
 
 
 def denoise(
-    context: typer.Context,
+    *,
     paths: Annotated[
         list[Path],
         typer.Argument(metavar="INPUT...", help="One file, a batch, or - for standard input."),
@@ -63,33 +40,20 @@ def denoise(
             "--output", "-o", help="The file, a batch's folder, or - for standard output."
         ),
     ],
-    model: ModelName = None,
-    settings: Settings = None,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
     band: Annotated[
         bool, typer.Option("--band", help="Add the 95% band to a table, as `lower` and `upper`.")
     ] = False,
-    column: Column = None,
-    x: Positions = None,
-    noise: Noise = None,
-    sigma: Sigma = None,
-    sigma_column: SigmaColumn = None,
-    exposure_column: ExposureColumn = None,
-    boundary: Boundary = "reflect",
-    channel_axis: ChannelAxis = None,
-    decimal: Decimal = None,
-    date_order: DateOrder = None,
-    sheet: Sheet = None,
-    header: Header = None,
-    skip: Skip = None,
-    missing: Missing = None,
-    delimiter: Delimiter = None,
-    comment: Comment = None,
-    seed: Seed = None,
-    memory: Memory = DEFAULT_MEMORY,
+    data: options.Data,
+    reading: options.Reading,
+    seed: options.Seed = None,
+    memory: options.Memory = DEFAULT_MEMORY,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
 ) -> None:
     """Write the estimate alone. A table keeps its columns and gains `estimate`."""
-    job = partial(job_of(context).denoise, name=model, options=parsed(settings), band=band)
+    shared = options.job_of(data, reading, memory)
+    job = partial(shared.denoise, name=model, options=options.parsed(settings), band=band)
     if len(paths) == 1 and (output.suffix == ".zarr" or not output.is_dir()):
         check_paths(paths, None if output == STANDARD else output)
         with batch.cluster(scheduler):

@@ -1,8 +1,11 @@
-"""The options that commands share, and their exit statuses."""
+"""The options that commands share."""
 
 import ast
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -10,11 +13,9 @@ from bayeslet.commands.job import Job
 from bayeslet.files.source import Hints
 from bayeslet.models.noise.request import NAMES, is_auto, parse_kinds
 
-FAILED, NOT_OK, INTERRUPTED = 1, 3, 130
-
 
 def _reading(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Reading the file")
+    return typer.Option(None, *names, help=text, rich_help_panel="Reading the file")
 
 
 Input = Annotated[
@@ -27,36 +28,69 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="An option of the model; may be repeated."),
 ]
-Column = Annotated[
-    list[str] | None,
-    _reading("The column (name, or number from 1) or array. `denoise` takes several, or all."),
-]
-Positions = Annotated[
-    str | None, _reading("The column of positions; or several, such as DATE,TIME.", "--x")
-]
-Decimal = Annotated[str | None, _reading("The table's decimal mark, if it is in doubt.")]
-DateOrder = Annotated[str | None, _reading("dmy or mdy, if the dates leave it in doubt.")]
-Sheet = Annotated[str | None, _reading("The sheet, table or picture, if the file has several.")]
-Header = Annotated[str | None, _reading("The number of the line with the names, or none.")]
-Skip = Annotated[list[str] | None, _reading("Leave out lines: the first N, A-B, or A- to the end.")]
-Missing = Annotated[list[str] | None, _reading("What stands for a gap; may be repeated.")]
-Delimiter = Annotated[str | None, _reading("One character, tab, space or none.")]
-Comment = Annotated[str | None, _reading("The mark that starts a comment, or none.")]
-Sigma = Annotated[float | None, typer.Option(help="The noise sd. Default: estimated.")]
-Noise = Annotated[
-    str | None,
-    typer.Option(metavar="KIND[,KIND]", help=f"auto, or one or more of: {', '.join(NAMES)}."),
-]
-SigmaColumn = Annotated[str | None, typer.Option(help="The column of each value's noise sd.")]
-ExposureColumn = Annotated[str | None, typer.Option(help="The column of each count's exposure.")]
-Boundary = Annotated[str, typer.Option(help="reflect or periodic.")]
-ChannelAxis = Annotated[int | None, typer.Option(help="The array's axis of colours or signals.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]
 Memory = Annotated[float, typer.Option(help="The memory budget in GB.")]
-Draws = Annotated[int, typer.Option(help="Draws a chain.")]
-Tune = Annotated[int | None, typer.Option(help="Draws discarded first.")]
-Chains = Annotated[int, typer.Option(help="The number of chains.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")]
+
+
+class Reading(NamedTuple):
+    """What a file may leave in doubt. Each is a field of `Hints`."""
+
+    decimal: str | None = _reading("The table's decimal mark, if it is in doubt.")
+    date_order: str | None = _reading("dmy or mdy, if the dates leave it in doubt.")
+    sheet: str | None = _reading("The sheet, table or picture, if the file has several.")
+    header: str | None = _reading("The number of the line with the names, or none.")
+    skip: list[str] | None = _reading("Leave out lines: the first N, A-B, or A- to the end.")
+    missing: list[str] | None = _reading("What stands for a gap; may be repeated.")
+    delimiter: str | None = _reading("One character, tab, space or none.")
+    comment: str | None = _reading("The mark that starts a comment, or none.")
+
+
+class Data(NamedTuple):
+    """Which of a file's values are the data, and what is known of them."""
+
+    column: list[str] | None = _reading(
+        "The column (name, or number from 1) or array. `denoise` takes several, or all."
+    )
+    x: str | None = _reading("The column of positions; or several, such as DATE,TIME.", "--x")
+    noise: str | None = typer.Option(
+        None, metavar="KIND[,KIND]", help=f"auto, or one or more of: {', '.join(NAMES)}."
+    )
+    sigma: float | None = typer.Option(None, help="The noise sd. Default: estimated.")
+    sigma_column: str | None = typer.Option(None, help="The column of each value's noise sd.")
+    exposure_column: str | None = typer.Option(None, help="The column of each count's exposure.")
+    boundary: str = typer.Option("reflect", help="reflect or periodic.")
+    channel_axis: int | None = typer.Option(None, help="The array's axis of colours or signals.")
+
+
+class Sampling(NamedTuple):
+    """Keywords of every function that samples."""
+
+    draws: int = typer.Option(1000, help="Draws a chain.")
+    tune: int | None = typer.Option(None, help="Draws discarded first.")
+    chains: int = typer.Option(4, help="The number of chains.")
+
+
+def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer knows no groups of options, so it is shown a named tuple as that tuple's fields."""
+    groups = {}
+    spread: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if hasattr(parameter.annotation, "_fields"):
+            groups[name] = parameter.annotation
+            spread += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            spread.append(parameter)
+
+    @wraps(command)
+    def gathering(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group._make(map(given.pop, group._fields))
+        command(**given)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])
+    gathering.__signature__ = signature  # type: ignore[attr-defined]
+    return gathering
 
 
 def _value(text: str) -> Any:
@@ -77,12 +111,18 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
     return options
 
 
-def job_of(context: typer.Context) -> Job:
+def job_of(data: Data, reading: Reading, memory: float) -> Job:
     """Gather the options that every command on a data file has."""
-    given = context.params
-    hints = Hints(**{name: given[name] for name in Hints.__dataclass_fields__ if name in given})
-    if not is_auto(given["noise"]):
-        parse_kinds(given["noise"])
-    if given["sigma"] is not None and hints.sigma_column is not None:
+    hints = Hints(
+        column=data.column,
+        x=data.x,
+        sigma_column=data.sigma_column,
+        exposure_column=data.exposure_column,
+        memory=memory,
+        **reading._asdict(),
+    )
+    if not is_auto(data.noise):
+        parse_kinds(data.noise)
+    if data.sigma is not None and data.sigma_column is not None:
         raise ValueError("give either --sigma or --sigma-column")
-    return Job(hints, given["noise"], given["sigma"], given["boundary"], given["channel_axis"])
+    return Job(hints, data.noise, data.sigma, data.boundary, data.channel_axis)

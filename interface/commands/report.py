@@ -6,15 +6,13 @@ from typing import Annotated
 import typer
 
 import bayeslet
+from bayeslet.commands import options
 from bayeslet.commands.job import check_paths
-from bayeslet.commands.options import (
-    Output,
-)
 
 
 def report(
     path: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit or comparison.")],
-    output: Output,
+    output: options.Output,
 ) -> None:
     """Write the HTML report of a saved fit or comparison."""
     check_paths([path], output)
