@@ -14,7 +14,7 @@ from bayeslet import files, inputs
 from bayeslet.api import denoise, fit
 from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Result, Source
-from bayeslet.files.streams import STANDARD
+from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables.table import Table
 from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.model import Model
@@ -80,7 +80,7 @@ class Job:
 
     def _announced(self, path: Path, source: Source) -> Source:
         for text in source.notes:
-            note(f"{'standard input' if path == STANDARD else path}: {text}")
+            note(f"{name_of(path)}: {text}")
         if self.channel_axis is not None:
             source = replace(source, channel_axis=self.channel_axis)
         return source

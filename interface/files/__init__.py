@@ -17,12 +17,9 @@ from bayeslet.files.arrays import contents
 from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
 from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import Hints, Result, Source
-from bayeslet.files.streams import STANDARD
+from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables import column_choice
 from bayeslet.files.tables.table import Table
-
-# These apply to tables alone, but have always been let pass.
-_HARMLESS = ("decimal", "date_order")
 
 
 @contextmanager
@@ -42,9 +39,8 @@ def _explained(failure: str, otherwise: str) -> Iterator[None]:
 
 
 def _reading(path: Path, found: Format) -> Any:
-    name = "standard input" if path == STANDARD else path
     return _explained(
-        f"cannot read {name}",
+        f"cannot read {name_of(path)}",
         f"it is not a complete {found.name} file, or not of a kind that can be read",
     )
 
@@ -56,13 +52,17 @@ def _checked_format(path: Path, hints: Hints) -> Format:
         raise FileNotFoundError(f"{path} is a folder")
     found = format_of(path)
     for option in OPTIONS:
-        if hints.given(option) and option not in (*found.options, *_HARMLESS):
+        if hints.given(option) and option not in found.options:
             raise ValueError(f"--{option.replace('_', '-')} does not apply to {path}")
     return found
 
 
 def _checked_array(source: Source, hints: Hints) -> Source:
-    values = contents.real_numbers(source.values)
+    values = source.values
+    if not values.size:
+        raise ValueError("it is empty")
+    if what := contents.unfit(values.dtype):
+        raise ValueError(f"its array is {what}, and not real numbers")
     stored = source.stored or values.dtype
     values = marked_missing(values, hints, source.name)
     notes = (*source.notes, contents.account("its array", values))
@@ -100,15 +100,15 @@ def read_frame(path: Path, hints: Hints | None = None) -> Any:
             opened = contents.table_in(opened, hints)
         if not isinstance(opened, Table):
             raise ValueError("it holds no table")
-        if opened.trouble:
-            raise ValueError(opened.trouble)
+        if opened.heading.trouble:
+            raise ValueError(opened.heading.trouble)
         return opened.frame()
 
 
-def _writer(path: Path) -> Writer:
-    if (writer := format_of(path).write) is None:
+def _writer(path: Path, found: Format) -> Writer:
+    if found.write is None:
         raise ValueError(f"cannot write {path}: such files are only read; write an .xlsx file")
-    return writer
+    return found.write
 
 
 def _writing(path: Path) -> Any:
@@ -117,7 +117,8 @@ def _writing(path: Path) -> Any:
 
 def check_output(path: Path, sources: list[Source], hints: Hints, band: bool = False) -> None:
     """Fail before the work if the writing would, by writing the data in the estimate's place."""
-    found, writer = format_of(path), _writer(path)
+    found = format_of(path)
+    writer = _writer(path, found)
     if band and not (isinstance(sources[0].original, Table) and found.tabular):
         raise ValueError(
             "--band adds columns to a table, so the input and the output must be tables; "
@@ -142,7 +143,9 @@ def check_output(path: Path, sources: list[Source], hints: Hints, band: bool = F
 
 
 def write_all(path: Path, results: list[Result]) -> None:
-    found, writer, source = format_of(path), _writer(path), results[0].source
+    found = format_of(path)
+    writer = _writer(path, found)
+    source = results[0].source
     if found is not ZARR:
         results = [result._replace(estimate=np.asarray(result.estimate)) for result in results]
     if source.holds and found.name != source.family and found not in (NPY, ZARR):

@@ -33,9 +33,9 @@ def _single(write: Callable[[Path, Any, Source], None]) -> Writer:
     return write_one
 
 
+# --decimal and --date-order apply to tables alone, but are let pass with any file.
 _NAMED = ("missing", "column", "x", "sigma_column", "exposure_column")
-_TYPED = (*_NAMED, "date_order", "decimal")
-_LINES = (*_TYPED, "header", "skip", "comment")
+_LINES = (*_NAMED, "header", "skip", "comment")
 OPTIONS = (*_LINES, "delimiter", "sheet")
 
 TEXT = Format("text", text.open_text, text.write_text, (*_LINES, "delimiter"), tabular=True)
@@ -51,10 +51,10 @@ _FORMATS = {
     ".xlsx": _WORKBOOK._replace(write=workbooks.write_xlsx),
     " ".join(READ_ONLY): _WORKBOOK,
     ".parquet .pq": Format(
-        "Parquet", parquet.open_parquet, parquet.write_parquet, _TYPED, tabular=True
+        "Parquet", parquet.open_parquet, parquet.write_parquet, _NAMED, tabular=True
     ),
     ".rds .rdata .rda": Format(
-        "R", r_data.open_r, r_data.write_r, (*_TYPED, "sheet"), tabular=True
+        "R", r_data.open_r, r_data.write_r, (*_NAMED, "sheet"), tabular=True
     ),
     ".npy": NPY,
     ".npz": Format("NPZ", numpy_zarr.open_npz, numpy_zarr.write_npz, _NAMED, "other arrays"),
@@ -62,7 +62,7 @@ _FORMATS = {
     ".nc .nc4": Format("netCDF", netcdf.open_netcdf, netcdf.write_netcdf, _NAMED, _OTHERS),
     ".h5 .hdf5": Format("HDF5", hdf5.open_hdf5, hdf5.write_hdf5, _NAMED, _OTHERS),
     ".fits .fit .fts .fits.gz": Format(
-        "FITS", fits.open_fits, fits.write_fits, (*_TYPED, "sheet"), "headers", tabular=True
+        "FITS", fits.open_fits, fits.write_fits, (*_NAMED, "sheet"), "headers", tabular=True
     ),
     ".zarr": ZARR,
     ".wav": Format("WAV", wav.read_wav, _single(wav.write_wav), holds="rate of sampling"),

@@ -1,4 +1,4 @@
-"""The bytes of a text file, which may be compressed, or be standard input or output."""
+"""The bytes of a file, which may be compressed, or be standard input or output."""
 
 import bz2
 import gzip
@@ -13,6 +13,16 @@ from typing import Any
 from bayeslet.files.source import Hints
 
 STANDARD = Path("-")
+
+
+def name_of(path: Path) -> str:
+    """An input, as messages call it."""
+    return "standard input" if path == STANDARD else str(path)
+
+
+def starts_with(path: Path, signature: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(signature)) == signature
 
 
 def _only_member(file: Any) -> Any:

@@ -7,18 +7,6 @@ import numpy as np
 
 from bayeslet.files.gap_codes import with_gaps
 
-# What netCDF leaves where nothing was written. Bytes have none, since they need their whole range.
-_DEFAULT_FILL = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
-}
-
 
 def _invalid(variable: Any, unpacked: Any) -> Any:
     """Values outside the valid range, which is of the stored numbers unless its type differs."""
@@ -40,6 +28,14 @@ def _invalid(variable: Any, unpacked: Any) -> Any:
     return invalid
 
 
+def _never_written(stored: Any) -> Any:
+    """Where netCDF left its default fill. Bytes have none, since they need their whole range."""
+    from h5netcdf.legacyapi import default_fillvals
+
+    fill = default_fillvals.get(stored.dtype.str[1:])
+    return fill is not None and stored.itemsize > 1 and stored == stored.dtype.type(fill)
+
+
 def decoded(variable: Any, default_fill: bool) -> Any:
     """An xarray Variable as stored, unpacked and with NaN for whatever is declared missing."""
     import xarray as xr
@@ -58,9 +54,8 @@ def decoded(variable: Any, default_fill: bool) -> Any:
             "values", variable, decode_times=False, decode_timedelta=False
         ).load()
     gaps = _invalid(variable, found.values)
-    fill = _DEFAULT_FILL.get(variable.dtype.str[1:])
-    if default_fill and fill is not None and not {"_FillValue", "_Unsigned"} & set(variable.attrs):
-        gaps |= variable.values == variable.dtype.type(fill)
+    if default_fill and not {"_FillValue", "_Unsigned"} & set(variable.attrs):
+        gaps |= _never_written(variable.values)
     return with_gaps(found, gaps)
 
 

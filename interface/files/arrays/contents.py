@@ -1,7 +1,8 @@
 """Choosing among the named arrays and tables that a file holds."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,28 +14,28 @@ from bayeslet.files.tables.table import Table
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records", "O": "objects"}
 
 
-class Contents(NamedTuple):
-    arrays: Mapping[str, Callable[[], Any]]  # of real numbers, each loaded if it is chosen
+@dataclass
+class Contents:
     original: Any
-    others: Mapping[str, str] = {}  # what the rest are, in words
-    minor: frozenset[str] = frozenset()  # arrays that are the data only if they are asked for
     positions: Callable[[str], Any] | None = None  # loads an array for --x
-    tables: Mapping[str, Callable[[], Table]] = {}
+    arrays: dict[str, Callable[[], Any]] = field(default_factory=dict)  # each loaded if chosen
+    others: dict[str, str] = field(default_factory=dict)  # what the rest are, in words
+    minor: set[str] = field(default_factory=set)  # the data only if they are asked for
+    tables: dict[str, Callable[[], Table]] = field(default_factory=dict)
+
+    def add(self, name: str, dtype: Any, size: int, load: Callable[[], Any]) -> None:
+        """List an array as one that may be the data, or else among the others."""
+        if what := unfit(dtype):
+            self.others[name] = what
+        elif size < 2:
+            self.others[name] = "a single number" if size else "empty"
+        else:
+            self.arrays[name] = load
 
 
-def unfit(dtype: Any, size: int) -> str:
-    """What an array is, if it cannot be the data."""
-    if dtype.kind not in "biuf":
-        return _KINDS.get(dtype.kind, "text")
-    return "" if size > 1 else "a single number" if size else "empty"
-
-
-def real_numbers(values: Any) -> Any:
-    if what := unfit(values.dtype, 2 * values.size):
-        raise ValueError(
-            f"its array is {what}, and not real numbers" if values.size else "it is empty"
-        )
-    return values
+def unfit(dtype: Any) -> str:
+    """What an array of this type holds, if not real numbers."""
+    return "" if dtype.kind in "biuf" else _KINDS.get(dtype.kind, "text")
 
 
 def account(name: str, values: Any) -> str:
@@ -88,8 +89,8 @@ def _wants_table(contents: Contents, hints: Hints) -> bool:
 def sources_of(contents: Contents, hints: Hints) -> list[Source]:
     if _wants_table(contents, hints):
         return column_choice.sources_of(table_in(contents, hints), hints)
-    more = {field: _named(contents, *named) for field, named in hints.companions().items()}
-    fields = {field: contents.arrays[name]() for field, name in more.items()}
+    more = {role: _named(contents, *named) for role, named in hints.companions().items()}
+    fields = {role: contents.arrays[name]() for role, name in more.items()}
     taken = list(more.values())
     if hints.x is not None:
         taken.append(along := pick([*contents.arrays, *contents.others], hints.x, "array", "--x"))

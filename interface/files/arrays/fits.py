@@ -63,7 +63,8 @@ def _table(origin: Fits, hints: Hints) -> Table:
 
 def open_fits(path: Path, hints: Hints) -> Contents:
     fits = _fits()
-    origin, arrays, frames = Fits(path, {}), {}, {}
+    origin = Fits(path, {})
+    contents = Contents(origin)
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "File may have been truncated")
         with fits.open(path, memmap=False, lazy_load_hdus=False) as file:
@@ -76,10 +77,10 @@ def open_fits(path: Path, hints: Hints) -> Contents:
                 )
                 origin.units[name] = index
                 if unit.is_image and np.prod(unit.shape) > 1:
-                    arrays[name] = partial(_image, path, index, hints)
+                    contents.arrays[name] = partial(_image, path, index, hints)
                 elif isinstance(unit, fits.BinTableHDU | fits.TableHDU):
-                    frames[name] = partial(_table, origin._replace(table=index), hints)
-    return Contents(arrays, origin, tables=frames)
+                    contents.tables[name] = partial(_table, origin._replace(table=index), hints)
+    return contents
 
 
 def _extended(unit: Any, results: list[Result]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.files.arrays.cf_conventions import decoded
-from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
 
 _PACKING = (
@@ -52,20 +52,19 @@ def _load(path: Path, name: str, field: str | None, hints: Hints) -> Any:
 def open_hdf5(path: Path, hints: Hints) -> Contents:
     import h5py
 
-    arrays, others, scales, homes = {}, {}, set(), {}
+    origin = Hdf5(path, {})
+    contents = Contents(origin)
     with h5py.File(path, "r") as file:
         for place, dataset in datasets_of(file).items():
             for field in dataset.dtype.names or [None]:
                 name = place if field is None else f"{place}/{field}"
                 dtype = dataset.dtype if field is None else dataset.dtype[field].base
-                if what := unfit(dtype, dataset.size or 0):
-                    others[name] = what
-                    continue
-                arrays[name] = partial(_load, path, place, field, hints)
-                homes[name] = place
+                origin.datasets[name] = place
+                load = partial(_load, path, place, field, hints)
+                contents.add(name, dtype, dataset.size or 0, load)
                 if dataset.is_scale:
-                    scales.add(name)
-    return Contents(arrays, Hdf5(path, homes), others, frozenset(scales))
+                    contents.minor.add(name)
+    return contents
 
 
 def write_hdf5(path: Path, results: list[Result]) -> None:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.arrays.hdf5 import datasets_of
 from bayeslet.files.source import Hints, Result, additions
+from bayeslet.files.streams import starts_with
 
 _NUMBERS = ("double", "single", "int", "uint", "logical")
 _HEADER = 128  # bytes of a file of version 5, with the offset of its objects' data at 116
@@ -39,8 +40,7 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _what(value: Any) -> str:
-    if type(value) is np.ndarray:
-        return unfit(value.dtype, value.size)
+    """What a value is that is no array."""
     kinds = {"MatlabFunction": "a function handle", "NoneType": "empty"}
     return "sparse" if hasattr(value, "nnz") else kinds.get(type(value).__name__, "an object")
 
@@ -74,10 +74,13 @@ def _open_binary(path: Path, version: int, hints: Hints) -> Contents:
             return leaves[name]
         return in_their_class()[name] if version else leaves[name].astype(float)
 
-    others = {name: what for name, value in leaves.items() if (what := _what(value))}
-    arrays = {name: partial(load, name) for name in leaves if name not in others}
-    nested = frozenset(arrays) - set(variables)
-    return Contents(arrays, Mat(path, version, list(variables)), others, nested)
+    contents = Contents(Mat(path, version, list(variables)), minor=set(leaves) - set(variables))
+    for name, value in leaves.items():
+        if type(value) is np.ndarray:
+            contents.add(name, value.dtype, value.size, partial(load, name))
+        else:
+            contents.others[name] = _what(value)
+    return contents
 
 
 def _open_hdf5(path: Path, hints: Hints) -> Contents:
@@ -89,33 +92,31 @@ def _open_hdf5(path: Path, hints: Hints) -> Contents:
             hints.admit(file[place].shape)
             return file[place][()].T
 
-    arrays, others = {}, {}
     with h5py.File(path, "r") as file:
+        contents = Contents(Mat(path, 2, list(file)))
         for place, dataset in datasets_of(file).items():
             name = place.replace("/", ".")
             kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"")).decode()
             if place.startswith("#"):
                 continue
             if "MATLAB_sparse" in dataset.parent.attrs:
-                others[name.rpartition(".")[0]] = "sparse"
+                contents.others[name.rpartition(".")[0]] = "sparse"
             elif not kind.startswith(_NUMBERS):
-                others[name] = f"of class {kind or 'unknown'}"
-            elif what := unfit(
-                dataset.dtype, 0 if "MATLAB_empty" in dataset.attrs else dataset.size
-            ):
-                others[name] = what.replace("records", "complex numbers")
+                contents.others[name] = f"of class {kind or 'unknown'}"
+            elif dataset.dtype.kind == "V":
+                contents.others[name] = "complex numbers"
             else:
-                arrays[name] = partial(load, place)
-        origin = Mat(path, 2, list(file))
-    return Contents(arrays, origin, others, frozenset(name for name in arrays if "." in name))
+                size = 0 if "MATLAB_empty" in dataset.attrs else dataset.size
+                contents.add(name, dataset.dtype, size, partial(load, place))
+    contents.minor = {name for name in contents.arrays if "." in name}
+    return contents
 
 
 def open_mat(path: Path, hints: Hints) -> Contents:
     from scipy.io.matlab import matfile_version
 
-    with path.open("rb") as file:
-        if file.read(12) == b"# Created by":
-            raise ValueError("it is in Octave's text format; save it with -v7")
+    if starts_with(path, b"# Created by"):
+        raise ValueError("it is in Octave's text format; save it with -v7")
     version = matfile_version(path)[0]
     return _open_hdf5(path, hints) if version == 2 else _open_binary(path, version, hints)
 

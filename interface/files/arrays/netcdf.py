@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.files.arrays.cf_conventions import decoded, with_times
-from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
+from bayeslet.files.streams import starts_with
 
 _POINTERS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords")
@@ -55,32 +56,28 @@ def _load(origin: Netcdf, name: str, hints: Hints) -> Any:
 
 
 def open_netcdf(path: Path, hints: Hints) -> Contents:
-    with path.open("rb") as file:
-        start = file.read(4)
-    if start == b"CDF\5":
+    if starts_with(path, b"CDF\5"):
         raise ValueError("the 64-bit data format (CDF-5) is not read; convert it with nccopy -4")
-    origin = Netcdf(path, start.startswith(b"CDF"))
-    arrays, others, auxiliary, nested = {}, {}, set(), set()
+    origin = Netcdf(path, classic=starts_with(path, b"CDF"))
+
+    def positions(name: str) -> Any:
+        return with_times(_load(origin, name, hints).variable).values
+
+    contents = Contents(origin, positions)
     with _groups(origin) as groups:
         for place, group in groups.items():
             pointers = [v.attrs.get(key, "") for v in group.variables.values() for key in _POINTERS]
             described = {*group.dims, *" ".join(map(str, pointers)).split()}
             for key, variable in group.variables.items():
                 name = f"{place}/{key}".strip("/")
-                if what := unfit(variable.dtype, variable.size):
-                    others[name] = what
-                    continue
-                arrays[name] = partial(_load, origin, name, hints)
+                load = partial(_load, origin, name, hints)
+                contents.add(name, variable.dtype, variable.size, load)
                 if key in described:
-                    auxiliary.add(name)
-                elif place:
-                    nested.add(name)
-    minor = auxiliary | nested if set(arrays) - auxiliary - nested else auxiliary
-
-    def positions(name: str) -> Any:
-        return with_times(_load(origin, name, hints).variable).values
-
-    return Contents(arrays, origin, others, frozenset(minor), positions)
+                    contents.minor.add(name)
+    nested = {name for name in contents.arrays if "/" in name}
+    if set(contents.arrays) - contents.minor - nested:
+        contents.minor |= nested
+    return contents
 
 
 def _convert_classic(origin: Path, path: Path) -> None:

@@ -1,5 +1,6 @@
 """NumPy's files, and Zarr stores."""
 
+import math
 import shutil
 import zipfile
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, Source, additions
 
 
@@ -35,29 +36,23 @@ def write_npy(path: Path, estimate: Any, source: Source) -> None:
 def open_npz(path: Path, hints: Hints) -> Contents:
     """Pickled objects are never loaded."""
 
-    def load(name: str, shape: tuple[int, ...]) -> Any:
-        hints.admit(shape)
+    def load(name: str) -> Any:
+        hints.admit(shapes[name])
         with np.load(path, allow_pickle=False) as archive:
             return archive[name]
 
-    arrays, others, loaders = {}, {}, {}
+    contents = Contents(Npz(path), positions=load)
+    shapes = {}
     with zipfile.ZipFile(path) as archive:
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(member) as file:
-                first = np.lib.format.read_magic(file) == (1, 0)
-                read = (
-                    np.lib.format.read_array_header_1_0
-                    if first
-                    else np.lib.format.read_array_header_2_0
-                )
-                shape, _, dtype = read(file)
             name = member.removesuffix(".npy")
-            loaders[name] = partial(load, name, shape)
-            if what := unfit(dtype, int(np.prod(shape, dtype=float))):
-                others[name] = what
-            else:
-                arrays[name] = loaders[name]
-    return Contents(arrays, Npz(path), others, positions=lambda name: loaders[name]())
+            with archive.open(member) as file:
+                if np.lib.format.read_magic(file) == (1, 0):
+                    shapes[name], _, dtype = np.lib.format.read_array_header_1_0(file)
+                else:
+                    shapes[name], _, dtype = np.lib.format.read_array_header_2_0(file)
+            contents.add(name, dtype, math.prod(shapes[name]), partial(load, name))
+    return contents
 
 
 def write_npz(path: Path, results: list[Result]) -> None:

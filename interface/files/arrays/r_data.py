@@ -11,7 +11,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.files import streams
-from bayeslet.files.arrays.contents import Contents, unfit
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
 from bayeslet.files.tables.table import Added, FrameTable, Table, with_additions
 
@@ -107,20 +107,22 @@ def open_r(path: Path, hints: Hints) -> Contents:
         parsed = rdata.parser.parse_data(raw, extension=".rda" if workspace else ".rds")
         found = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
     origin = RFile(parsed, workspace, list(found) if workspace else [])
-    arrays, others, frames, everything = {}, {}, {}, {}
+    leaves: dict[str, Any] = {}
+    contents = Contents(origin, positions=leaves.__getitem__)
     for place, value in _leaves("", found):
         name = place or path.stem
-        everything[name] = value
+        leaves[name] = value
         if isinstance(value, pd.DataFrame):
             nested = value.attrs.get("nested", ())
-            frames[name] = partial(FrameTable, value, hints, origin._replace(table=place), nested)
-        elif isinstance(value, pd.Categorical) or not hasattr(value, "dtype"):
-            others[name] = "a factor" if isinstance(value, pd.Categorical) else "an object"
-        elif what := unfit(value.dtype, value.size):
-            others[name] = what
+            container = origin._replace(table=place)
+            contents.tables[name] = partial(FrameTable, value, hints, container, nested)
+        elif isinstance(value, pd.Categorical):
+            contents.others[name] = "a factor"
+        elif hasattr(value, "dtype"):
+            contents.add(name, value.dtype, value.size, partial(_filled, value))
         else:
-            arrays[name] = partial(_filled, value)
-    return Contents(arrays, origin, others, positions=everything.__getitem__, tables=frames)
+            contents.others[name] = "an object"
+    return contents
 
 
 def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
@@ -166,8 +168,8 @@ def write_r(path: Path, results: list[Result]) -> None:
     """A data frame gains columns, and a workspace objects. An .rds file holds one object."""
     rdata = inputs.optional("rdata", "r")
     workspace = path.suffix.lower() != ".rds"
-    table = original = results[0].source.original
-    origin = table.container if isinstance(table, Table) else original
+    original = results[0].source.original
+    origin = original.container if isinstance(original, Table) else original
     same = isinstance(origin, RFile) and origin.workspace == workspace
     parsed = copy.deepcopy(origin.parsed) if same else None
     taken = origin.names if same else []
@@ -179,7 +181,7 @@ def write_r(path: Path, results: list[Result]) -> None:
         _with_columns(node, with_additions(results)[1], convert)
     else:
         name = additions(results[:1], taken)[0][0]
-        objects = {name: _for_r(table.frame(with_additions(results)[1]))}
+        objects = {name: _for_r(original.frame(with_additions(results)[1]))}
     kind = "rda" if workspace else "rds"
     if objects and same and workspace:
         _with_objects(parsed, objects, rdata)

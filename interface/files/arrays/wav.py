@@ -15,20 +15,19 @@ from bayeslet.kernels.arrays import Floats
 
 class Sound(NamedTuple):
     path: Path
-    rate: int
     order: str  # of the bytes
     start: int  # of the samples in the file
     size: int  # of a sample, in bytes
 
 
-def _layout(path: Path, rate: int) -> Sound:
+def _layout(path: Path) -> Sound:
     with path.open("rb") as file:
         order = ">" if file.read(12).startswith(b"RIFX") else "<"
         while (chunk := struct.unpack(f"{order}4sI", file.read(8)))[0] != b"data":
             body = file.read(chunk[1] + chunk[1] % 2)
             if chunk[0] == b"fmt ":
                 _, channels, _, _, frame = struct.unpack_from(f"{order}HHIIH", body)
-        return Sound(path, rate, order, file.tell(), frame // channels)
+        return Sound(path, order, file.tell(), frame // channels)
 
 
 def read_wav(path: Path, hints: Hints) -> Source:
@@ -38,12 +37,12 @@ def read_wav(path: Path, hints: Hints) -> Source:
     with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
         warnings.filterwarnings("error", "Reached EOF prematurely")
         rate, samples = wavfile.read(path)
-    sound = _layout(path, rate)
+    sound = _layout(path)
     if spare := samples.dtype.itemsize - sound.size:
         samples = samples >> 8 * spare  # SciPy puts 24 bits at the top of 32
     notes = (f"{rate} samples a second, of {8 * sound.size} bits",)
     channel_axis = 1 if samples.ndim == 2 else None
-    return Source(samples, path.stem, channel_axis, sound, notes, stored=samples.dtype)
+    return Source(samples, path.stem, channel_axis, sound, notes)
 
 
 def write_wav(path: Path, estimate: Floats, source: Source) -> None:
