@@ -2,7 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
 
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "missing", "<na>", "nat"),
@@ -78,8 +82,18 @@ def rough(cell: str) -> float | None:
     return parse(cell, ",") if value is None else value
 
 
+def rough_values(cells: Iterable[str]) -> Floats:
+    """NaN for a cell that holds no number."""
+    return np.array([rough(cell) for cell in cells], float)
+
+
 def is_number(cell: str) -> bool:
     return rough(cell) is not None
+
+
+def is_zero_padded(cell: str) -> bool:
+    """Whether a cell starts as 007 does, which makes it a label."""
+    return cell[:1] == "0" and cell[1:2].isdigit()
 
 
 def unmistakable(value: float) -> str:

@@ -73,8 +73,8 @@ def read_picture(path: Path, hints: Hints) -> Source:
         pixels, alpha = pixels[..., :-1], pixels[..., -1]
     original = Picture(pixels.dtype, alpha, metadata, png and b"".join(_chunks(png)))
     if pixels.shape[2] == 1:
-        return Source(pixels[..., 0], path.stem, None, original, stored=pixels.dtype)
-    return Source(pixels, path.stem, 2, original, stored=pixels.dtype)
+        return Source(pixels[..., 0], path.stem, None, original)
+    return Source(pixels, path.stem, 2, original)
 
 
 def _check_picture(source: Source) -> None:

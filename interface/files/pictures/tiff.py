@@ -161,9 +161,12 @@ def read_tiff(path: Path, hints: Hints) -> Source:
         if series.dtype is None or not series.size or not any(page.databytecounts):
             raise ValueError("it holds no pixels, or none of a type that can be read")
         hints.admit([len(stack), *series.shape])
-        pixels, axes = series.asarray(maxworkers=1), series.axes
+        axes = series.axes
         if len(stack) > 1:
-            pixels, axes = np.array([each.asarray(maxworkers=1) for each in stack]), "I" + axes
+            pixels = np.array([each.asarray(maxworkers=1) for each in stack])
+            axes = "I" + axes
+        else:
+            pixels = series.asarray(maxworkers=1)
         options = _calibration(file, series, axes)
         lost = [f"its {maker.upper()} metadata" for maker in _MAKERS if maker in file.flags]
         lost += ["its other pictures"] * partial

@@ -19,7 +19,7 @@ def _listing(table: Table, indices: list[int]) -> str:
 
 def _matches(table: Table, wanted: str) -> list[int]:
     """By exact name, then by name in any case, then in another row of the heading."""
-    for names in (table.names, *table.aliases):
+    for names in (table.names, *table.heading.aliases):
         for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
             if matches := [i for i, name in enumerate(names) if fold(name) == fold(wanted)]:
                 return matches
@@ -34,11 +34,11 @@ def _named_column(table: Table, wanted: str, option: str = "--column") -> int:
     if matches:
         return matches[0]
     number = wanted.removeprefix("column_")
-    in_doubt = wanted in table.unmatched
+    in_doubt = wanted in table.heading.unmatched
     if number.isdecimal() and 1 <= int(number) <= len(table.names) and not in_doubt:
         return int(number) - 1
-    if table.trouble:
-        raise ValueError(f"{table.trouble}: pass {option} column_1, column_2 or the like")
+    if table.heading.trouble:
+        raise ValueError(f"{table.heading.trouble}: pass {option} column_1, column_2 or the like")
     everything = list(range(len(table.names)))
     raise ValueError(f"it has no column {wanted!r}; its columns are {_listing(table, everything)}")
 
@@ -145,7 +145,7 @@ def sources_of(table: Table, hints: Hints) -> list[Source]:
         )
     x = _positions(table, along) if along else None
     noise: dict[str, Any] = {field: table.numbers(index) for field, index in companions.items()}
-    notes = table.notes + (table.trouble,) * bool(table.trouble)
+    notes = table.notes + (table.heading.trouble,) * bool(table.heading.trouble)
     if x is not None:
         notes += (f"x runs from {_shown(x[0])} to {_shown(x[-1])}",)
     sources = []

@@ -82,17 +82,17 @@ class Columns:
 
     def _width(self, rows: list[Row]) -> int:
         late = rows[len(rows) // 4 :]
-        counted = [row for row in late if any(map(numbers.is_number, row.cells))] or late
+        counted = [row for row in late if row.has_number] or late
         width = Counter(len(row.cells) for row in counted).most_common(1)[0][0]
         # Rows may stop at their last value, short of a heading's last name.
         longest = max(len(row.cells) for row in counted)
         for row in rows[: len(rows) // 2 + 1]:
-            named = row.filled == len(row.cells) and not any(map(numbers.is_number, row.cells))
+            named = row.filled == len(row.cells) and not row.has_number
             if named and width < len(row.cells) <= longest and not row.loose:
                 width = len(row.cells)
         if counted[0].loose and self.hints.separator == " ":
             width = longest
-        while width > 1 and not any(row.padded(width)[-1].strip() for row in rows):
+        while width > 1 and not any(row.cell(width - 1).strip() for row in rows):
             width -= 1  # a delimiter at the end of each line
         return width
 
@@ -120,11 +120,11 @@ class Columns:
 
     def below(self, index: int, line: int = 0) -> list[str]:
         """A sample of a column's cells under a line."""
-        return [row.padded(self.width)[index].strip() for row in self.bulk if row.line > line]
+        return [row.cell(index).strip() for row in self.bulk if row.line > line]
 
     def values(self, index: int, line: int = 0) -> Floats:
         cells = [cell for cell in self.below(index, line) if self.kind(cell) is Kind.NUMBER]
-        return np.array([numbers.rough(cell) for cell in cells], float)
+        return numbers.rough_values(cells)
 
     def _rises(self, index: int) -> bool:
         steps = np.diff(self.values(index)[1:])

@@ -68,7 +68,7 @@ class _Judge:
         self.kinds = [columns.kind(cell) for cell in self.cells]
         self.numbers = [i for i in columns.numeric if self.kinds[i] is Kind.NUMBER]
         self.words = [i for i in columns.numeric if self.kinds[i] in (Kind.TEXT, Kind.DATE)]
-        self.values = np.array([numbers.rough(cell) for cell in self.cells], float)
+        self.values = numbers.rough_values(self.cells)
 
     def verdict(self) -> _Verdict:
         if is_rule(self.row) and self.kinds[-1] is not Kind.MISSING:
@@ -117,10 +117,9 @@ class _Judge:
         if len(self.numbers) < 5 or self.kinds[0] is Kind.NUMBER:
             return False
         below = [row for row in self.columns.bulk[:4] if row.line > self.row.line]
-        rows = [row.padded(self.columns.width) for row in (self.row, *below)]
-        values = np.array(
-            [[numbers.rough(cells[i]) for i in self.numbers] for cells in rows], float
-        )
+        values = [
+            numbers.rough_values(row.cell(i) for i in self.numbers) for row in (self.row, *below)
+        ]
         scales = [is_counter(each) or is_counter(-each) for each in values]
         return scales[0] and not any(scales[1:])
 
@@ -290,7 +289,7 @@ def first_data_line(plain: list[Row], columns: Columns) -> int:
     def is_sure(row: Row) -> bool:
         return columns.fits(row) and len(row.cells) >= columns.width
 
-    with_number = (i for i, r in enumerate(plain) if any(map(numbers.is_number, r.cells)))
+    with_number = (i for i, r in enumerate(plain) if r.has_number)
     start = next((i for i, row in enumerate(plain) if is_sure(row)), None)
     start = next(with_number) if start is None else start
     if judged(start) is _Verdict.HEADING:
@@ -300,7 +299,7 @@ def first_data_line(plain: list[Row], columns: Columns) -> int:
     while start and judged(start - 1) is _Verdict.DATA:
         start -= 1
     for at, row in enumerate(plain[: max(start - 1, 0)]):
-        kinds = [columns.kind(row.padded(columns.width)[i]) for i in columns.keys[:1]]
+        kinds = [columns.kind(row.cell(i)) for i in columns.keys[:1]]
         keyed = kinds in ([Kind.DATE], [Kind.NUMBER]) and len(row.cells) == columns.width
         if at and keyed and row.filled > 1 and spans_table(plain[at - 1], columns):
             raise _doubt(plain[start - 1], plain[at - 1])  # data above what seemed the heading

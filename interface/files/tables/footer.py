@@ -61,13 +61,11 @@ def _is_remark(row: Row, columns: Columns) -> bool:
 
 def _adds_up(rows: list[Row], columns: Columns) -> bool:
     """Whether a last row without a label or position is the sum or the mean of the others."""
-    last = rows[-1].padded(columns.width)
     named = (columns.keys + columns.labels)[:1]
-    if not named or last[named[0]].strip() or len(rows) < 6:
+    if not named or rows[-1].cell(named[0]).strip() or len(rows) < 6:
         return False
     for index in columns.numeric:
-        cells = [row.padded(columns.width)[index] for row in rows]
-        values = np.array([numbers.rough(cell) for cell in cells], float)
+        values = numbers.rough_values(row.cell(index) for row in rows)
         above = values[:-1][np.isfinite(values[:-1])]
         if above.size and np.isclose([above.sum(), above.mean()], values[-1], 1e-3, 0).any():
             return True
@@ -76,9 +74,8 @@ def _adds_up(rows: list[Row], columns: Columns) -> bool:
 
 def _has_position(row: Row, columns: Columns) -> bool:
     """A number after a label proves nothing, since a summary may be of the positions too."""
-    cells = row.padded(columns.width)
-    dated = any(columns.kind(cells[i]) is Kind.DATE for i in columns.dated)
-    return dated or (0 in columns.keys and columns.kind(cells[0]) is Kind.NUMBER)
+    dated = any(columns.kind(row.cell(i)) is Kind.DATE for i in columns.dated)
+    return dated or (0 in columns.keys and columns.kind(row.cell(0)) is Kind.NUMBER)
 
 
 def find_footer(rows: list[Row], columns: Columns) -> dict[int, str]:
@@ -112,7 +109,7 @@ def check_last_rows(rows: list[Row], blank: set[int], columns: Columns) -> None:
     """Refuse a few last rows that stand apart, or lack the label that all others have."""
     if not (named := (columns.keys + columns.labels)[:1]) or len(rows) < 2 * _MOST_SUMMARIES:
         return
-    labels = [row.padded(columns.width)[named[0]].strip() for row in rows]
+    labels = [row.cell(named[0]).strip() for row in rows]
     close = [below.line - above.line == 1 for above, below in pairwise(rows)]
     for at in range(len(rows) - _MOST_SUMMARIES, len(rows)):
         bare = not any(labels[at:]) and all(labels[:at])

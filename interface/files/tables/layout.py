@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.source import Hints
+from bayeslet.files.source import DATE_ORDERS, Hints
 from bayeslet.files.tables.column_kinds import Columns, Kind, is_no_reading, pattern_of
 from bayeslet.files.tables.dates import parse_dates
 from bayeslet.files.tables.first_row import first_data_line
@@ -90,12 +90,12 @@ def _ticks_evenly(rows: list[Row], columns: Columns) -> bool:
     """Whether the rows' dates or counter leave no room for another row between them."""
     if not columns.keys:
         return False
-    cells = [row.padded(columns.width)[columns.keys[0]] for row in rows]
+    cells = [row.cell(columns.keys[0]) for row in rows]
     if columns.keys[0] in columns.numeric:
-        readings = [np.array([numbers.rough(cell) for cell in cells], float)]
+        readings = [numbers.rough_values(cells)]
     else:
         readings = []
-        for order in ("dmy", "mdy"):
+        for order in DATE_ORDERS:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     dates = parse_dates(cells, str, order)
@@ -121,7 +121,7 @@ def _empty_rows(blank: list[Row], full: list[Row], columns: Columns) -> set[int]
     if not empty or _ticks_evenly(full, columns):
         return set()
     # Spreadsheets pad the end. It is data only where empty cells stand for gaps in each column.
-    gappy = all(any(not row.padded(width)[i].strip() for row in full) for i in range(width))
+    gappy = all(any(not row.cell(i).strip() for row in full) for i in range(width))
     inner = any(row.line < last for row in empty) and not columns.keys + columns.labels
     return {row.line for row in empty if row.line < last or gappy or inner}
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayeslet.files.numbers import SHEET_ERROR
+from bayeslet.files.numbers import SHEET_ERROR, is_number
 from bayeslet.files.source import NONE, Hints
 
 _USUAL_MARKS = "#+|%+|//|```"
@@ -26,6 +26,10 @@ class Row(NamedTuple):
         return not any(map(str.strip, self.cells))
 
     @property
+    def has_number(self) -> bool:
+        return any(map(is_number, self.cells))
+
+    @property
     def is_labelled(self) -> bool:
         """Whether its mark starts a word with a digit, as in #5, which prose seldom does."""
         return bool(self.mark and re.match(r"[^\W\d]*[-+.]?\d", self.text[len(self.mark) :]))
@@ -33,6 +37,10 @@ class Row(NamedTuple):
     @property
     def is_prose(self) -> bool:
         return bool(re.search(r"\D:|:\s|[a-z]{3}\.$", self.text.strip()))
+
+    def cell(self, index: int) -> str:
+        """Empty if the row stops short of it."""
+        return self.cells[index] if index < len(self.cells) else ""
 
     def padded(self, width: int) -> list[str]:
         if len(self.cells) == width:

@@ -129,7 +129,7 @@ def realigned(rows: list[Row], outside: set[int]) -> list[Row]:
     heading = worded[-1] if worded else None
     sample = [row for row in plain if heading is None or row.line > heading.line]
     rest: list[Row] = []
-    while sample and not any(map(is_number, sample[-1].cells)):
+    while sample and not sample[-1].has_number:
         rest.insert(0, sample.pop())
     if not sample:
         return rows

@@ -10,6 +10,7 @@ from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, additions
 from bayeslet.files.tables.dates import parse_dates, stamps
 from bayeslet.files.tables.dialect import Dialect
+from bayeslet.files.tables.heading import Heading
 from bayeslet.files.tables.layout import Layout
 from bayeslet.files.tables.rows import Row
 from bayeslet.kernels.arrays import Floats
@@ -22,9 +23,7 @@ CONTEXT_ROWS = 200
 class Table(ABC):
     names: list[str]
     numeric: list[int]
-    aliases: tuple[list[str], ...] = ()  # other rows of the heading
-    trouble: str = ""  # why the file's own names cannot be used
-    unmatched: tuple[str, ...] = ()  # those names
+    heading = Heading(None, None)
     notes: tuple[str, ...] = ()
     dialect = Dialect()
     decimal = "."  # of the column that was read last
@@ -99,7 +98,7 @@ class Table(ABC):
     def column(self, index: int) -> Any:
         """Numbers if the column holds nothing else, and otherwise text, with None for gaps."""
         cells = [cell.strip() for cell in self.cells(index)]
-        padded = any(cell[:1] == "0" and cell[1:2].isdigit() for cell in cells)  # as in 007
+        padded = any(map(numbers.is_zero_padded, cells))
         usual = [cell for cell in cells if cell not in self.hints.markers]
         if not padded and all(numbers.is_number(c) or numbers.is_missing(c) for c in usual):
             values = self.numbers(index)
@@ -135,9 +134,7 @@ class TextTable(Table):
         self.dialect = dialect
         self.numeric = layout.numeric
         self.notes = tuple(layout.notes)
-        self.aliases = layout.heading.aliases
-        self.trouble = layout.heading.trouble
-        self.unmatched = layout.heading.unmatched
+        self.heading = layout.heading
         numbered = [f"column_{i + 1}" for i in range(len(layout.body[0].cells))]
         self.names = layout.heading.names or numbered
 

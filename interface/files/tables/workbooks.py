@@ -11,6 +11,7 @@ import numpy as np
 
 from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, pick, pick_sheet
+from bayeslet.files.streams import starts_with
 from bayeslet.files.tables.dialect import Dialect
 from bayeslet.files.tables.layout import find_layout
 from bayeslet.files.tables.rows import Row, marks_of
@@ -46,8 +47,7 @@ def _text(value: Any) -> str:
 
 def _is_archive(path: Path) -> bool:
     """An .xls file may hold an archive, of its theme, without being one."""
-    with path.open("rb") as file:
-        return file.read(2) == b"PK"
+    return starts_with(path, b"PK")
 
 
 def _opened(path: Path) -> Any:
@@ -95,10 +95,8 @@ def open_workbook(path: Path, hints: Hints) -> Table:
     if _is_archive(path):
         with zipfile.ZipFile(path) as archive:
             hints.admit([sum(member.file_size for member in archive.infolist())])
-    else:
-        with path.open("rb") as file:
-            if file.read(4) != _COMPOUND_FILE:
-                raise ValueError("it is no workbook; if it is a text table, name it .txt")
+    elif not starts_with(path, _COMPOUND_FILE):
+        raise ValueError("it is no workbook; if it is a text table, name it .txt")
     sheet = _sheet(_opened(path), hints.sheet)
     if not sheet.height:
         raise ValueError(f"the sheet {sheet.name!r} is empty")
@@ -171,7 +169,7 @@ def _new_book(table: Table, added: Added) -> Any:
     for line, row in enumerate(rows, 1):
         for column, text in enumerate([row.text] if row.mark else row.cells, 1):
             number = numbers.parse(text, table.decimal)
-            padded = text[:1] == "0" and text[1:2].isdigit()
+            padded = numbers.is_zero_padded(text)
             long = text.isdecimal() and len(text) > 15
             plain = number is not None and np.isfinite(number) and not numbers.symbol(text)
             _put(book.active, line, column, number if plain and not (padded or long) else text)
