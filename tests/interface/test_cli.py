@@ -75,6 +75,11 @@ def test_models_are_listed_with_their_options(run):
         ("fit in.csv -o -", "only `denoise` writes to standard output"),
         ("fit in.csv -o a --column t --column volts", "pass one --column"),
         ("fit in.csv -o a --report a", "the other output"),
+        ("fit in.csv -o a --sheet 1", "--sheet does not apply"),
+        ("fit in.csv -o a --model warp --chains 0", "chains must be"),
+        ("compare in.csv --models warp,crp --sigma 1 --sigma-column t", "either --sigma or"),
+        ("compare in.csv --models warp,crp --draws 0", "draws must be"),
+        ("curves in.csv --formula t -o a --skip 9-3", "--skip takes"),
         ("report in.csv -o out.html", "not a saved fit"),
     ],
 )
