@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslet.files import numbers
-from bayeslet.files.columns import Columns, Kind, is_no_reading, pattern_of
-from bayeslet.files.dates import parse_dates
-from bayeslet.files.heading import Heading, find_heading
-from bayeslet.files.rows import Row, lines_text
-from bayeslet.files.source import Hints
-from bayeslet.files.start import first_data_line
-from bayeslet.files.trailer import check_last_rows, check_not_summary, find_trailer
+from bayeslet.files.source import DATE_ORDERS, Hints
+from bayeslet.files.tables.column_kinds import Columns, Kind, is_no_reading, pattern_of
+from bayeslet.files.tables.dates import parse_dates
+from bayeslet.files.tables.first_row import first_data_line
+from bayeslet.files.tables.footer import check_last_rows, check_not_summary, find_footer
+from bayeslet.files.tables.heading import Heading, find_heading
+from bayeslet.files.tables.rows import Row, lines_text
 
 
 @dataclass(frozen=True)
-class Grid:
+class Layout:
     rows: list[Row]  # all of them; those that still have a mark are comments
     heading: Heading
     body: list[Row]  # each as wide as the table
@@ -90,12 +90,12 @@ def _ticks_evenly(rows: list[Row], columns: Columns) -> bool:
     """Whether the rows' dates or counter leave no room for another row between them."""
     if not columns.keys:
         return False
-    cells = [row.padded(columns.width)[columns.keys[0]] for row in rows]
+    cells = [row.cell(columns.keys[0]) for row in rows]
     if columns.keys[0] in columns.numeric:
-        readings = [np.array([numbers.rough(cell) for cell in cells], float)]
+        readings = [numbers.rough_values(cells)]
     else:
         readings = []
-        for order in ("dmy", "mdy"):
+        for order in DATE_ORDERS:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     dates = parse_dates(cells, str, order)
@@ -121,7 +121,7 @@ def _empty_rows(blank: list[Row], full: list[Row], columns: Columns) -> set[int]
     if not empty or _ticks_evenly(full, columns):
         return set()
     # Spreadsheets pad the end. It is data only where empty cells stand for gaps in each column.
-    gappy = all(any(not row.padded(width)[i].strip() for row in full) for i in range(width))
+    gappy = all(any(not row.cell(i).strip() for row in full) for i in range(width))
     inner = any(row.line < last for row in empty) and not columns.keys + columns.labels
     return {row.line for row in empty if row.line < last or gappy or inner}
 
@@ -165,7 +165,7 @@ def _other_roles(inside: list[Row], heading: Heading, top: int) -> dict[int, str
     return roles
 
 
-def find_grid(rows: list[Row], hints: Hints) -> Grid:
+def find_layout(rows: list[Row], hints: Hints) -> Layout:
     skipped = hints.skipped(rows[-1].line if rows else 0)
     inside = [row for row in rows if row.line not in skipped]
     plain = [row for row in inside if not row.mark and not row.blank]
@@ -181,15 +181,15 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
     full = [row for row in inside if row.line >= start and not (row.mark or row.blank)]
     above = [row for row in inside if row.line < start and not row.blank]
     heading = find_heading(above, full[:1000], columns)
-    trailer = find_trailer(full, columns)
-    full = [row for row in full if row.line not in trailer]
+    footer = find_footer(full, columns)
+    full = [row for row in full if row.line not in footer]
     check_last_rows(full, {row.line for row in inside if row.blank}, columns)
     for row in full:
         _check_width(row, columns)
         check_not_summary(row, columns)
 
     top = above[-1].line if hints.heading_line else _top(inside, heading, start, columns.width)
-    end = min(trailer, default=np.inf)
+    end = min(footer, default=np.inf)
     blank = [row for row in inside if row.blank and top < row.line < end]
     kept = _empty_rows(blank, full, columns) | {row.line for row in full}
     body = [
@@ -197,9 +197,9 @@ def find_grid(rows: list[Row], hints: Hints) -> Grid:
         for row in inside
         if row.line in kept
     ]
-    roles = _other_roles([row for row in inside if row.line not in kept], heading, top) | trailer
+    roles = _other_roles([row for row in inside if row.line not in kept], heading, top) | footer
     rows = sorted([*inside, *(row for row in rows if row.line in skipped)], key=lambda r: r.line)
     notes = _notes(roles)
     if short := [row.line for row in full if len(row.cells) < columns.width]:
         notes.append(f"{lines_text(short)}: short, so the last cells are taken to be missing")
-    return Grid(rows, heading, body, columns.numeric, notes)
+    return Layout(rows, heading, body, columns.numeric, notes)

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.files import tables
+from bayeslet.files.arrays.contents import Contents
 from bayeslet.files.source import Hints, Result, additions
-from bayeslet.files.table import FrameTable, Table
-from bayeslet.files.variables import Contents
+from bayeslet.files.tables.table import FrameTable, Table, with_additions
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 
@@ -64,7 +63,8 @@ def _table(origin: Fits, hints: Hints) -> Table:
 
 def open_fits(path: Path, hints: Hints) -> Contents:
     fits = _fits()
-    origin, arrays, frames = Fits(path, {}), {}, {}
+    origin = Fits(path, {})
+    contents = Contents(origin)
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "File may have been truncated")
         with fits.open(path, memmap=False, lazy_load_hdus=False) as file:
@@ -77,10 +77,10 @@ def open_fits(path: Path, hints: Hints) -> Contents:
                 )
                 origin.units[name] = index
                 if unit.is_image and np.prod(unit.shape) > 1:
-                    arrays[name] = partial(_image, path, index, hints)
+                    contents.arrays[name] = partial(_image, path, index, hints)
                 elif isinstance(unit, fits.BinTableHDU | fits.TableHDU):
-                    frames[name] = partial(_table, origin._replace(table=index), hints)
-    return Contents(arrays, origin, tables=frames)
+                    contents.tables[name] = partial(_table, origin._replace(table=index), hints)
+    return contents
 
 
 def _extended(unit: Any, results: list[Result]) -> Any:
@@ -107,7 +107,7 @@ def _new_units(results: list[Result]) -> list[Any]:
     if not isinstance(table := results[0].source.original, Table):
         (_, first), *rest = additions(results, ())
         return [fits.PrimaryHDU(first), *(fits.ImageHDU(v, name=k) for k, v in rest)]
-    frame = table.frame(tables.with_additions(results)[1])
+    frame = table.frame(with_additions(results)[1])
     columns = [
         v.to_numpy() if v.dtype.kind in "iuf" else v.astype("string").fillna("").to_numpy(str)
         for _, v in frame.items()

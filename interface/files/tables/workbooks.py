@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files import numbers, tables
-from bayeslet.files.grid import find_grid
-from bayeslet.files.rows import Row, marks_of
+from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, pick, pick_sheet
-from bayeslet.files.table import Added, Table, TextTable
-from bayeslet.files.text import Dialect
+from bayeslet.files.streams import starts_with
+from bayeslet.files.tables.dialect import Dialect
+from bayeslet.files.tables.layout import find_layout
+from bayeslet.files.tables.rows import Row, marks_of
+from bayeslet.files.tables.table import Added, Table, TextTable, with_additions
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # how an .xls file starts
 _PARTS = {
@@ -46,8 +47,7 @@ def _text(value: Any) -> str:
 
 def _is_archive(path: Path) -> bool:
     """An .xls file may hold an archive, of its theme, without being one."""
-    with path.open("rb") as file:
-        return file.read(2) == b"PK"
+    return starts_with(path, b"PK")
 
 
 def _opened(path: Path) -> Any:
@@ -95,10 +95,8 @@ def open_workbook(path: Path, hints: Hints) -> Table:
     if _is_archive(path):
         with zipfile.ZipFile(path) as archive:
             hints.admit([sum(member.file_size for member in archive.infolist())])
-    else:
-        with path.open("rb") as file:
-            if file.read(4) != _COMPOUND_FILE:
-                raise ValueError("it is no workbook; if it is a text table, name it .txt")
+    elif not starts_with(path, _COMPOUND_FILE):
+        raise ValueError("it is no workbook; if it is a text table, name it .txt")
     sheet = _sheet(_opened(path), hints.sheet)
     if not sheet.height:
         raise ValueError(f"the sheet {sheet.name!r} is empty")
@@ -108,7 +106,7 @@ def open_workbook(path: Path, hints: Hints) -> Table:
     lines = range(sheet.start[0] + 1, sheet.start[0] + 1 + len(cells))
     rows = list(map(Row, lines, cells, texts, marks_of(texts, hints)))
     origin = Workbook(path, sheet.name, sheet.end[1] + 1)
-    table = TextTable(find_grid(rows, hints), Dialect(), hints, origin)
+    table = TextTable(find_layout(rows, hints), Dialect(), hints, origin)
     table.notes = (f"sheet {sheet.name!r}", *table.notes)
     return table
 
@@ -152,12 +150,12 @@ def _copy_of(origin: Workbook) -> Any:
 
 
 def _extended(table: TextTable, added: Added) -> Any:
-    origin, grid = table.container, table.grid
+    origin, layout = table.container, table.layout
     book = _copy_of(origin)
     for column, (name, values) in enumerate(added, origin.width + 1):
-        if grid.heading.row is not None:
-            _put(book[origin.sheet], grid.heading.row.line, column, name)
-        for row, value in zip(grid.body, np.ravel(values).tolist(), strict=True):
+        if layout.heading.row is not None:
+            _put(book[origin.sheet], layout.heading.row.line, column, name)
+        for row, value in zip(layout.body, np.ravel(values).tolist(), strict=True):
             _put(book[origin.sheet], row.line, column, value)
     return book
 
@@ -171,7 +169,7 @@ def _new_book(table: Table, added: Added) -> Any:
     for line, row in enumerate(rows, 1):
         for column, text in enumerate([row.text] if row.mark else row.cells, 1):
             number = numbers.parse(text, table.decimal)
-            padded = text[:1] == "0" and text[1:2].isdigit()
+            padded = numbers.is_zero_padded(text)
             long = text.isdecimal() and len(text) > 15
             plain = number is not None and np.isfinite(number) and not numbers.symbol(text)
             _put(book.active, line, column, number if plain and not (padded or long) else text)
@@ -180,7 +178,7 @@ def _new_book(table: Table, added: Added) -> Any:
 
 def write_xlsx(path: Path, results: list[Result]) -> None:
     """A workbook gains columns and keeps the rest."""
-    table, added = tables.with_additions(results)
+    table, added = with_additions(results)
     if not (isinstance(table, TextTable) and isinstance(table.container, Workbook)):
         _new_book(table, added).save(path)
         return

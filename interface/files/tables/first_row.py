@@ -6,10 +6,11 @@ from enum import Enum, auto
 
 import numpy as np
 
-from bayeslet.files import numbers, spacing
-from bayeslet.files.columns import Columns, Kind, is_counter, is_no_reading, pattern_of
-from bayeslet.files.rows import Row
+from bayeslet.files import numbers
 from bayeslet.files.source import NONE
+from bayeslet.files.tables import spaced_cells
+from bayeslet.files.tables.column_kinds import Columns, Kind, is_counter, is_no_reading, pattern_of
+from bayeslet.files.tables.rows import Row
 
 _UNIT = (
     r"([pnuµμmcdhkMG]?(m|g|s|A|V|W|J|N|Pa|Hz|K|L|l|mol|M|T|bar|Ohm|Ω|S|eV|Wh|F|Bq|Gy|Sv|rad)"
@@ -47,7 +48,7 @@ def spans_table(row: Row, columns: Columns) -> bool:
         return False
     if len(row.cells) == columns.width - 1:
         return row.filled == len(row.cells) and (row.filled > 1 or row.text.startswith('"'))
-    if row.loose and not spacing.names_in(row.text, columns.width):
+    if row.loose and not spaced_cells.names_in(row.text, columns.width):
         return False
     cells = row.padded(columns.width)
     if columns.width == 1:
@@ -67,7 +68,7 @@ class _Judge:
         self.kinds = [columns.kind(cell) for cell in self.cells]
         self.numbers = [i for i in columns.numeric if self.kinds[i] is Kind.NUMBER]
         self.words = [i for i in columns.numeric if self.kinds[i] in (Kind.TEXT, Kind.DATE)]
-        self.values = np.array([numbers.rough(cell) for cell in self.cells], float)
+        self.values = numbers.rough_values(self.cells)
 
     def verdict(self) -> _Verdict:
         if is_rule(self.row) and self.kinds[-1] is not Kind.MISSING:
@@ -116,10 +117,9 @@ class _Judge:
         if len(self.numbers) < 5 or self.kinds[0] is Kind.NUMBER:
             return False
         below = [row for row in self.columns.bulk[:4] if row.line > self.row.line]
-        rows = [row.padded(self.columns.width) for row in (self.row, *below)]
-        values = np.array(
-            [[numbers.rough(cells[i]) for i in self.numbers] for cells in rows], float
-        )
+        values = [
+            numbers.rough_values(row.cell(i) for i in self.numbers) for row in (self.row, *below)
+        ]
         scales = [is_counter(each) or is_counter(-each) for each in values]
         return scales[0] and not any(scales[1:])
 
@@ -289,7 +289,7 @@ def first_data_line(plain: list[Row], columns: Columns) -> int:
     def is_sure(row: Row) -> bool:
         return columns.fits(row) and len(row.cells) >= columns.width
 
-    with_number = (i for i, r in enumerate(plain) if any(map(numbers.is_number, r.cells)))
+    with_number = (i for i, r in enumerate(plain) if r.has_number)
     start = next((i for i, row in enumerate(plain) if is_sure(row)), None)
     start = next(with_number) if start is None else start
     if judged(start) is _Verdict.HEADING:
@@ -299,7 +299,7 @@ def first_data_line(plain: list[Row], columns: Columns) -> int:
     while start and judged(start - 1) is _Verdict.DATA:
         start -= 1
     for at, row in enumerate(plain[: max(start - 1, 0)]):
-        kinds = [columns.kind(row.padded(columns.width)[i]) for i in columns.keys[:1]]
+        kinds = [columns.kind(row.cell(i)) for i in columns.keys[:1]]
         keyed = kinds in ([Kind.DATE], [Kind.NUMBER]) and len(row.cells) == columns.width
         if at and keyed and row.filled > 1 and spans_table(plain[at - 1], columns):
             raise _doubt(plain[start - 1], plain[at - 1])  # data above what seemed the heading
