@@ -1,8 +1,5 @@
 """One chain's updates of one term, against the likelihood that the user's model gives it."""
 
-import ctypes
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,29 +18,6 @@ from bayeslet.models.symbolic.conditional.guide import Guide, rough_signal
 from bayeslet.models.symbolic.term import Term
 
 _ROUGH_SWEEPS = 5
-
-
-class _Judge:
-    """Lets a kernel ask for the log likelihood of its `signal`, which it changes in place.
-
-    An exception cannot pass through the kernel. It is kept, and all further moves are refused.
-    """
-
-    def __init__(self, signal: Floats) -> None:
-        self._signal, self._callback = signal, Callback(self._answer)
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        self.error: BaseException | None = None
-
-    def use(self, target: Callable[[Floats], float]) -> None:
-        self._target, self._asked, self._value = target, b"", math.nan
-
-    def _answer(self, address: int) -> float:
-        try:
-            if (asked := self._signal.tobytes()) != self._asked and not self.error:
-                self._asked, self._value = asked, float(self._target(self._signal))
-        except BaseException as error:
-            self.error, self._value = error, math.nan
-        return self._value
 
 
 class Update:
@@ -65,7 +39,8 @@ class Update:
         anchor = Anchor(np.zeros(size), np.zeros(size), True)
         unused = noise.start(rng)
         self._walker = Walker(term.initial(rng), Noise(self._series, unused, anchor, self.signal))
-        self._judge, self._quadratic = _Judge(self.signal), Quadratic(size)
+        self._callback = Callback()
+        self._quadratic = Quadratic(size)
         self._guide: Guide | None = None
         self._ridges: list[ridges.Ridge] = []
         self._origin: Point = {}
@@ -79,18 +54,17 @@ class Update:
 
     def _sweep(self, working: Working, count: int = 1, target: Any = None) -> None:
         """With a `target`, every move is corrected by a Metropolis step."""
-        self._judge.use(target)
+        self._callback.use(target)
         series = self._series._replace(
             value=np.ascontiguousarray(working.value),
             scale=np.ascontiguousarray(working.sd),
-            callback=self._judge.address if target else 0,
+            callback=self._callback.address if target else 0,
         )
         if working.carry is not None:
             series = series._replace(distance=working.carry, correlated=True)
         self._walker.noise = self._walker.noise._replace(series=series)
         self._term.update(self._walker, count, self._rng)
-        if self._judge.error:
-            raise self._judge.error
+        self._callback.check()
 
     def _guided(self, likelihood: Conditional) -> Guide:
         if self._guide is None:
