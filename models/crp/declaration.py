@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -16,8 +17,8 @@ from bayeslet.kernels.crp.pyramid import children
 from bayeslet.kernels.crp.score import nested_order
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp.engine import CrpEngine
-from bayeslet.models.crp.op import CrpLogDensity, CrpLogEvidence
-from bayeslet.models.symbolic.marginal import Drawer, Marginal, declare_drawn
+from bayeslet.models.crp.op import CrpLogDensity
+from bayeslet.models.symbolic.marginal import Marginal
 from bayeslet.models.symbolic.names import add_own_coords, own
 
 
@@ -51,31 +52,40 @@ class CrpMarginal(Marginal):
         m, tau = growing("m", self.m, -1), growing("tau", self.tau, 0)
         return pt.stack([m, tau**2 / 2.0 ** (np.cumsum(axes) - axes)])
 
-    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.shape, 0, self.periodic, self.connected)
+
+    def log_density(self, standardised: Any, by_level: Any) -> Any:
+        if isinstance(standardised, np.ndarray):
+            return self._of_constants(standardised, by_level)
+        return self._of_tensor(standardised, by_level)
+
+    def _of_constants(self, standardised: Floats, by_level: Any) -> Any:
+        """One Op for each level. The sides need not be powers of two."""
+        total = 0.0
+        for j, level in enumerate(self._grid.levels(standardised)):
+            z = children(level, 0, math.prod(level.groups))
+            total += CrpLogDensity()(by_level[:, j], z, *self._grid.circuit(level))[0]
+        return total
+
+    def _of_tensor(self, standardised: Any, by_level: Any) -> Any:
         """One Op for each run of levels that halve the same axes."""
         values, total, first = standardised.ravel()[nested_order(self.shape)], 0.0, 0
         for ndim, run in groupby(self._axes()):
             count = len(list(run))
-            packed = pt.concatenate([hyperparameters[:, first : first + count].ravel(), values])
+            packed = pt.concatenate([by_level[:, first : first + count].ravel(), values])
             sizes = np.array([2**ndim, count])
             total += CrpLogDensity()(packed, sizes, *circuit(ndim, self.connected))[0]
             width, first = 2 ** (ndim * count), first + count
             values = values.reshape((-1, width)).sum(axis=1) / np.sqrt(width)
         return total
 
-    def drawer(self) -> Drawer:
-        grid = Grid(self.shape, 0, self.periodic, self.connected)
-        return lambda y, by_level, rng: grid.draw(y, Prior(*by_level), rng)
+    def draw(self, standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
+        return self._grid.draw(standardised, Prior(*by_level), rng)
 
 
 def declare(engine: CrpEngine, data: Observations) -> pm.Model:
-    y, grid = data.standardised, engine.grid
-    marginal = CrpMarginal(y.shape, engine.m, engine.tau, grid._connected, data.periodic)
-    with pm.Model(model=None) as model:
-        by_level, total = marginal.hyperparameters(), -(y.size - 1) * np.log(data.sigma)
-        for j, level in enumerate(grid.levels(y)):
-            z = children(level, 0, math.prod(level.groups))
-            total += CrpLogEvidence()(by_level[:, j], z, *grid.circuit(level))[0]
-        pm.Potential("log_marginal_likelihood", total)
-        declare_drawn(marginal, by_level, data)
-    return model
+    shape = data.standardised.shape
+    marginal = CrpMarginal(shape, engine.m, engine.tau, engine.grid._connected, data.periodic)
+    return marginal.declare(data)

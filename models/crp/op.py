@@ -1,4 +1,4 @@
-"""The CRP model's marginal likelihood as differentiable PyTensor Ops."""
+"""The CRP model's marginal likelihood as a differentiable PyTensor Op."""
 
 from typing import Any
 
@@ -18,20 +18,19 @@ def _circuit(fields: Any) -> Circuit:
     )  # fmt: skip
 
 
-class CrpLogEvidence(ValueAndGradient):
-    """The log density of one level's children as a function of the pair (M, ρ)."""
-
-    @staticmethod
-    def function(pair: Any, z: Any, *fields: Any) -> Any:
-        return log_evidence(_circuit(fields), z.copy(), pair[0], pair[1])
-
-
 class CrpLogDensity(ValueAndGradient):
-    """The same for a run of levels, as a function of their M, their ρ and the data, end to end."""
+    """The log density of a run of levels, as a function of their M, ρ and data, end to end.
+
+    `data` is then the number of children and of levels. The gradient in the data runs the circuit
+    once more, so constant data come as the table of one level's children instead. Numba compiles
+    only the branch that the rank of `data` picks.
+    """
 
     @staticmethod
-    def function(packed: Any, sizes: Any, *fields: Any) -> Any:
-        children, levels = sizes[0], sizes[1]
+    def function(packed: Any, data: Any, *fields: Any) -> Any:
+        if data.ndim == 2:
+            return log_evidence(_circuit(fields), data.copy(), packed[0], packed[1])
+        children, levels = data[0], data[1]
         m, rho = packed[:levels].copy(), packed[levels : 2 * levels].copy()
         values = packed[2 * levels :].copy()
         return log_density_and_scores(_circuit(fields), children, m, rho, values)

@@ -5,7 +5,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +24,6 @@ from bayeslet.models.symbolic.marks import mark, note_on
 from bayeslet.models.symbolic.names import checked_dims, require_unused
 from bayeslet.models.symbolic.noise import data_coords, declare_uncounted
 
-type Drawer = Callable[[Floats, Floats, np.random.Generator], Floats]
-"""From data with unit noise and the hyperparameters to a draw of the signal."""
-
 
 @dataclass(frozen=True, eq=False)
 class Marginal(ABC):
@@ -40,15 +36,33 @@ class Marginal(ABC):
         """Add those that are not given to the current model, and return all as a matrix."""
 
     @abstractmethod
-    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
-        """Of the n − 1 contrasts of data with unit noise; differentiable in both arguments."""
+    def log_density(self, standardised: Any, by_level: Any) -> Any:
+        """Of the n − 1 contrasts of data with unit noise; differentiable in both arguments.
+
+        Data that are an array and no tensor are spared the cost of their gradient.
+        """
 
     @abstractmethod
-    def drawer(self) -> Drawer: ...
+    def draw(self, standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
+        """An exact draw of the signal, given data with unit noise and the hyperparameters."""
 
-    @cached_property
-    def draw(self) -> Drawer:
-        return self.drawer()
+    def declare_evidence(self, data: Observations) -> Any:
+        """Add the hyperparameters and the Potential to the current model, and return the former."""
+        by_level = self.hyperparameters()
+        log_unit = (data.standardised.size - 1) * np.log(data.sigma)
+        log_density = self.log_density(data.standardised, by_level) - log_unit
+        pm.Potential("log_marginal_likelihood", log_density)
+        return by_level
+
+    def declare(self, data: Observations) -> pm.Model:
+        """The whole model. Its Potential holds the likelihood, though `y` is observed too."""
+        with pm.Model(model=None) as model:
+            signal = SignalDraw(self, data.standardised)(self.declare_evidence(data))
+            model.add_coords(data_coords(data))
+            f = pm.Deterministic("f", data.in_data_units(signal), dims=axis_names(signal.ndim))
+            # PyTensor cancels a difference, though not a negation, and so spares NUTS the draw.
+            pm.Potential("y_counted_once", 0 - declare_uncounted(data, f, data.sigma))
+        return model
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -87,15 +101,6 @@ def _funcify(op: SignalDraw, node: Apply, **unused: Any) -> Any:
     """The draw is compiled already, so PyTensor's warning of a slow fallback would mislead."""
     with warnings.catch_warnings(action="ignore"):
         return generate_fallback_impl(op, node)
-
-
-def declare_drawn(marginal: Marginal, hyperparameters: Any, data: Observations) -> None:
-    """Add `f` and the observed `y` to a built model, whose Potential holds the likelihood."""
-    pm.modelcontext(None).add_coords(data_coords(data))
-    signal = data.in_data_units(SignalDraw(marginal, data.standardised)(hyperparameters))
-    f = pm.Deterministic("f", signal, dims=axis_names(signal.ndim))
-    # PyTensor cancels a difference, though not a negation, and so spares NUTS the draw.
-    pm.Potential("y_counted_once", 0 - declare_uncounted(data, f, data.sigma))
 
 
 def _checked_sigma(sigma: Any) -> Any:

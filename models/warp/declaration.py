@@ -1,6 +1,7 @@
 """WARP in PyMC: the hyperparameters, with trees and coefficients integrated out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.warp.evidence import log_noise_likelihood
 from bayeslet.kernels.warp.spinning import SignalDrawer
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.symbolic.marginal import Drawer, Marginal, declare_drawn
+from bayeslet.models.symbolic.marginal import Marginal
 from bayeslet.models.symbolic.names import add_own_coords, own
 from bayeslet.models.warp import op
 from bayeslet.models.warp.hyperparameters import Hyperparameters
@@ -47,30 +47,18 @@ class WarpMarginal(Marginal):
             eta = pm.Beta("eta", 2, 2, dims=own("level") if np.ndim(given.values["eta"]) else None)
         return pt.stack([tau, pt.minimum(rho, 1), eta * np.ones(level.size)])
 
-    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
-        return op.log_density(standardised, self.shape, hyperparameters, self.given.prior())
+    def log_density(self, standardised: Any, by_level: Any) -> Any:
+        return op.log_density(standardised, self.shape, by_level, self.given.prior())
 
-    def drawer(self) -> Drawer:
-        drawer = SignalDrawer(self.shape, 0, True)
+    @cached_property
+    def _drawer(self) -> SignalDrawer:
+        return SignalDrawer(self.shape, 0, True)
 
-        def draw(standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
-            tau, rho, eta = np.array(by_level, order="C")
-            prior = Prior(tau, rho, eta, self.given.slab, self.given.axis_weights)
-            return drawer(standardised, prior, rng)
-
-        return draw
-
-
-def declare_evidence(data: Observations, marginal: WarpMarginal) -> Any:
-    """Add the hyperparameters and the Potential to the current model, and return the former."""
-    y, by_level = data.standardised, marginal.hyperparameters()
-    ratio = op.log_ratio(y, by_level, marginal.given.prior())
-    pm.Potential("log_marginal_likelihood", ratio + log_noise_likelihood(y, data.sigma))
-    return by_level
+    def draw(self, standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
+        tau, rho, eta = np.array(by_level, order="C")
+        prior = Prior(tau, rho, eta, self.given.slab, self.given.axis_weights)
+        return self._drawer(standardised, prior, rng)
 
 
 def declare(data: Observations, given: Hyperparameters) -> pm.Model:
-    marginal = WarpMarginal(data.standardised.shape, given)
-    with pm.Model(model=None) as model:
-        declare_drawn(marginal, declare_evidence(data, marginal), data)
-    return model
+    return WarpMarginal(data.standardised.shape, given).declare(data)

@@ -9,7 +9,7 @@ from bayeslet.models.core.engine import mixture_estimate
 from bayeslet.models.core.model import Inference, Mixing, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.fitting.mixing import with_shift
-from bayeslet.models.warp.declaration import WarpMarginal, declare_evidence
+from bayeslet.models.warp.declaration import WarpMarginal
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
 
@@ -21,7 +21,7 @@ def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: R
         raise ValueError("tuning='nuts' has nothing to sample: all hyperparameters are given")
     y, tune = data.standardised, 1000 if run.tune is None else run.tune
     with pm.Model(model=None) as model:
-        declare_evidence(data, WarpMarginal(y.shape, given))
+        WarpMarginal(y.shape, given).declare_evidence(data)
     trace = pm.sample(
         run.draws,
         tune=tune,

@@ -1,13 +1,12 @@
-"""WARP's marginal likelihood as differentiable PyTensor Ops."""
+"""WARP's marginal likelihood as a differentiable PyTensor Op."""
 
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import kernel
-from bayeslet.kernels.warp.evidence import Evidence, log_ratio_and_gradient
+from bayeslet.kernels.warp.evidence import Evidence, log_noise_likelihood, log_ratio_and_gradient
 from bayeslet.kernels.warp.graph import Blocks, Graph
 from bayeslet.kernels.warp.score import log_density_and_scores
 from bayeslet.kernels.warp.upward import Prior
@@ -23,53 +22,40 @@ def _blocks(fields: Any) -> Blocks:
     )  # fmt: skip
 
 
-class WarpLogRatio(ValueAndGradient):
-    """log R(Ω), the log likelihood of standardised data relative to pure noise."""
-
-    @staticmethod
-    def function(
-        by_level: Any, slab: Any, weights: Any, mean: Any, segments: Any, *fields: Any
-    ) -> Any:
-        graph = Graph(_blocks(fields[:8]), _blocks(fields[8:]), segments.copy())
-        prior = Prior(
-            by_level[0].copy(), by_level[1].copy(), by_level[2].copy(), slab[0], weights.copy()
-        )
-        return log_ratio_and_gradient(graph, prior, mean.copy())
-
-
 class WarpLogDensity(ValueAndGradient):
-    """The log density of the contrasts, as a function of τ, ρ, η and the data, end to end."""
+    """The log density of the contrasts, as a function of τ, ρ, η and the data, end to end.
+
+    `data` is then their shape. The gradient in them takes one more pass over all blocks, so data
+    that are constant come as the table of their blocks' means instead. The value is then log R(Ω),
+    which is relative to pure noise. Numba compiles only the branch that the rank of `data` picks.
+    """
 
     @staticmethod
     def function(
-        packed: Any, slab: Any, weights: Any, shape: Any, segments: Any, *fields: Any
+        packed: Any, data: Any, slab: Any, weights: Any, segments: Any, *fields: Any
     ) -> Any:
         graph = Graph(_blocks(fields[:8]), _blocks(fields[8:]), segments.copy())
-        first = packed.size - shape[0] * shape[1]
-        by_level = packed[:first].copy().reshape((3, first // 3))
-        pixels = packed[first:].copy().reshape((shape[0], shape[1]))
+        levels = graph.rows.height[-1] + graph.columns.height[-1]
+        by_level = packed[: 3 * levels].copy().reshape((3, levels))
         prior = Prior(by_level[0], by_level[1], by_level[2], slab[0], weights.copy())
+        if data.ndim == 2:
+            value, by_prior = log_ratio_and_gradient(graph, prior, data.copy())
+            return value, by_prior.ravel()
+        pixels = packed[3 * levels :].copy().reshape((data[0], data[1]))
         value, by_prior, by_data = log_density_and_scores(graph, prior, pixels)
         return value, np.concatenate((by_prior.ravel(), by_data.ravel()))
 
 
-def _apply(
-    op: ValueAndGradient, parameters: Any, table: Any, evidence: Evidence, rest: Prior
-) -> Any:
-    rows, columns, segments = evidence.graph
-    fixed = np.array([rest.slab]), evidence.layout.arrange_prior(rest).axis_weights
-    return op(parameters, *fixed, table, segments, *rows, *columns)[0]
-
-
-def log_ratio(standardised: Floats, by_level: Any, rest: Prior) -> Any:
-    """log R(Ω) for a (3, levels) tensor of τ, ρ and η, with the slab and axis weights of `rest`."""
-    evidence = Evidence(standardised)
-    return _apply(WarpLogRatio(), by_level, evidence.tables.mean, evidence, rest)
-
-
 def log_density(standardised: Any, shape: tuple[int, ...], by_level: Any, rest: Prior) -> Any:
-    """The whole log density, of data that are a tensor too."""
-    evidence = Evidence(np.zeros(shape))
+    """For a (3, levels) tensor of τ, ρ and η, with the slab and axis weights of `rest`."""
+    constant = isinstance(standardised, np.ndarray)
+    evidence = Evidence(standardised if constant else np.zeros(shape))
+    rows, columns, segments = evidence.graph
+    weights = evidence.layout.arrange_prior(rest).axis_weights
+    tables = np.array([rest.slab]), weights, segments, *rows, *columns
+    if constant:
+        ratio = WarpLogDensity()(by_level.ravel(), evidence.tables.mean, *tables)[0]
+        return ratio + log_noise_likelihood(standardised, 1)
     order = evidence.layout.arrange(np.arange(np.prod(shape), dtype=float)).astype(int)
     packed = pt.concatenate([by_level.ravel(), standardised.ravel()[order.ravel()]])
-    return _apply(WarpLogDensity(), packed, np.array(order.shape), evidence, rest)
+    return WarpLogDensity()(packed, np.array(order.shape), *tables)[0]
