@@ -24,7 +24,7 @@ def declare_details(sampler: CaravanSampler | WeightedCaravan) -> Any:
 
     a = pm.Gamma("a", prior.smoothness_shape, prior.smoothness_rate, **by_level)
     tau_gl = pm.Gamma("tau_gl", prior.tail_shape, prior.tail_rate, **by_level)
-    start = prior.start_shape, prior.start_scale
+    start = np.array([prior.start_shape, prior.start_scale], float)
     log_theta = LogChain("log_theta", a[level], head, *start, **by_coefficient)
     log_tau = LogInverseGamma("log_tau", tau_gl[level], **by_coefficient)
     return pm.Normal("z", **by_coefficient) * pt.exp((log_theta + log_tau) / 2)

@@ -2,39 +2,23 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
-from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST
+from bayeslet.models.symbolic.distribution import Drawn, DrawnRV
 from bayeslet.models.symbolic.names import own
 from bayeslet.models.symbolic.noise import data_coords, declare_observations
 from bayeslet.models.symbolic.step import attach
 from bayeslet.models.trend.sampler import TrendSampler
 
 
-class LogVarianceRV(RandomVariable):
+class LogVarianceRV(DrawnRV):
     name = "log_variance_chain"
     signature = "(n),()->(n)"
-    dtype = "floatX"
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, mu: Any, phi: Any, size: Any) -> Any:
-        shape = np.shape(mu) if size is None else (*size, np.shape(mu)[-1])
-        above = np.log(rng.standard_cauchy(shape) ** 2)
-        above[..., 0] /= np.sqrt(1 - phi**2)
-        for t in range(1, shape[-1]):
-            above[..., t] += phi * above[..., t - 1]
-        return mu + above
-
-
-@numba_core_rv_funcify.register(LogVarianceRV)
-def _compiled(op: Any, node: Any) -> Any:
-    """The same draw for PyTensor's default backend, which would warn of a slow fallback."""
-
+    @staticmethod
     def draw(rng: np.random.Generator, mu: Any, phi: float) -> Any:
         h, above = np.empty(mu.size), 0.0
         for t in range(mu.size):
@@ -43,20 +27,11 @@ def _compiled(op: Any, node: Any) -> Any:
             h[t] = mu[t] + above
         return h
 
-    return numba.njit(draw), None
 
-
-class LogVariance(pm.Continuous):
+class LogVariance(Drawn):
     """An AR(1) about `mu` whose steps have the density sech(η / 2) / 2π."""
 
     rv_op = LogVarianceRV()
-
-    @classmethod
-    def dist(cls, mu: Any, phi: Any, **kwargs: Any) -> Any:
-        return super().dist([pt.as_tensor_variable(mu), pt.as_tensor_variable(phi)], **kwargs)
-
-    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
-        return pt.zeros_like(rv)
 
     def logp(value: Any, mu: Any, phi: Any) -> Any:
         above, root = value - mu, pt.sqrt(1 - phi**2)
