@@ -1,7 +1,7 @@
 """The caravan prior as a term of the user's model."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayeslet.models.caravan.declaration import declare_details
 from bayeslet.models.caravan.weighted import WeightedCaravan
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.symbolic.prior import PriorTerms
+from bayeslet.models.symbolic.prior import prior_terms
 from bayeslet.models.symbolic.wavelet_term import WaveletTerm
 
 _NO_RIDGE = 1e-100  # the kernel divides by it where a coefficient touches no position
@@ -31,7 +31,8 @@ class CaravanTerm(WaveletTerm, WeightedCaravan):
         return self.synthesis(declare_details(self))
 
 
-def _make(model: Any, blank: Observations) -> CaravanTerm:
+@prior_terms
+def term(model: Any, blank: Observations) -> CaravanTerm:
     """The paper's vague hyperpriors overflow, so those left at their defaults are replaced.
 
     Along a level of m coefficients, log θ wanders by about √(2m / a). So `a` is typically m, and
@@ -48,7 +49,3 @@ def _make(model: Any, blank: Observations) -> CaravanTerm:
         given = getattr(model, name)
         numbers += pair if given == getattr(type(model), name) else given
     return CaravanTerm(blank, model._weighted(frame).sweeps, (), frame, Prior(*map(float, numbers)))
-
-
-def term(model: Any) -> PriorTerms:
-    return PriorTerms(partial(_make, model))

@@ -1,15 +1,15 @@
 """The CRP model's marginal likelihood as a term of the user's model."""
 
 import math
-from functools import partial
 from typing import Any
 
 from bayeslet.models.core.checks import by_level
 from bayeslet.models.crp.declaration import CrpMarginal
-from bayeslet.models.symbolic.marginal import MarginalTerms
+from bayeslet.models.symbolic.marginal import marginal_terms
 
 
-def _make(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
+@marginal_terms
+def term(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
     if sum(length > 1 for length in shape) > 3:
         raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")
     if math.prod(shape).bit_count() > 1:
@@ -21,7 +21,3 @@ def _make(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
     m = None if model.m is None else by_level("m", model.m, depth)
     tau = None if model.tau is None else by_level("tau", model.tau, depth)
     return CrpMarginal(shape, m, tau, model.configurations == "connected", False)
-
-
-def term(model: Any) -> MarginalTerms:
-    return MarginalTerms(partial(_make, model))

@@ -1,14 +1,13 @@
 """The spike-and-slab prior as a term of the user's model."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.spike_slab.declaration import declare_details
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
-from bayeslet.models.symbolic.prior import PriorTerms
+from bayeslet.models.symbolic.prior import prior_terms
 from bayeslet.models.symbolic.wavelet_term import WaveletTerm
 
 _TAU_PRIOR = 1.0, 0.5  # under the default, a slab's sd would have a Cauchy's tail
@@ -23,12 +22,9 @@ class SpikeSlabTerm(WaveletTerm, WeightedSpikeSlab):
         return self.synthesis(declare_details(self))
 
 
-def _make(model: Any, blank: Observations) -> SpikeSlabTerm:
+@prior_terms
+def term(model: Any, blank: Observations) -> SpikeSlabTerm:
     if model.tau_prior == type(model).tau_prior:
         model = replace(model, tau_prior=_TAU_PRIOR)
     plain = model._weighted(Frame.of(model, blank))
     return SpikeSlabTerm(blank, plain.sweeps, (), plain.frame, plain.prior, plain.fixed)
-
-
-def term(model: Any) -> PriorTerms:
-    return PriorTerms(partial(_make, model))

@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,45 +134,6 @@ def _no_draws(*parameters: Any, rng: Any = None, size: Any = None) -> None:
     )
 
 
-def _add_marginal(
-    make: Callable[[tuple[int, ...]], Marginal], name: str, y: Any, sigma: Any, mean: Any, dims: Any
-) -> Any:
-    model = require_unused(name, "marginal_likelihood")
-    values = as_numbers(y.eval(mode="FAST_COMPILE") if isinstance(y, Variable) else y)
-    if np.isnan(values).any():
-        raise ValueError(
-            "marginal_likelihood needs complete data. With gaps, write the likelihood of the "
-            "other values yourself, with the signal from a model's `prior`."
-        )
-    if values.size < 2:
-        raise ValueError("marginal_likelihood needs at least 2 values")
-    marginal = make(values.shape)
-    sigma, mean = _checked_sigma(sigma), _checked_mean(mean, values.shape)
-    dims = checked_dims(model, dims, values.shape)
-    with pm.Model(name):
-        hyperparameters = marginal.hyperparameters()
-
-    def logp(value: Any, mean: Any, sigma: Any, hyperparameters: Any) -> Any:
-        rest = value - mean
-        contrasts = marginal.log_density((rest - rest.mean()) / sigma, hyperparameters)
-        return pt.switch(sigma > 0, contrasts - (rest.size - 1) * pt.log(sigma), -np.inf)
-
-    axes = ",".join(f"n{axis}" for axis in range(values.ndim))
-    observed = pm.CustomDist(
-        name,
-        mean,
-        sigma,
-        hyperparameters,
-        logp=logp,
-        random=_no_draws,
-        signature=f"({axes}),(),(kind,level)->({axes})",
-        observed=y if isinstance(y, Variable) else values,
-        dims=dims,
-    )
-    mark(observed, marginal)
-    return observed
-
-
 def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
     found = {rv.name: (rv, note) for rv in model.observed_RVs if (note := note_on(rv, Marginal))}
     if not found:
@@ -183,50 +145,93 @@ def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
     return found[name]
 
 
-def _add_signal(
-    trace: Any, name: str, observed: str | None, model: pm.Model | None, rng: np.random.Generator
-) -> xr.DataTree:
-    model = pm.modelcontext(model)
-    rv, marginal = _chosen(model, observed)
-    if "posterior" not in getattr(trace, "children", ()):
-        raise ValueError(f"expected a trace from pm.sample, not this {type(trace).__name__}")
-    posterior = trace["posterior"].to_dataset()
-    if name in posterior.variables or name in model.named_vars:
-        raise ValueError(f"there is a variable named {name!r} already: pass another name")
-    parameters = list(rv.owner.op.dist_params(rv.owner))
-    used = set(ancestors(parameters, blockers=model.free_RVs))
-    inputs = [free for free in model.free_RVs if free in used]
-    if missing := [free.name for free in inputs if free.name not in posterior]:
-        raise ValueError(f"the trace lacks {', '.join(missing)}: sample without var_names")
-
-    function = pm.compile(inputs, parameters, mode="FAST_COMPILE", allow_input_downcast=True)
-    sampled = [posterior[free.name].transpose("chain", "draw", ...).values for free in inputs]
-    y = model.rvs_to_values[rv].eval(mode="FAST_COMPILE")
-    draws = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], *y.shape))
-    for index in np.ndindex(draws.shape[:2]):
-        mean, sigma, hyperparameters = function(*(values[index] for values in sampled))
-        centre = (y - mean).mean()
-        signal = marginal.draw((y - mean - centre) / sigma, hyperparameters, rng)
-        draws[index] = centre + sigma * signal
-
-    dims = model.named_vars_to_dims.get(rv.name) or [f"{name}_dim_{k}" for k in range(y.ndim)]
-    coords = {
-        dim: list(model.coords.get(dim) or range(length))
-        for dim, length in zip(dims, y.shape, strict=True)
-        if dim not in posterior.coords
-    }
-    posterior = posterior.assign_coords(coords).assign({name: (("chain", "draw", *dims), draws)})
-    trace["posterior"] = xr.DataTree(posterior)
-    return trace
-
-
 class MarginalTerms(NamedTuple):
     """`make` gives a model's marginal likelihood for data of a shape."""
 
     make: Callable[[tuple[int, ...]], Marginal]
 
     def add(self, name: str, y: Any, sigma: Any, mean: Any, dims: Any) -> Any:
-        return _add_marginal(self.make, name, y, sigma, mean, dims)
+        model = require_unused(name, "marginal_likelihood")
+        values = as_numbers(y.eval(mode="FAST_COMPILE") if isinstance(y, Variable) else y)
+        if np.isnan(values).any():
+            raise ValueError(
+                "marginal_likelihood needs complete data. With gaps, write the likelihood of the "
+                "other values yourself, with the signal from a model's `prior`."
+            )
+        if values.size < 2:
+            raise ValueError("marginal_likelihood needs at least 2 values")
+        marginal = self.make(values.shape)
+        sigma, mean = _checked_sigma(sigma), _checked_mean(mean, values.shape)
+        dims = checked_dims(model, dims, values.shape)
+        with pm.Model(name):
+            hyperparameters = marginal.hyperparameters()
 
-    def add_signal(self, *arguments: Any) -> xr.DataTree:
-        return _add_signal(*arguments)
+        def logp(value: Any, mean: Any, sigma: Any, hyperparameters: Any) -> Any:
+            rest = value - mean
+            contrasts = marginal.log_density((rest - rest.mean()) / sigma, hyperparameters)
+            return pt.switch(sigma > 0, contrasts - (rest.size - 1) * pt.log(sigma), -np.inf)
+
+        axes = ",".join(f"n{axis}" for axis in range(values.ndim))
+        observed = pm.CustomDist(
+            name,
+            mean,
+            sigma,
+            hyperparameters,
+            logp=logp,
+            random=_no_draws,
+            signature=f"({axes}),(),(kind,level)->({axes})",
+            observed=y if isinstance(y, Variable) else values,
+            dims=dims,
+        )
+        mark(observed, marginal)
+        return observed
+
+    def add_signal(
+        self,
+        trace: Any,
+        name: str,
+        observed: str | None,
+        model: pm.Model | None,
+        rng: np.random.Generator,
+    ) -> xr.DataTree:
+        model = pm.modelcontext(model)
+        rv, marginal = _chosen(model, observed)
+        if "posterior" not in getattr(trace, "children", ()):
+            raise ValueError(f"expected a trace from pm.sample, not this {type(trace).__name__}")
+        posterior = trace["posterior"].to_dataset()
+        if name in posterior.variables or name in model.named_vars:
+            raise ValueError(f"there is a variable named {name!r} already: pass another name")
+        parameters = list(rv.owner.op.dist_params(rv.owner))
+        used = set(ancestors(parameters, blockers=model.free_RVs))
+        inputs = [free for free in model.free_RVs if free in used]
+        if missing := [free.name for free in inputs if free.name not in posterior]:
+            raise ValueError(f"the trace lacks {', '.join(missing)}: sample without var_names")
+
+        function = pm.compile(inputs, parameters, mode="FAST_COMPILE", allow_input_downcast=True)
+        sampled = [posterior[free.name].transpose("chain", "draw", ...).values for free in inputs]
+        y = model.rvs_to_values[rv].eval(mode="FAST_COMPILE")
+        draws = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], *y.shape))
+        for index in np.ndindex(draws.shape[:2]):
+            mean, sigma, hyperparameters = function(*(values[index] for values in sampled))
+            centre = (y - mean).mean()
+            signal = marginal.draw((y - mean - centre) / sigma, hyperparameters, rng)
+            draws[index] = centre + sigma * signal
+
+        dims = model.named_vars_to_dims.get(rv.name) or [f"{name}_dim_{k}" for k in range(y.ndim)]
+        coords = {
+            dim: list(model.coords.get(dim) or range(length))
+            for dim, length in zip(dims, y.shape, strict=True)
+            if dim not in posterior.coords
+        }
+        posterior = posterior.assign_coords(coords).assign(
+            {name: (("chain", "draw", *dims), draws)}
+        )
+        trace["posterior"] = xr.DataTree(posterior)
+        return trace
+
+
+def marginal_terms(
+    make: Callable[[Any, tuple[int, ...]], Marginal],
+) -> Callable[[Any], MarginalTerms]:
+    """Decorates a function from a model and a shape to its marginal, for the model's `_term`."""
+    return lambda model: MarginalTerms(partial(make, model))

@@ -1,6 +1,7 @@
 """Adding a term to the user's model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,3 +42,8 @@ class PriorTerms(NamedTuple):
         for rv in own:
             mark(rv, declared)
         return pm.Deterministic(name, Signal(declared.name)(signal) * (scale / SIZE), dims=dims)
+
+
+def prior_terms(make: Callable[[Any, Observations], Term]) -> Callable[[Any], PriorTerms]:
+    """Decorates a function from a model and such data to its term, for the model's `_term`."""
+    return lambda model: PriorTerms(partial(make, model))

@@ -1,7 +1,6 @@
 """The trend as a term of the user's model."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.series import Walker
 from bayeslet.models.symbolic.names import add_own_coords
-from bayeslet.models.symbolic.prior import PriorTerms
+from bayeslet.models.symbolic.prior import prior_terms
 from bayeslet.models.symbolic.term import SIZE, Coarse, Term
 from bayeslet.models.trend.declaration import declare_path, own_coords
 from bayeslet.models.trend.sampler import TrendSampler
@@ -48,7 +47,8 @@ class TrendTerm(Term, TrendSampler):
         walker.own.states[:, 1 : change.size] += change[1:]
 
 
-def _make(model: Any, blank: Observations) -> TrendTerm:
+@prior_terms
+def term(model: Any, blank: Observations) -> TrendTerm:
     if blank.periodic:
         raise ValueError("a trend cannot join its ends: for boundary='periodic' use spike-slab")
     plain = model._sampler(blank)
@@ -58,7 +58,3 @@ def _make(model: Any, blank: Observations) -> TrendTerm:
     prior = plain.prior._replace(centre=centre, sd=sd, persistence=persistence, spread=SIZE)
     sweeps = model.sweeps or np.clip(4096 // blank.standardised.size, plain.sweeps, _MOST_SWEEPS)
     return TrendTerm(blank, int(sweeps), (), plain.nodes, prior)
-
-
-def term(model: Any) -> PriorTerms:
-    return PriorTerms(partial(_make, model))
