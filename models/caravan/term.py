@@ -21,14 +21,11 @@ _NO_RIDGE = 1e-100  # the kernel divides by it where a coefficient touches no po
 @dataclass(frozen=True)
 class CaravanTerm(WaveletTerm, WeightedCaravan):
     height, decay = 0.2, 0.6
+    declare_details = declare_details
 
     @cached_property
     def layout(self) -> caravan.Layout:
         return caravan.layout_of(self.columns, np.full(self.frame.basis.levels, _NO_RIDGE))
-
-    def declare(self) -> Any:
-        self.add_coords()
-        return self.synthesis(declare_details(self))
 
 
 @prior_terms

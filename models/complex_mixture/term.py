@@ -18,11 +18,7 @@ _MEAN_MIXING = 12.0  # of v
 @dataclass(frozen=True)
 class ComplexTerm(WaveletTerm, WeightedComplex):
     height, decay = 0.6, 0.8
-
-    def declare(self) -> Any:
-        self.add_coords()
-        details = declare_details(self)
-        return self.synthesis(details[:, 0], details[:, 1])
+    declare_details = declare_details
 
 
 @prior_terms

@@ -16,10 +16,7 @@ _TAU_PRIOR = 1.0, 0.5  # under the default, a slab's sd would have a Cauchy's ta
 @dataclass(frozen=True)
 class SpikeSlabTerm(WaveletTerm, WeightedSpikeSlab):
     height, decay = 0.5, 0.85
-
-    def declare(self) -> Any:
-        self.add_coords()
-        return self.synthesis(declare_details(self))
+    declare_details = declare_details
 
 
 @prior_terms

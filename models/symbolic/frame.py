@@ -23,6 +23,11 @@ def frame_coords(frame: Frame) -> dict[str, Any]:
     return frame.coords() | data_coords(frame.data) | basis_coords(frame.basis)
 
 
+def parts_of(coefficients: Any) -> list[Any]:
+    """The real part, then any imaginary. Complex coefficients are pairs."""
+    return [coefficients] if coefficients.ndim == 1 else [coefficients[:, 0], coefficients[:, 1]]
+
+
 def _filter(parts: list[Any], taps: Any, source: Any, axis: int) -> list[Any]:
     """Σ conj(taps) x[source] along an axis. A value is a list: real part, then any imaginary."""
     shape = (*source.shape, *[1] * (parts[0].ndim - axis - 1))
@@ -94,15 +99,14 @@ def declare_signal(sampler: Sampler | WeightedSampler, coefficients: Any, noise:
         return
     sd, basis = np.sqrt(sampler.scaling_variance), frame.basis
     coarse = pm.Normal("coarse", 0, sd, shape=basis.scaling_size, dims="scaling")
-    parts = [coefficients] if coefficients.ndim == 1 else [coefficients[:, 0], coefficients[:, 1]]
-    signal = _synthesise(basis, parts, coarse)[0]
+    signal = _synthesise(basis, parts_of(coefficients), coarse)[0]
     declare_observations(frame.data, signal[: frame.data.standardised.size])
 
 
 def _declare_details(frame: Frame, coefficients: Any, noise: Any, f: Any) -> None:
     """The likelihood is that of the details. The observed `y` holds its share, and `w` the rest."""
-    basis, observed = frame.basis, frame.observed.view(float).reshape(frame.basis.size, -1)
-    pairs = observed.shape[1] == 2
+    basis = frame.basis
+    pairs = np.iscomplexobj(frame.observed)
 
     def dist(coefficients: Any, noise: Any, counted: Any, size: Any = None) -> Any:
         if not pairs:
@@ -117,7 +121,7 @@ def _declare_details(frame: Frame, coefficients: Any, noise: Any, f: Any) -> Non
     shares = -np.diff(2.0 ** (-len(basis.shape) * np.arange(basis.levels)), append=0)
     sd = frame.data.sigma * np.sqrt(shares @ frame.level_noise**2) * noise
     counted = declare_uncounted(frame.data, f, sd)
-    w = observed if pairs else frame.observed
+    w = frame.observed.view(float).reshape(-1, 2) if pairs else frame.observed
     pm.CustomDist("w", coefficients, noise, counted, dist=dist, logp=logp, observed=w)
 
 
@@ -141,13 +145,12 @@ def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
     """
     basis, observed = frame.basis, frame.observed.view(float).reshape(frame.basis.size, -1)
     by_scaling = {"shape": basis.scaling_size, "dims": "scaling"}
-    pairs = observed.shape[1] == 2
     if frame.data.noise.complete:
         scaling = pm.Normal("scaling_error", 0, noise, **by_scaling)
     else:
         scaling = pm.Flat("scaling_error", **by_scaling)
 
-    parts = [coefficients[:, 0], coefficients[:, 1]] if pairs else [coefficients]
+    parts = parts_of(coefficients)
     level_noise = frame.level_noise[basis.level_of()]
     details = [(part - seen) * level_noise for part, seen in zip(parts, observed.T, strict=True)]
     change, *imaginary = _synthesise(basis, details, scaling * frame.level_noise[-1])
@@ -159,5 +162,5 @@ def declare_data(frame: Frame, coefficients: Any, noise: Any = 1.0) -> None:
         _declare_details(frame, coefficients, noise, f)
         return
     _declare_incomplete(frame, extended, noise)
-    if pairs:
+    if imaginary:
         pm.Normal("y_imaginary", imaginary[0], noise, shape=frame.weight.size)

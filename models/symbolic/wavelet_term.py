@@ -1,5 +1,6 @@
 """What the wavelet models share as terms: a unit for each level, and the synthesis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.weighted.columns import Columns, columns_of
 from bayeslet.models.core.series import Walker
 from bayeslet.models.core.weighted import WeightedSampler
-from bayeslet.models.symbolic.frame import basis_coords
+from bayeslet.models.symbolic.frame import basis_coords, parts_of
 from bayeslet.models.symbolic.names import add_own_coords, own
 from bayeslet.models.symbolic.term import SIZE, Coarse, Term
 
@@ -27,6 +28,7 @@ class WaveletTerm(Term, WeightedSampler):
 
     height: ClassVar[float]
     decay: ClassVar[float]
+    declare_details: ClassVar[Callable[[Any], Any]]
 
     @cached_property
     def columns(self) -> Columns:
@@ -53,11 +55,9 @@ class WaveletTerm(Term, WeightedSampler):
         position = np.arange(coefficient.size) + (columns.first - columns.place[:-1])[coefficient]
         return position, coefficient
 
-    def add_coords(self) -> None:
+    def declare(self) -> Any:
         add_own_coords(self.coords() | basis_coords(self.frame.basis))
-
-    def synthesis(self, *parts: Any) -> Any:
-        """Declare the scaling coefficients, and combine them with the parts of the details."""
+        parts = parts_of(self.declare_details())
         coarse = pm.Normal("coarse", shape=self.frame.basis.scaling_size, dims=own("scaling"))
         position, coefficient = self._entries()
         products = 0.0
