@@ -1,6 +1,6 @@
 """The caravan model in PyMC."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -33,8 +33,8 @@ def declare_details(sampler: CaravanSampler | WeightedCaravan) -> Any:
 def declare(sampler: CaravanSampler | WeightedCaravan) -> pm.Model:
     with pm.Model(coords=frame_coords(sampler.frame), model=None) as model:
         beta = pm.Deterministic("beta", declare_details(sampler), dims="coefficient")
-        if isinstance(sampler, WeightedCaravan):
-            ridge = sampler.layout.ridge[sampler.frame.basis.level_of()]
+        if sampler.frame.data.noise.kinds:
+            ridge = cast(WeightedCaravan, sampler).layout.ridge[sampler.frame.basis.level_of()]
             pm.Potential("ridge", -0.5 * (ridge * beta**2).sum())
         declare_signal(sampler, beta)
     return attach(model, sampler)

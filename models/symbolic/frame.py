@@ -1,6 +1,6 @@
 """The part of a PyMC model that all models on a frame share: the signal `f`, and the data."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -94,10 +94,11 @@ def declare_noise(frame: Frame, shape: float, scale: float) -> Any:
 def declare_signal(sampler: Sampler | WeightedSampler, coefficients: Any, noise: Any = 1.0) -> None:
     """`declare_data`, or its counterpart for noise that is more than white."""
     frame = sampler.frame
-    if isinstance(sampler, Sampler):
+    if not frame.data.noise.kinds:
         declare_data(frame, coefficients, noise)
         return
-    sd, basis = np.sqrt(sampler.scaling_variance), frame.basis
+    basis = frame.basis
+    sd = np.sqrt(cast(WeightedSampler, sampler).scaling_variance)
     coarse = pm.Normal("coarse", 0, sd, shape=basis.scaling_size, dims="scaling")
     signal = _synthesise(basis, parts_of(coefficients), coarse)[0]
     declare_observations(frame.data, signal[: frame.data.standardised.size])
