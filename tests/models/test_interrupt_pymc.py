@@ -20,7 +20,8 @@ import pytest
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="signals go to a process group")
 
 PRESSES = 4
-READY = 3  # draws of each chain before a press
+LENGTH = 1024  # so long that nearly every press finds a kernel running
+READY = 1  # the draw of each chain after which to press
 ENDLESS = 20_000  # draws
 COMPILING, STOPPING = 900, 30  # seconds
 
@@ -43,7 +44,7 @@ class Child:
         from bayeslet.models.symbolic.conditional.step import TermStep
 
         (options,) = (model() for model in MODELS if model.name == name)
-        y = np.random.default_rng(1).poisson(5, 256)
+        y = np.random.default_rng(1).poisson(5, LENGTH)
         with pm.Model() as self.model:
             pm.Poisson("y", 5 * pm.math.exp(options.prior("f", y.size)), observed=y)
             self.step = TermStep(self.model.free_RVs)
@@ -119,7 +120,7 @@ class Child:
 @contextmanager
 def presser(name):
     """Gives a function that runs a scenario in the child, presses once, and returns its answer."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     command = [sys.executable, "-W", "ignore", "-X", "faulthandler", __file__, name]
     child = subprocess.Popen(command, **pipes, text=True, start_new_session=True)
     lines = queue.Queue()
@@ -133,7 +134,7 @@ def presser(name):
     def press(scenario):
         print(scenario, file=child.stdin, flush=True)
         assert lines.get(timeout=COMPILING) == "ready"
-        time.sleep(rng.uniform(0.005, 0.03))
+        time.sleep(rng.uniform(0.01, 0.1))
         os.killpg(child.pid, signal.SIGINT)
         return lines.get(timeout=STOPPING)
 
@@ -146,7 +147,6 @@ def presser(name):
             if child.poll() is None:
                 os.killpg(child.pid, signal.SIGKILL)
             listener.join()
-            print(*lines.queue, sep="\n")
 
 
 def test_every_press_stops_a_trend():

@@ -35,6 +35,16 @@ class _Part(NamedTuple):
     likelihood: Likelihood
 
 
+def _unwrapped(error: BaseException) -> BaseException:
+    """Numba calls Python to return an array, and a Ctrl-C raised there becomes a `SystemError`.
+
+    PyMC would then discard the draws so far.
+    """
+    while isinstance(error, SystemError) and error.__cause__:
+        error = error.__cause__
+    return error
+
+
 @dataclass_state
 class TermStepState(StepMethodState):
     tune: bool
@@ -113,8 +123,11 @@ class TermStep(BlockedStep):
         self._count += 1
         if self._count <= 0:
             return point, [dict.fromkeys(self.stats_dtypes_shapes, False)]
-        with np.errstate(all="ignore"):  # a proposal may overflow, and is then refused
-            return self._move(point)
+        try:
+            with np.errstate(all="ignore"):  # a proposal may overflow, and is then refused
+                return self._move(point)
+        except SystemError as error:
+            raise _unwrapped(error) from None
 
     def _move(self, point: Point) -> tuple[Point, list[dict[str, bool]]]:
         fresh, stats = not self._updates, {}
