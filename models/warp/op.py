@@ -36,11 +36,10 @@ class WarpLogDensity(ValueAndGradient):
     ) -> Any:
         graph = Graph(_blocks(fields[:8]), _blocks(fields[8:]), segments.copy())
         levels = graph.rows.height[-1] + graph.columns.height[-1]
-        by_level = packed[: 3 * levels].copy().reshape((3, levels))
+        by_level = packed.ravel()[: 3 * levels].copy().reshape((3, levels))
         prior = Prior(by_level[0], by_level[1], by_level[2], slab[0], weights.copy())
         if data.ndim == 2:
-            value, by_prior = log_ratio_and_gradient(graph, prior, data.copy())
-            return value, by_prior.ravel()
+            return log_ratio_and_gradient(graph, prior, data.copy())
         pixels = packed[3 * levels :].copy().reshape((data[0], data[1]))
         value, by_prior, by_data = log_density_and_scores(graph, prior, pixels)
         return value, np.concatenate((by_prior.ravel(), by_data.ravel()))
@@ -54,7 +53,7 @@ def log_density(standardised: Any, shape: tuple[int, ...], by_level: Any, rest: 
     weights = evidence.layout.arrange_prior(rest).axis_weights
     tables = np.array([rest.slab]), weights, segments, *rows, *columns
     if constant:
-        ratio = WarpLogDensity()(by_level.ravel(), evidence.tables.mean, *tables)[0]
+        ratio = WarpLogDensity()(by_level, evidence.tables.mean, *tables)[0]
         return ratio + log_noise_likelihood(standardised, 1)
     order = evidence.layout.arrange(np.arange(np.prod(shape), dtype=float)).astype(int)
     packed = pt.concatenate([by_level.ravel(), standardised.ravel()[order.ravel()]])
