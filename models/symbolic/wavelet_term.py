@@ -29,6 +29,7 @@ class WaveletTerm(Term, WeightedSampler):
     height: ClassVar[float]
     decay: ClassVar[float]
     declare_details: ClassVar[Callable[[Any], Any]]
+    """The function with which the whole model declares them too."""
 
     @cached_property
     def columns(self) -> Columns:
