@@ -1,6 +1,6 @@
 """The caravan model in PyMC."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -24,7 +24,7 @@ def declare_details(sampler: CaravanSampler | WeightedCaravan) -> Any:
 
     a = pm.Gamma("a", prior.smoothness_shape, prior.smoothness_rate, **by_level)
     tau_gl = pm.Gamma("tau_gl", prior.tail_shape, prior.tail_rate, **by_level)
-    start = prior.start_shape, prior.start_scale
+    start = np.array([prior.start_shape, prior.start_scale], float)
     log_theta = LogChain("log_theta", a[level], head, *start, **by_coefficient)
     log_tau = LogInverseGamma("log_tau", tau_gl[level], **by_coefficient)
     return pm.Normal("z", **by_coefficient) * pt.exp((log_theta + log_tau) / 2)
@@ -33,8 +33,8 @@ def declare_details(sampler: CaravanSampler | WeightedCaravan) -> Any:
 def declare(sampler: CaravanSampler | WeightedCaravan) -> pm.Model:
     with pm.Model(coords=frame_coords(sampler.frame), model=None) as model:
         beta = pm.Deterministic("beta", declare_details(sampler), dims="coefficient")
-        if isinstance(sampler, WeightedCaravan):
-            ridge = sampler.layout.ridge[sampler.frame.basis.level_of()]
+        if sampler.frame.data.noise.kinds:
+            ridge = cast(WeightedCaravan, sampler).layout.ridge[sampler.frame.basis.level_of()]
             pm.Potential("ridge", -0.5 * (ridge * beta**2).sum())
         declare_signal(sampler, beta)
     return attach(model, sampler)

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +25,6 @@ from bayeslet.models.symbolic.marks import mark, note_on
 from bayeslet.models.symbolic.names import checked_dims, require_unused
 from bayeslet.models.symbolic.noise import data_coords, declare_uncounted
 
-type Drawer = Callable[[Floats, Floats, np.random.Generator], Floats]
-"""From data with unit noise and the hyperparameters to a draw of the signal."""
-
 
 @dataclass(frozen=True, eq=False)
 class Marginal(ABC):
@@ -40,15 +37,33 @@ class Marginal(ABC):
         """Add those that are not given to the current model, and return all as a matrix."""
 
     @abstractmethod
-    def log_density(self, standardised: Any, hyperparameters: Any) -> Any:
-        """Of the n − 1 contrasts of data with unit noise; differentiable in both arguments."""
+    def log_density(self, standardised: Any, by_level: Any) -> Any:
+        """Of the n − 1 contrasts of data with unit noise; differentiable in both arguments.
+
+        Data that are an array and no tensor are spared the cost of their gradient.
+        """
 
     @abstractmethod
-    def drawer(self) -> Drawer: ...
+    def draw(self, standardised: Floats, by_level: Floats, rng: np.random.Generator) -> Floats:
+        """An exact draw of the signal, given data with unit noise and the hyperparameters."""
 
-    @cached_property
-    def draw(self) -> Drawer:
-        return self.drawer()
+    def declare_evidence(self, data: Observations) -> Any:
+        """Add the hyperparameters and the Potential to the current model, and return the former."""
+        by_level = self.hyperparameters()
+        log_unit = (data.standardised.size - 1) * np.log(data.sigma)
+        log_density = self.log_density(data.standardised, by_level) - log_unit
+        pm.Potential("log_marginal_likelihood", log_density)
+        return by_level
+
+    def declare(self, data: Observations) -> pm.Model:
+        """The whole model. Its Potential holds the likelihood, though `y` is observed too."""
+        with pm.Model(model=None) as model:
+            signal = SignalDraw(self, data.standardised)(self.declare_evidence(data))
+            model.add_coords(data_coords(data))
+            f = pm.Deterministic("f", data.in_data_units(signal), dims=axis_names(signal.ndim))
+            # PyTensor cancels a difference, though not a negation, and so spares NUTS the draw.
+            pm.Potential("y_counted_once", 0 - declare_uncounted(data, f, data.sigma))
+        return model
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -89,15 +104,6 @@ def _funcify(op: SignalDraw, node: Apply, **unused: Any) -> Any:
         return generate_fallback_impl(op, node)
 
 
-def declare_drawn(marginal: Marginal, hyperparameters: Any, data: Observations) -> None:
-    """Add `f` and the observed `y` to a built model, whose Potential holds the likelihood."""
-    pm.modelcontext(None).add_coords(data_coords(data))
-    signal = data.in_data_units(SignalDraw(marginal, data.standardised)(hyperparameters))
-    f = pm.Deterministic("f", signal, dims=axis_names(signal.ndim))
-    # PyTensor cancels a difference, though not a negation, and so spares NUTS the draw.
-    pm.Potential("y_counted_once", 0 - declare_uncounted(data, f, data.sigma))
-
-
 def _checked_sigma(sigma: Any) -> Any:
     if np.ndim(sigma):
         raise ValueError(
@@ -128,45 +134,6 @@ def _no_draws(*parameters: Any, rng: Any = None, size: Any = None) -> None:
     )
 
 
-def _add_marginal(
-    make: Callable[[tuple[int, ...]], Marginal], name: str, y: Any, sigma: Any, mean: Any, dims: Any
-) -> Any:
-    model = require_unused(name, "marginal_likelihood")
-    values = as_numbers(y.eval(mode="FAST_COMPILE") if isinstance(y, Variable) else y)
-    if np.isnan(values).any():
-        raise ValueError(
-            "marginal_likelihood needs complete data. With gaps, write the likelihood of the "
-            "other values yourself, with the signal from a model's `prior`."
-        )
-    if values.size < 2:
-        raise ValueError("marginal_likelihood needs at least 2 values")
-    marginal = make(values.shape)
-    sigma, mean = _checked_sigma(sigma), _checked_mean(mean, values.shape)
-    dims = checked_dims(model, dims, values.shape)
-    with pm.Model(name):
-        hyperparameters = marginal.hyperparameters()
-
-    def logp(value: Any, mean: Any, sigma: Any, hyperparameters: Any) -> Any:
-        rest = value - mean
-        contrasts = marginal.log_density((rest - rest.mean()) / sigma, hyperparameters)
-        return pt.switch(sigma > 0, contrasts - (rest.size - 1) * pt.log(sigma), -np.inf)
-
-    axes = ",".join(f"n{axis}" for axis in range(values.ndim))
-    observed = pm.CustomDist(
-        name,
-        mean,
-        sigma,
-        hyperparameters,
-        logp=logp,
-        random=_no_draws,
-        signature=f"({axes}),(),(kind,level)->({axes})",
-        observed=y if isinstance(y, Variable) else values,
-        dims=dims,
-    )
-    mark(observed, marginal)
-    return observed
-
-
 def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
     found = {rv.name: (rv, note) for rv in model.observed_RVs if (note := note_on(rv, Marginal))}
     if not found:
@@ -178,50 +145,93 @@ def _chosen(model: pm.Model, name: str | None) -> tuple[Any, Marginal]:
     return found[name]
 
 
-def _add_signal(
-    trace: Any, name: str, observed: str | None, model: pm.Model | None, rng: np.random.Generator
-) -> xr.DataTree:
-    model = pm.modelcontext(model)
-    rv, marginal = _chosen(model, observed)
-    if "posterior" not in getattr(trace, "children", ()):
-        raise ValueError(f"expected a trace from pm.sample, not this {type(trace).__name__}")
-    posterior = trace["posterior"].to_dataset()
-    if name in posterior.variables or name in model.named_vars:
-        raise ValueError(f"there is a variable named {name!r} already: pass another name")
-    parameters = list(rv.owner.op.dist_params(rv.owner))
-    used = set(ancestors(parameters, blockers=model.free_RVs))
-    inputs = [free for free in model.free_RVs if free in used]
-    if missing := [free.name for free in inputs if free.name not in posterior]:
-        raise ValueError(f"the trace lacks {', '.join(missing)}: sample without var_names")
-
-    function = pm.compile(inputs, parameters, mode="FAST_COMPILE", allow_input_downcast=True)
-    sampled = [posterior[free.name].transpose("chain", "draw", ...).values for free in inputs]
-    y = model.rvs_to_values[rv].eval(mode="FAST_COMPILE")
-    draws = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], *y.shape))
-    for index in np.ndindex(draws.shape[:2]):
-        mean, sigma, hyperparameters = function(*(values[index] for values in sampled))
-        centre = (y - mean).mean()
-        signal = marginal.draw((y - mean - centre) / sigma, hyperparameters, rng)
-        draws[index] = centre + sigma * signal
-
-    dims = model.named_vars_to_dims.get(rv.name) or [f"{name}_dim_{k}" for k in range(y.ndim)]
-    coords = {
-        dim: list(model.coords.get(dim) or range(length))
-        for dim, length in zip(dims, y.shape, strict=True)
-        if dim not in posterior.coords
-    }
-    posterior = posterior.assign_coords(coords).assign({name: (("chain", "draw", *dims), draws)})
-    trace["posterior"] = xr.DataTree(posterior)
-    return trace
-
-
 class MarginalTerms(NamedTuple):
     """`make` gives a model's marginal likelihood for data of a shape."""
 
     make: Callable[[tuple[int, ...]], Marginal]
 
     def add(self, name: str, y: Any, sigma: Any, mean: Any, dims: Any) -> Any:
-        return _add_marginal(self.make, name, y, sigma, mean, dims)
+        model = require_unused(name, "marginal_likelihood")
+        values = as_numbers(y.eval(mode="FAST_COMPILE") if isinstance(y, Variable) else y)
+        if np.isnan(values).any():
+            raise ValueError(
+                "marginal_likelihood needs complete data. With gaps, write the likelihood of the "
+                "other values yourself, with the signal from a model's `prior`."
+            )
+        if values.size < 2:
+            raise ValueError("marginal_likelihood needs at least 2 values")
+        marginal = self.make(values.shape)
+        sigma, mean = _checked_sigma(sigma), _checked_mean(mean, values.shape)
+        dims = checked_dims(model, dims, values.shape)
+        with pm.Model(name):
+            hyperparameters = marginal.hyperparameters()
 
-    def add_signal(self, *arguments: Any) -> xr.DataTree:
-        return _add_signal(*arguments)
+        def logp(value: Any, mean: Any, sigma: Any, hyperparameters: Any) -> Any:
+            rest = value - mean
+            contrasts = marginal.log_density((rest - rest.mean()) / sigma, hyperparameters)
+            return pt.switch(sigma > 0, contrasts - (rest.size - 1) * pt.log(sigma), -np.inf)
+
+        axes = ",".join(f"n{axis}" for axis in range(values.ndim))
+        observed = pm.CustomDist(
+            name,
+            mean,
+            sigma,
+            hyperparameters,
+            logp=logp,
+            random=_no_draws,
+            signature=f"({axes}),(),(kind,level)->({axes})",
+            observed=y if isinstance(y, Variable) else values,
+            dims=dims,
+        )
+        mark(observed, marginal)
+        return observed
+
+    def add_signal(
+        self,
+        trace: Any,
+        name: str,
+        observed: str | None,
+        model: pm.Model | None,
+        rng: np.random.Generator,
+    ) -> xr.DataTree:
+        model = pm.modelcontext(model)
+        rv, marginal = _chosen(model, observed)
+        if "posterior" not in getattr(trace, "children", ()):
+            raise ValueError(f"expected a trace from pm.sample, not this {type(trace).__name__}")
+        posterior = trace["posterior"].to_dataset()
+        if name in posterior.variables or name in model.named_vars:
+            raise ValueError(f"there is a variable named {name!r} already: pass another name")
+        parameters = list(rv.owner.op.dist_params(rv.owner))
+        used = set(ancestors(parameters, blockers=model.free_RVs))
+        inputs = [free for free in model.free_RVs if free in used]
+        if missing := [free.name for free in inputs if free.name not in posterior]:
+            raise ValueError(f"the trace lacks {', '.join(missing)}: sample without var_names")
+
+        function = pm.compile(inputs, parameters, mode="FAST_COMPILE", allow_input_downcast=True)
+        sampled = [posterior[free.name].transpose("chain", "draw", ...).values for free in inputs]
+        y = model.rvs_to_values[rv].eval(mode="FAST_COMPILE")
+        draws = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], *y.shape))
+        for index in np.ndindex(draws.shape[:2]):
+            mean, sigma, hyperparameters = function(*(values[index] for values in sampled))
+            centre = (y - mean).mean()
+            signal = marginal.draw((y - mean - centre) / sigma, hyperparameters, rng)
+            draws[index] = centre + sigma * signal
+
+        dims = model.named_vars_to_dims.get(rv.name) or [f"{name}_dim_{k}" for k in range(y.ndim)]
+        coords = {
+            dim: list(model.coords.get(dim) or range(length))
+            for dim, length in zip(dims, y.shape, strict=True)
+            if dim not in posterior.coords
+        }
+        posterior = posterior.assign_coords(coords).assign(
+            {name: (("chain", "draw", *dims), draws)}
+        )
+        trace["posterior"] = xr.DataTree(posterior)
+        return trace
+
+
+def marginal_terms(
+    make: Callable[[Any, tuple[int, ...]], Marginal],
+) -> Callable[[Any], MarginalTerms]:
+    """Decorates a function from a model and a shape to its marginal, for the model's `_term`."""
+    return lambda model: MarginalTerms(partial(make, model))
