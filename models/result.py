@@ -13,7 +13,6 @@ from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import STATISTICS, Convergence, Estimate, Labelled, Posterior
 from bayeslet.models.fitting.channels import channel_sigma
-from bayeslet.models.hyperpriors import log_prior
 
 FORMAT_VERSION = 1
 _INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."
@@ -80,6 +79,18 @@ def _white_extras(
     if "posterior_predictive" in extras:
         noise = run.generators(1)[0].standard_normal(draws.shape)
         found["posterior_predictive"] = draws + sigma * noise
+    return found
+
+
+def _log_prior(model: Model, parameters: dict[str, Labelled]) -> dict[str, Labelled]:
+    """Shaped like the draws. It is empty for a model that has no such prior."""
+    found = {}
+    for name, law in model.hyperpriors().items():
+        if name in parameters:
+            dims, draws = parameters[name]
+            # A law's parameters vary along the level or the order, which a channel may follow.
+            axis = 2 + next(place for place, dim in enumerate(dims) if dim in ("level", "order"))
+            found[name] = dims, np.moveaxis(law.logpdf(np.moveaxis(draws, axis, -1)), -1, axis)
     return found
 
 
@@ -207,7 +218,7 @@ def build_result(
         if name == "log_likelihood" and not seen.all():
             variable = ("observation",), values[:, :, seen]
         groups[name] = _group({observed: variable}, coords, _SAMPLE)
-    if "log_likelihood" in extras and (prior := log_prior(model, posterior.parameters)):
+    if "log_likelihood" in extras and (prior := _log_prior(model, posterior.parameters)):
         groups["log_prior"] = _group(prior, coords, _SAMPLE)
     if found := posterior.diagnostics.convergence:
         groups["convergence"] = _convergence(found, dims, coords)

@@ -69,10 +69,10 @@ def _maps(planes: dict[str, xr.Dataset], first: str) -> Figure:
     return figure
 
 
-def _view(fit: xr.DataTree, **estimate: xr.DataArray) -> xr.Dataset:
+def _view(fit: xr.DataTree, estimate: xr.Dataset) -> xr.Dataset:
     """The first line or the one plane of a fit, with any entries of another estimate."""
     like = fit["estimate"].to_dataset()["mean"]
-    more = {name: xr.DataArray(v.variable.set_dims(like.sizes)) for name, v in estimate.items()}
+    more = {str(k): xr.DataArray(v.variable.set_dims(like.sizes)) for k, v in estimate.items()}
     return views.lines(fit, **more)[0][1] if views.is_signal(fit) else views.plane(fit, **more)[0]
 
 
@@ -81,10 +81,10 @@ def plot_disagreement(comparison: Comparison | xr.DataTree) -> Figure:
     band widths, and pointwise distance."""
     if isinstance(comparison, Comparison):
         fit, first = next(iter(comparison.fits.values())), "best"
-        shown = {label: _view(each) for label, each in comparison.fits.items()}
+        shown = {label: _view(each, xr.Dataset()) for label, each in comparison.fits.items()}
     elif found := members.estimates(comparison):
         fit, first = comparison, "heaviest"
-        shown = {f"{k}, {v.attrs['weight']:.2f}": _view(fit, **v) for k, v in found.items()}
+        shown = {f"{k}, {v.attrs['weight']:.2f}": _view(fit, v) for k, v in found.items()}
     else:
         raise ValueError("this figure needs a comparison, or a stack with its members' estimates")
     return (_signals if views.is_signal(fit) else _maps)(shown, first)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslet.reports import convergence
+from bayeslet.reports import convergence, views
+from bayeslet.reports.finding_text import label_text
 
 
 def of(fit: xr.DataTree) -> dict[str, xr.DataTree]:
@@ -67,11 +68,11 @@ def disagreement(fit: xr.DataTree) -> str:
         return f"All the weight went to {next(iter(found))}."
     centre, distances = _scatter(found)
     apart = np.ptp(distances, axis=0)
-    index = dict(zip(centre.dims, np.unravel_index(apart.argmax(), apart.shape), strict=True))
-    if "x" in centre.coords and centre["x"].ndim == centre.ndim == 1:
-        place = convergence.describe(centre.swap_dims({centre.dims[0]: "x"}), {"x": apart.argmax()})
-    else:
-        place = convergence.describe(centre, index)
+    worst = map(int, np.unravel_index(apart.argmax(), apart.shape))
+    index = dict(zip(centre.dims, worst, strict=True))
+    place = convergence.describe(centre, index)
+    if views.is_irregular(fit):
+        place = f"x={label_text(centre['x'].to_index()[list(index.values())])[0]}"
     means = ", ".join(f"{k} has {float(v['mean'].isel(index)):.4g}" for k, v in found.items())
     return (
         f"The members disagree most at {place}, by {apart.max():.1f} of their own sds: {means}. "

@@ -101,8 +101,14 @@ class Caravan(WithPrior, Hierarchical):
         efforts = (2,) if self.sweeps == Caravan.sweeps else ()
         return WeightedCaravan(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
 
+    def hyperpriors(self) -> dict[str, Any]:
+        from scipy.stats import gamma
+
+        pairs = {"a": self.a_prior, "tau_gl": self.tau_gl_prior}
+        return {name: gamma(shape, scale=1 / rate) for name, (shape, rate) in pairs.items()}
+
     def _term(self) -> Any:
-        from bayeslet.models.caravan.term import term
+        from bayeslet.models.caravan.declaration import term
 
         return term(self)
 

@@ -96,7 +96,7 @@ class ComplexMixture(WithPrior, Hierarchical):
         return WeightedComplex(frame.data, -(-white.sweeps * 3 // 5), efforts, frame, white.prior)
 
     def _term(self) -> Any:
-        from bayeslet.models.complex_mixture.term import term
+        from bayeslet.models.complex_mixture.declaration import term
 
         return term(self)
 

@@ -88,6 +88,13 @@ class Model(Buildable, ABC):
         signal. None leaves the band alone, even at the ends."""
         return None
 
+    def hyperpriors(self) -> dict[str, Any]:
+        """SciPy's distributions by the variable's name, for ArviZ's power-scaling.
+
+        Only priors at the top of a hierarchy belong here, and none that is set from the data.
+        """
+        return {}
+
     def takes(self, kind: str, signal: bool) -> bool:
         """Whether `infer` handles this kind of noise, on a signal or else on an image."""
         return False

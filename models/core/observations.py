@@ -12,9 +12,8 @@ from bayeslet.kernels.measuring.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.measuring.noise import finest_coefficients, mad, median
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.models.core.checks import check_choice, check_number
-from bayeslet.models.noise.known import Known
 from bayeslet.models.noise.structured import Samples, Structured
-from bayeslet.models.noise.white import White
+from bayeslet.models.noise.white import Known, White
 
 # Noise below these fractions of the typical value and of the largest is the computer's own.
 _RESOLUTION, _ROUNDING = 1e-10, 4e-16

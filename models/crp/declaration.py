@@ -15,10 +15,11 @@ from bayeslet.kernels.crp.circuit import circuit
 from bayeslet.kernels.crp.posterior import Grid, Prior
 from bayeslet.kernels.crp.pyramid import children
 from bayeslet.kernels.crp.score import nested_order
+from bayeslet.models.core.checks import by_level
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.crp.engine import CrpEngine
 from bayeslet.models.crp.op import CrpLogDensity
-from bayeslet.models.symbolic.marginal import Marginal
+from bayeslet.models.symbolic.marginal import Marginal, marginal_terms
 from bayeslet.models.symbolic.names import add_own_coords, own
 
 
@@ -89,3 +90,18 @@ def declare(engine: CrpEngine, data: Observations) -> pm.Model:
     shape = data.standardised.shape
     marginal = CrpMarginal(shape, engine.m, engine.tau, engine.grid._connected, data.periodic)
     return marginal.declare(data)
+
+
+@marginal_terms
+def term(model: Any, shape: tuple[int, ...]) -> CrpMarginal:
+    if sum(length > 1 for length in shape) > 3:
+        raise ValueError(f"crp takes at most three dimensions, not shape {shape}: use warp")
+    if math.prod(shape).bit_count() > 1:
+        raise ValueError(
+            f"crp's marginal likelihood needs sides that are powers of two, not shape {shape}: on "
+            "other grids it counts some values twice, which would bias sigma and mean. Use warp."
+        )
+    depth = (max(shape) - 1).bit_length()
+    m = None if model.m is None else by_level("m", model.m, depth)
+    tau = None if model.tau is None else by_level("tau", model.tau, depth)
+    return CrpMarginal(shape, m, tau, model.configurations == "connected", False)

@@ -103,7 +103,7 @@ class Crp(WithMarginalLikelihood, Model):
         return CrpEngine(grid, *given), data
 
     def _term(self) -> Any:
-        from bayeslet.models.crp.term import term
+        from bayeslet.models.crp.declaration import term
 
         return term(self)
 

@@ -8,15 +8,17 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.likelihood import series as kernel
 from bayeslet.kernels.likelihood.series import Series, State
-from bayeslet.models.noise.autocorrelated import Autocorrelated
-from bayeslet.models.noise.counts import Overdispersed
-from bayeslet.models.noise.kind import Kind
-from bayeslet.models.noise.known import Known
-from bayeslet.models.noise.level import Level
-from bayeslet.models.noise.outliers import Outliers
-from bayeslet.models.noise.proportional import Proportional
+from bayeslet.models.noise.kinds import (
+    Autocorrelated,
+    Kind,
+    Level,
+    Outliers,
+    Overdispersed,
+    Proportional,
+    Varying,
+)
 from bayeslet.models.noise.request import COUNTS
-from bayeslet.models.noise.varying import Varying
+from bayeslet.models.noise.white import Known
 
 _FAMILIES = {
     "varying": kernel.VARYING,

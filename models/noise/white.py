@@ -1,4 +1,4 @@
-"""White noise on complete data, and the questions that every noise answers."""
+"""Independent noise of known precision, and the questions that every noise answers."""
 
 from typing import Any
 
@@ -35,3 +35,17 @@ class White:
     def longest_gap(self) -> int:
         """The width of the largest hole, along the axis on which it is narrowest."""
         return 0
+
+
+class Known(White):
+    """Each cell's precision is `weight`. A gap is precision zero, and repeats add precision."""
+
+    complete = False
+
+    def __init__(self, weight: Floats) -> None:
+        self.weight = weight
+
+    def longest_gap(self) -> int:
+        from scipy.ndimage import distance_transform_cdt
+
+        return 2 * int(distance_transform_cdt(self.weight.squeeze() == 0).max())

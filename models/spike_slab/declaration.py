@@ -1,5 +1,6 @@
-"""The spike-and-slab model in PyMC."""
+"""The spike-and-slab model in PyMC: whole, or as a term of the user's model."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,17 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 from bayeslet.kernels.shrinkage.slabs import CAUCHY, LAPLACE
+from bayeslet.models.core.frame import Frame
+from bayeslet.models.core.observations import Observations
 from bayeslet.models.spike_slab.sampler import SpikeSlabSampler, draw_unit_slab, prunes
 from bayeslet.models.spike_slab.weighted import WeightedSpikeSlab
 from bayeslet.models.symbolic.frame import declare_noise, declare_signal, frame_coords
 from bayeslet.models.symbolic.names import own
+from bayeslet.models.symbolic.prior import prior_terms
 from bayeslet.models.symbolic.step import attach
+from bayeslet.models.symbolic.wavelet_term import WaveletTerm
+
+_TAU_PRIOR = 1.0, 0.5  # under the default, a slab's sd would have a Cauchy's tail
 
 
 class QuasiCauchyRV(RandomVariable):
@@ -75,3 +82,17 @@ def declare(sampler: SpikeSlabSampler | WeightedSpikeSlab) -> pm.Model:
         beta = pm.Deterministic("beta", declare_details(sampler) * noise, dims="coefficient")
         declare_signal(sampler, beta, noise)
     return attach(model, sampler)
+
+
+@dataclass(frozen=True)
+class SpikeSlabTerm(WaveletTerm, WeightedSpikeSlab):
+    height, decay = 0.5, 0.85
+    declare_details = declare_details
+
+
+@prior_terms
+def term(model: Any, blank: Observations) -> SpikeSlabTerm:
+    if model.tau_prior == type(model).tau_prior:
+        model = replace(model, tau_prior=_TAU_PRIOR)
+    plain = model._weighted(Frame.of(model, blank))
+    return SpikeSlabTerm(blank, plain.sweeps, (), plain.frame, plain.prior, plain.fixed)

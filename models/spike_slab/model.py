@@ -128,8 +128,14 @@ class SpikeSlab(WithPrior, Hierarchical):
         over shifts makes up for that by itself."""
         return 1.2 if self.pruning and not self.shifts else None
 
+    def hyperpriors(self) -> dict[str, Any]:
+        from scipy.stats import beta, invgamma
+
+        tau = invgamma(self.tau_prior[0], scale=self.tau_prior[1])
+        return {"tau": tau, "rho": beta(*self.rho_prior), "eta": beta(*self.eta_prior)}
+
     def _term(self) -> Any:
-        from bayeslet.models.spike_slab.term import term
+        from bayeslet.models.spike_slab.declaration import term
 
         return term(self)
 

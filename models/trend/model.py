@@ -3,6 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bayeslet.models.core.checks import check_integer
 from bayeslet.models.core.frame import require_signal
 from bayeslet.models.core.model import Model, Posterior, Run
@@ -79,8 +81,16 @@ class Trend(WithPrior, Model):
         orders = (1, 2) if self.order is None else (int(self.order),) * 2
         return TrendSampler.of(data, self.sweeps and int(self.sweeps), *orders)
 
+    def hyperpriors(self) -> dict[str, Any]:
+        from scipy.stats import beta, norm
+
+        sampler = self._sampler(Observations(np.zeros(4), 0.0, 1.0, False))
+        prior, orders = sampler.prior, sampler.orders
+        mu = norm(prior.centre[orders], prior.sd[orders])
+        return {"mu": mu, "phi": beta(*prior.persistence[orders].T)}
+
     def _term(self) -> Any:
-        from bayeslet.models.trend.term import term
+        from bayeslet.models.trend.declaration import term
 
         return term(self)
 

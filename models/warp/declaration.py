@@ -12,9 +12,9 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.warp.spinning import SignalDrawer
 from bayeslet.kernels.warp.upward import Prior
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.symbolic.marginal import Marginal
+from bayeslet.models.symbolic.marginal import Marginal, marginal_terms
 from bayeslet.models.symbolic.names import add_own_coords, own
-from bayeslet.models.warp import op
+from bayeslet.models.warp import op, variants
 from bayeslet.models.warp.hyperparameters import Hyperparameters
 
 
@@ -62,3 +62,12 @@ class WarpMarginal(Marginal):
 
 def declare(data: Observations, given: Hyperparameters) -> pm.Model:
     return WarpMarginal(data.standardised.shape, given).declare(data)
+
+
+@marginal_terms
+def term(model: Any, shape: tuple[int, ...]) -> WarpMarginal:
+    if variants.uses_smc(model):
+        raise ValueError(
+            f"marginal_likelihood cannot honour wavelet={model.wavelet!r}: only Haar's is exact"
+        )
+    return WarpMarginal(shape, variants.hyperparameters(model, shape))

@@ -108,7 +108,7 @@ class Warp(WithMarginalLikelihood, Model):
         return 0.7 if not variants.uses_smc(self) and (reach == "all" or reach >= 32) else 1.0
 
     def _term(self) -> Any:
-        from bayeslet.models.warp.term import term
+        from bayeslet.models.warp.declaration import term
 
         return term(self)
 

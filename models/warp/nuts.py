@@ -1,5 +1,8 @@
 """WARP with its hyperparameters sampled by NUTS, and the signal drawn exactly given each."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pymc as pm
 
@@ -9,6 +12,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Posterior
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.convergence import of_draws
+from bayeslet.models.fitting.interrupt import NoDraws, deferred_interrupt
 from bayeslet.models.warp.declaration import WarpMarginal
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
@@ -16,24 +20,37 @@ from bayeslet.models.warp.hyperparameters import Hyperparameters
 _MOMENT_DRAWS = 100  # hyperparameter draws whose exact moments are averaged
 
 
+def _trace(given: Hyperparameters, data: Observations, run: Run) -> Any:
+    """PyMC would swallow a KeyboardInterrupt, and go on to its next chain."""
+    tune = 1000 if run.tune is None else run.tune
+    with pm.Model(model=None) as model:
+        WarpMarginal(data.standardised.shape, given).declare_evidence(data)
+
+    def after_each_draw(**unused: Any) -> None:
+        run.progress(0.5 / (run.chains * (tune + run.draws)))
+        if stop.is_set():
+            raise InterruptedError
+
+    with deferred_interrupt(True) as stop, suppress(InterruptedError):
+        return pm.sample(
+            run.draws,
+            tune=tune,
+            chains=run.chains,
+            cores=1,  # the caller may have threads, which makes a fork unsafe
+            model=model,
+            nuts_sampler="pymc",
+            random_seed=run.generators(1)[0],
+            callback=after_each_draw,
+            quiet=True,
+            compute_convergence_checks=False,
+        )
+    raise NoDraws
+
+
 def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: Run) -> Posterior:
     if not given.free:
         raise ValueError("tuning='nuts' has nothing to sample: all hyperparameters are given")
-    y, tune = data.standardised, 1000 if run.tune is None else run.tune
-    with pm.Model(model=None) as model:
-        WarpMarginal(y.shape, given).declare_evidence(data)
-    trace = pm.sample(
-        run.draws,
-        tune=tune,
-        chains=run.chains,
-        cores=1,  # the caller may have threads, which makes a fork unsafe
-        model=model,
-        nuts_sampler="pymc",
-        random_seed=run.generators(1)[0],
-        callback=lambda **_: run.progress(0.5 / (run.chains * (tune + run.draws))),
-        quiet=True,
-        compute_convergence_checks=False,
-    )
+    y, trace = data.standardised, _trace(given, data, run)
     sampled = {name: trace.posterior[name].values for name in given.free}
 
     def prior_at(chain: int, draw: int) -> Prior:

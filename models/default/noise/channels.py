@@ -11,7 +11,7 @@ from bayeslet.models.default.noise.choice import Choice
 from bayeslet.models.default.recipe import fits_in_memory
 from bayeslet.models.noise.request import COUNTS, Request
 
-_MOST_CHANNELS = 9
+_MOST_CHANNELS = 9  # that are judged, evenly spread
 _BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
 
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from bayeslet.models.noise.request import label
 
+CLOSE = 0.75, 1.25
+"""Strengths of evidence that leave a choice in doubt."""
+
 
 class Choice(NamedTuple):
     kinds: tuple[str, ...]

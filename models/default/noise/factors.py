@@ -17,15 +17,18 @@ from bayeslet.kernels.shrinkage.wiener import level_variances
 from bayeslet.kernels.transforms.wavelets import get_wavelet
 
 CORRELATIONS = np.array([0, -0.7, -0.45, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.97])
-_WAVELETS = "sym10", "sym4", "haar"
-_SHIFTS = 0, 3, 6
-_STEP = 0.12
+_WAVELETS = "sym10", "sym4", "haar"  # for waves, peaks and steps
+_SHIFTS = 0, 3, 6  # averaged, so that the phase of the grid does not decide
+_STEP = 0.12  # between the log sds that are tried
 _LOG_SDS = _STEP * np.arange(-48, 49)  # of the noise, about a first guess
 _SHARES = 0.05, 0.2, 0.5  # of coefficients with signal, besides none and all
 _DENSE = np.array([2.2, 4, 8, 16, 32])  # sds of a stretch that is full of signal
-_CHANCES = np.array([0.4, 0.15, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
+_CHANCES = np.array([0.4, 0.15, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])  # of each of those
+_SIGNAL = 4  # the scale of a coefficient with signal, in noise sds
 _WALK = (0.55, 0.05), (0.3, 0.3), (0.15, 1.5)  # the chance and sd of each kind of step
 _MOST_STRETCHES, _SHORTEST, _LONGEST = 16, 16, 256
+_STRETCH = 1.4  # in between, its length over the root of the series'
+_LEVELS, _COARSEST = (2, 4), 11  # as many levels as leave the coarsest so many coefficients
 
 
 class Factors(NamedTuple):
@@ -38,8 +41,8 @@ class Factors(NamedTuple):
 
 
 def _log_signal(z: Floats) -> Floats:
-    """The density of a coefficient with signal, in noise sds: Student's t(1) of scale 4."""
-    return -np.log(4 * np.pi) - np.log1p((z / 4) ** 2)
+    """The density of a coefficient with signal, in noise sds: Student's t(1)."""
+    return -np.log(_SIGNAL * np.pi) - np.log1p((z / _SIGNAL) ** 2)
 
 
 def _log_mixture(logs: Floats, chances: Floats) -> Floats:
@@ -121,8 +124,9 @@ def factors(y: Floats, growth: Floats, usable: Any) -> Factors:
 
     Coefficients that do not lie wholly where the data are `usable` are left out.
     """
-    depth = int(np.clip(np.log2(y.size / 11), 2, 4))
-    stretches = int(np.clip(y.size // max(_SHORTEST, int(1.4 * y.size**0.5)), 1, _MOST_STRETCHES))
+    depth = int(np.clip(np.log2(y.size / _COARSEST), *_LEVELS))
+    length = max(_SHORTEST, int(_STRETCH * y.size**0.5))
+    stretches = int(np.clip(y.size // length, 1, _MOST_STRETCHES))
     y = y / (mad(np.diff(y)) or np.std(y))
     growth = growth / np.exp(np.log(growth).mean())
     found, profiles = np.zeros((len(_WAVELETS), 3, CORRELATIONS.size)), []

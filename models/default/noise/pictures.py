@@ -6,7 +6,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import fit_power, misfit
 from bayeslet.kernels.camera.levels import Levels, noise_levels
 from bayeslet.kernels.measuring.gaps import observed_contrasts
-from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.noise.choice import CLOSE, Choice
 from bayeslet.models.default.picture_pilot import FEWEST_LEVELS, Measured, measure
 
 _FEWEST = 32 * 32  # values
@@ -15,7 +15,9 @@ _GROWTH = 2.0  # of the variance, from the darkest level to the brightest
 _FAR, _FAR_SHARE, _FAR_COUNT = 6.0, 1e-4, 5  # a clear outlier's size, and how many make a case
 _COUNTS_TOLERANCE = 0.12  # in the logarithm of variance over mean
 _FEW_COUNTS = 2.0  # a pixel
-_CLOSE = 0.75, 1.25  # strengths that leave a choice in doubt
+_OF_MILD = 0.4  # sharp detail gives fewer far outliers than this share of the mild ones
+_BETTER, _SLACK = 2, 20  # a constant's misfit must be so many times the curve's, and this much more
+_BRIGHT, _SOME_GROWTH = 20, 0.5  # above this mean, counts must show this strength of growth
 _UNKNOWN = Choice((), ["the data are too few or too alike to tell"], {})
 
 
@@ -34,7 +36,7 @@ def _outliers(found: Measured) -> tuple[float, str]:
     assert found.outliers is not None
     size = found.outliers.size
     far, mild = np.count_nonzero(size > _FAR), np.count_nonzero(size > _FAR * 2 / 3)
-    needed = max(_FAR_COUNT, _FAR_SHARE * size.size, 0.4 * mild)
+    needed = max(_FAR_COUNT, _FAR_SHARE * size.size, _OF_MILD * mild)
     return far / needed, f"{far / size.size:.2%} of the pixels stand far from all their neighbours"
 
 
@@ -44,7 +46,7 @@ def _growth(found: Measured) -> tuple[float, str]:
     variances = curve.variance(levels.mean)
     ratio = variances.max() / variances.min()
     steady, growing = misfit(levels, fit_power(levels, 0)), misfit(levels, curve)
-    strength = min(np.log(ratio) / np.log(_GROWTH), steady / (2 * growing + 20))
+    strength = min(np.log(ratio) / np.log(_GROWTH), steady / (_BETTER * growing + _SLACK))
     return float(strength), f"its sd grows {np.sqrt(ratio):.2g}-fold with the brightness"
 
 
@@ -70,7 +72,7 @@ def _as_counts(y: Floats, levels: Levels, growth: float) -> Choice | None:
         typical = np.average(excess[half], weights=levels.freedom[half])
         if abs(typical) > _COUNTS_TOLERANCE + 2 * error:
             return None
-    if growth < 0.5 and np.nanmean(y) > 20:
+    if growth < _SOME_GROWTH and np.nanmean(y) > _BRIGHT:
         return None
     return _counts(np.exp(np.average(excess, weights=levels.freedom)))
 
@@ -99,5 +101,5 @@ def choose(y: Floats, level_known: bool = False) -> Choice:
             return counts._replace(strengths=strengths)
     closest = min(found, key=lambda name: abs(strengths[name] - 1))
     other = tuple(name for name in found if (name in kinds) != (name == closest))
-    alternative = other if _CLOSE[0] < strengths[closest] < _CLOSE[1] else None
+    alternative = other if CLOSE[0] < strengths[closest] < CLOSE[1] else None
     return Choice(kinds, [found[name][1] for name in kinds], strengths, alternative)

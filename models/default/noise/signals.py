@@ -1,4 +1,4 @@
-"""From the evidence to a kind of noise. White noise is left only on clear evidence."""
+"""The kind of noise in a signal. White noise is left only on clear evidence."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -6,16 +6,23 @@ from scipy.special import logsumexp
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step
 from bayeslet.models.default.noise import evidence
-from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.noise.choice import CLOSE, Choice
 from bayeslet.models.default.noise.evidence import NOTHING, Finding
 from bayeslet.models.default.noise.factors import CORRELATIONS, factors
 from bayeslet.models.noise.request import NAMES
 
-_FEWEST = 24
-_CYCLING = -0.42  # below it a series is smoother than AR(1) noise can be: its swings are signal
-_CLOSE = 0.75, 1.25  # strengths that leave a choice in doubt
+_FEWEST = 24  # values
 _LEVELS = "varying", "proportional"
 _CLEAR = {"varying": 5.0, "proportional": 5.0, "autocorrelated": 2.5}  # log Bayes factors
+_A_VALUE, _MOST_MORE = 1 / 64, 64  # more for proportional noise, which detail in tall peaks mimics
+_CYCLING = -0.42  # below it a series is smoother than AR(1) noise can be: its swings are signal
+_IF_CYCLING = 0.9  # the strength that correlation then keeps, so that it is named as close
+_RIVAL = 3.0  # the log Bayes factor within which the other kind of level is named as close
+
+_JUMP = 14  # a larger square, among counts, comes from a jump in their rate
+_EXCESS, _UNSTEADY = (3, 0.15), (7, 0.4)  # of a log dispersion: so many errors, and at least this
+_SMALL, _SMALL_WITH_ZEROS, _ZEROS = 5, 20, 0.03  # means at which whole numbers are surely counts
+_SOME_GROWTH = 0.5  # the strength of proportional noise that vouches for larger ones
 
 
 def _ordered(kinds: set[str]) -> tuple[str, ...]:
@@ -29,22 +36,22 @@ def _as_counts(y: Floats, exposure: Floats | None, grows: Finding) -> Choice | N
     squares, means = evidence.dispersion(y, np.ones(y.size) if exposure is None else exposure)
     if squares.size < 3:
         return Choice(("poisson",), ["nearly all values are zero"], {})
-    squares = np.minimum(squares, max(14 * np.median(squares), 14))  # jumps
+    squares = np.minimum(squares, _JUMP * max(np.median(squares), 1))
     halves = [part.mean() for part in np.array_split(squares[np.argsort(means, kind="stable")], 2)]
     ratio, error = float(squares.mean()), 2 / np.sqrt(squares.size)
-    excess = np.log(ratio + 1e-9) / max(3 * error, 0.15)
-    steady = abs(np.log((halves[1] + 1e-9) / (halves[0] + 1e-9))) < max(7 * error, 0.4)
-    small = y.mean() < 5 or (y.mean() < 20 and np.mean(y == 0) > 0.03)
+    excess = np.log(ratio + 1e-9) / max(_EXCESS[0] * error, _EXCESS[1])
+    change = np.log((halves[1] + 1e-9) / (halves[0] + 1e-9))
+    steady = abs(change) < max(_UNSTEADY[0] * error, _UNSTEADY[1])
+    small = y.mean() < (_SMALL_WITH_ZEROS if np.mean(y == 0) > _ZEROS else _SMALL)
     strengths = {"negative-binomial": max(excess, 0.0)}
     words = f"the values are whole numbers whose variance is {ratio:.2g} times their mean"
-    fits = abs(excess) < 1 and steady and (small or grows.strength > 0.5)
+    fits = abs(excess) < 1 and steady and (small or grows.strength > _SOME_GROWTH)
     if fits or (exposure is not None and excess < 1):
-        other = ("negative-binomial",) if excess > _CLOSE[0] else None
+        other = ("negative-binomial",) if excess > CLOSE[0] else None
         return Choice(("poisson",), [words], strengths, other)
     if excess > 0 and (small or exposure is not None):
-        return Choice(
-            ("negative-binomial",), [words], strengths, ("poisson",) if excess < _CLOSE[1] else None
-        )
+        other = ("poisson",) if excess < CLOSE[1] else None
+        return Choice(("negative-binomial",), [words], strengths, other)
     return None
 
 
@@ -60,8 +67,7 @@ def _findings(
         evidence.evened(cleaned, x), growth, evidence.away_from_peaks(cleaned, x, growth)
     )
     rows = np.array(found[:3])
-    # Detail in tall peaks passes for proportional noise, and more so in a longer series.
-    clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(y.size, 4096) / 64}
+    clear = _CLEAR | {"proportional": _CLEAR["proportional"] + min(_A_VALUE * y.size, _MOST_MORE)}
     correlated = logsumexp(rows[:, 1:], axis=1) - np.log(CORRELATIONS.size - 1)
     either = np.logaddexp(rows[:, 0], correlated - _CLEAR["autocorrelated"])
     gains = {
@@ -71,7 +77,9 @@ def _findings(
     gains["autocorrelated"] = correlated[level] - rows[level, 0]
     likeliest = CORRELATIONS[1 + rows[level, 1:].argmax()]
     if evidence.second_lag(cleaned) < _CYCLING:
-        gains["autocorrelated"] = min(gains["autocorrelated"], 0.9 * _CLEAR["autocorrelated"])
+        gains["autocorrelated"] = min(
+            gains["autocorrelated"], _IF_CYCLING * _CLEAR["autocorrelated"]
+        )
     low, high = np.quantile(growth, [0.05, 0.95])
     words = {
         "varying": f"its sd differs {found.spread:.2g}-fold between stretches",
@@ -118,13 +126,13 @@ def choose(
     kinds = {name for name in found if strengths[name] >= 1}
     alternative = None
     if not kinds.isdisjoint(_LEVELS):
-        best, other = _LEVELS[::-1] if lead > 0 and strengths["proportional"] > 0.5 else _LEVELS
+        best, other = _LEVELS[::-1] if lead > 0 else _LEVELS
         kinds = kinds - {other} | {best}
-        if abs(lead) < 3 and strengths[other] > _CLOSE[0]:
+        if abs(lead) < _RIVAL and strengths[other] > CLOSE[0]:
             alternative = kinds - {best} | {other}
     for name in sorted(found, key=lambda name: -abs(strengths[name] - 1)):
         rival = name in _LEVELS and name not in kinds and not kinds.isdisjoint(_LEVELS)
-        if _CLOSE[0] < strengths[name] < _CLOSE[1] and not rival:
+        if CLOSE[0] < strengths[name] < CLOSE[1] and not rival:
             alternative = kinds ^ {name}
     reasons = [found[name].words for name in _ordered(kinds)]
     return Choice(
