@@ -63,6 +63,23 @@ def test_a_model_added_by_the_guide_gets_everything(rng, tmp_path, monkeypatch):
     assert "tau = 2" in Path("report.html").read_text(encoding="utf-8")
 
 
+def test_the_guides_sampler_finds_the_posterior(rng):
+    """Against the dense normal posterior, with a gap. Errors are in units of the Monte Carlo's."""
+    model = run_examples(ROOT / "docs/architecture.md")["RandomWalk"](tau=0.5)
+    y = 10 + 2 * rng.normal(size=30).cumsum()
+    y[12:15] = np.nan
+    fit = bl.fit(y, model, sigma=2, draws=2000, seed=1)
+    steps = np.diff(np.eye(30), axis=0)
+    covariance = np.linalg.inv(np.diag(1.0 * ~np.isnan(y)) + steps.T @ steps / 0.5)
+    diagnosis = bl.diagnose(fit)
+    assert diagnosis.converged
+    error = fit.estimate["mean"] - covariance @ np.nan_to_num(y)
+    assert abs(error / diagnosis.pointwise["f"]["mcse"]).max() < 4
+    ratio = fit.estimate["sd"] / (2 * np.sqrt(covariance.diagonal()))
+    assert abs((ratio - 1) * np.sqrt(2 * diagnosis.pointwise["f"]["ess_bulk"])).max() < 4
+    assert bl.denoise(y, model, sigma=2, seed=1) == pytest.approx(fit.estimate["mean"], abs=0.3)
+
+
 @pytest.mark.parametrize("model", registry.MODELS, ids=lambda model: model.name)
 def test_every_option_is_documented(model):
     assert [f.name for f in dataclasses.fields(model) if f.name not in model.__doc__] == []

@@ -1,4 +1,4 @@
-"""Programs written against a release keep working. `saved/api_1.json` is never regenerated."""
+"""Programs written against a release keep working. Nothing in `saved/` is ever regenerated."""
 
 import inspect
 import json
@@ -16,32 +16,41 @@ from bayeslet import cli
 from bayeslet.models.core import exact, mcmc
 from bayeslet.models.core.catalogue import make_model
 from bayeslet.models.core.frame import frames
-from bayeslet.models.core.model import Model
+from bayeslet.models.core.model import Inference, Model, normal_band
 from bayeslet.models.core.sampler import Draw, Sampler
 
 SAVED = Path(__file__).parent / "saved"
-RELEASED = json.loads((SAVED / "api_1.json").read_text(encoding="utf-8"))
+RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(SAVED.glob("*.json"))}
+FITS = [path for path in sorted(SAVED.glob("*/*.nc")) if path.stem not in ("comparison", "curves")]
 Y = bl.datasets.ecg()[160:224]
 GAPPY = np.where(np.arange(64) % 9 == 4, np.nan, Y)
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_arguments_keep_their_places_and_defaults(name):
+def released(what):
+    return [(release, name) for release, api in RELEASES.items() for name in api[what]]
+
+
+def label(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+@pytest.mark.parametrize(("release", "name"), released("calls"))
+def test_arguments_keep_their_places_and_defaults(release, name):
     now = inspect.signature(attrgetter(name)(bl)).parameters
-    released = RELEASED["calls"][name]
-    for place, (argument, kind, default) in enumerate(released):
+    then = RELEASES[release]["calls"][name]
+    for place, (argument, kind, default) in enumerate(then):
         found = now[argument]
         assert found.kind.name == kind
         assert default == (None if found.default is found.empty else repr(found.default))
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
-    added = set(now) - {argument for argument, *_ in released}
+    added = set(now) - {argument for argument, *_ in then}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_commands_keep_their_flags(command):
+@pytest.mark.parametrize(("release", "command"), released("flags"))
+def test_commands_keep_their_flags(release, command):
     now = typer.main.get_command(cli.app).commands[command]
-    assert set(RELEASED["flags"][command]) <= {flag for p in now.params for flag in p.opts}
+    assert set(RELEASES[release]["flags"][command]) <= {flag for p in now.params for flag in p.opts}
 
 
 def test_commands_run(tmp_path, monkeypatch):
@@ -59,12 +68,10 @@ def test_commands_run(tmp_path, monkeypatch):
     assert set(bl.load("both.nc").fits) == {"warp", "threshold"}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [p.stem for p in sorted((SAVED / "format_1").glob("*.nc")) if p.stem != "comparison"],
-)
-def test_results_keep_their_groups_and_variables(name):
-    saved = bl.load(SAVED / f"format_1/{name}.nc")
+@pytest.mark.parametrize("path", FITS, ids=label)
+def test_results_keep_their_groups_and_variables(path):
+    saved = bl.load(path)
+    name = saved.attrs["model"]
     data = saved["observed_data/y"]
     x = data["x"].values if "x" in data.coords else None
     options = json.loads(saved.attrs["options"])
@@ -73,6 +80,18 @@ def test_results_keep_their_groups_and_variables(name):
     fit = bl.fit(data.values, model or name, **said, draws=20, chains=2, seed=1, check=False)
     for group in set(saved.children) - {"log_likelihood", "posterior_predictive"}:
         assert set(saved[group].data_vars) <= set(fit[group].data_vars)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*/[csw]*.nc")), ids=label)
+def test_saved_fits_are_still_reported(path, tmp_path):
+    bl.report(bl.load(path), tmp_path / "report.html")
+    assert "Versions" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_draws_of_an_earlier_stack_are_not_narrowed_twice():
+    saved = bl.load(SAVED / "f378d96/stack.nc")
+    quartiles = saved.posterior["f"].quantile(0.75, ["chain", "draw"])
+    assert bl.band(saved, 0.5)["upper"].values == pytest.approx(quartiles.values)
 
 
 class RidgeSampler(Sampler):
@@ -101,6 +120,9 @@ class RidgeEngine(exact.Engine):
     def draw(self, y, prior, rng):
         return prior * y + np.sqrt(prior) * rng.standard_normal(y.shape)
 
+    def describe(self, y, tuned, run, inference):
+        inference.constants |= {"kept": ((), tuned.prior)}
+
 
 @dataclass(frozen=True)
 class OnBasis(Model):
@@ -119,11 +141,37 @@ class Exact(Model):
     name = summary = citation = "ridge"
 
     def infer(self, data, run):
-        return exact.infer(RidgeEngine(), data, run)
+        inference = exact.infer(RidgeEngine(), data, run)
+        inference.notes.append("A ridge.")
+        return inference
+
+
+@dataclass(frozen=True)
+class ByHand(Model):
+    """As the guide of both releases has it."""
+
+    name = summary = citation = "ridge"
+
+    def infer(self, data, run):
+        y, keep = data.standardised, 0.8 * data.seen
+        mean = data.in_data_units(y.mean() + keep * (y - y.mean()))
+        sd = data.sigma * np.sqrt(4 * (1 - keep))
+        shape = (run.chains, run.stored_draws(y.size).size, *y.shape)
+        draws = mean + sd * run.generators(1)[0].standard_normal(shape)
+        estimate = normal_band(mean, sd, run.probability)
+        return Inference("exact", estimate, draws, constants={"sigma": ((), data.sigma)})
+
+
+def test_a_released_inference_may_be_edited_and_stacked():
+    fit = bl.fit(Y, Exact(), sigma=3, draws=20, check=False)
+    assert (float(fit.constant_data["kept"]), fit.attrs["notes"]) == (0.8, "A ridge.")
+    stack = bl.fit(Y, bl.Stack([ByHand()]), sigma=3, draws=20, check=False)
+    assert stack.estimate["mean"].values == pytest.approx(Y.mean() + 0.8 * (Y - Y.mean()))
 
 
 @pytest.mark.parametrize(
-    ("model", "centre"), [(OnBasis(), Y.mean()), (Exact(), (Y.min() + Y.max()) / 2)]
+    ("model", "centre"),
+    [(OnBasis(), Y.mean()), (ByHand(), Y.mean()), (Exact(), (Y.min() + Y.max()) / 2)],
 )
 def test_models_on_the_released_base_classes(model, centre):
     keywords = {"sigma": 3, "boundary": "periodic", "draws": 50, "seed": 1, "check": False}
