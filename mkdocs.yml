@@ -50,6 +50,7 @@ nav:
       - result.md
       - pymc.md
   - Models:
+      - default.md
       - models/index.md
       - models/stack.md
       - models/trend.md
