@@ -40,24 +40,21 @@ def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> 
     """Mend the estimate's ends and calibrate its band, as far as the model declares a need."""
     own, probability = posterior.estimate, run.probability
     factor = model.band_factor(data.standardised.size) if data.is_signal else None
-    banded = "lower" in own and (factor is not None or bool(posterior.members))
-    wants_ends = model.sees_past_ends or posterior.members or banded
+    wants_ends = model.sees_past_ends or posterior.members or (factor and "lower" in own)
     ends = _margins(model, posterior, data, run) if wants_ends else []
 
-    estimate = with_ends(posterior, model.sees_past_ends, ends, probability)
     adjusted, adjustments = {}, {}
+    estimate = with_ends(posterior, model.sees_past_ends, ends, probability)
     if estimate is not own:
-        adjusted = {name: values for name, values in estimate.items() if name != "sd"}
-        adjustments["ends"] = ENDS
-    if banded:
-        if posterior.members:
-            factor = band.mixture_factor(posterior, estimate, ends, probability)
-            constants = posterior.constants | {"band_scale": ((), factor)}
-            posterior = replace(posterior, constants=constants)
-        assert factor is not None
-        adjusted |= {"mean": estimate["mean"]} | band.calibrated(
-            estimate, factor, ends, probability
-        )
+        adjusted, adjustments = dict(estimate), {"ends": ENDS}
+
+    if posterior.members and "lower" in own:
+        factor = band.mixture_factor(posterior, estimate, ends, probability)
+        adjusted["sd"] = factor * estimate["sd"]
+        posterior = replace(posterior, constants=posterior.constants | {"band_scale": ((), factor)})
+    if factor and "lower" in own:
+        adjusted["mean"] = estimate["mean"]
+        adjusted |= band.calibrated(estimate, factor, ends, probability)
         if line := band.described(factor, bool(ends)):
             adjustments["band"] = line
     return Outcome(posterior, adjusted, adjustments, flat=data.flat)

@@ -99,7 +99,7 @@ def band(fit: xr.DataTree, probability: float | None, simultaneous: bool) -> xr.
         estimate[name].transpose(*template.dims).values.reshape(count, -1)
         for name in ("mean", "lower", "upper")
     )
-    draws = views.calibrated_draws(fit, template.dims).reshape(-1, *mean.shape)
+    draws = views.adjusted_draws(fit, template.dims).reshape(-1, *mean.shape)
     edges = np.empty((2, *mean.shape))
     for k in range(count):
         # A skewed posterior may have its mean outside its band.

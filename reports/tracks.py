@@ -117,7 +117,7 @@ def tracks(fit: xr.DataTree, most: int | None = None) -> Iterator[Track]:
     order, shape = [split] * bool(split) + dims, (len(names), labels.size)
     sizes = {dim: mean.sizes[dim] for dim in order}
     data = [variable.set_dims(sizes).values.reshape(shape) for variable in _data(fit)]
-    draws = views.calibrated_draws(fit, order, _MOST_DRAWS).reshape(-1, *shape)
+    draws = views.adjusted_draws(fit, order, _MOST_DRAWS).reshape(-1, *shape)
     for k, name in enumerate(names[:most]):
         own = _Data(*(values[k] for values in data))
         yield _track(name, draws[:, k], own, labels, views.is_irregular(fit))

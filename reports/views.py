@@ -54,22 +54,22 @@ def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     return found.squeeze(single if set(grid) - set(single) else set(single) - {grid[0]}, drop=True)
 
 
-def calibrated_draws(fit: xr.DataTree, dims: Sequence[Any], most: int | None = None) -> Any:
+def adjusted_draws(fit: xr.DataTree, dims: Sequence[Any], most: int | None = None) -> Any:
     """At `most` so many draws of f, evenly spread and indexed (draw, *dims).
 
-    Where the estimate was adjusted, they are moved with its mean and stretched with its band.
+    They follow the estimate's mended ends, and a mixture's narrowing. A fixed factor on the band
+    holds only point by point, and would make the intervals of jumps and peaks too narrow.
     """
     f = fit["posterior"].to_dataset()["f"].transpose("chain", "draw", *dims).values
     f = f.reshape(-1, *f.shape[2:])
     if most is not None and len(f) > most:
         f = f[np.linspace(0, len(f) - 1, most).astype(int)]
     estimate = fit["estimate"].to_dataset().transpose(*dims)
-    if not fit.attrs.get("adjustments"):
+    if "adjusted_sd" not in estimate:
         return f
-    width = (estimate["upper"] - estimate["lower"]).values
-    own = (estimate["posterior_upper"] - estimate["posterior_lower"]).values
+    sd = estimate["sd"].values
     moved = f - estimate["posterior_mean"].values
-    moved *= np.divide(width, own, out=np.ones(own.shape), where=own > 0)
+    moved *= np.divide(estimate["adjusted_sd"].values, sd, out=np.ones(sd.shape), where=sd > 0)
     moved += estimate["mean"].values
     return moved
 

@@ -17,7 +17,13 @@ class Outcome:
 
     @property
     def estimate(self) -> Estimate:
-        """What is reported, with the posterior's own values beside those that were adjusted."""
-        own = self.posterior.estimate
-        beside = {} if self.posterior.kind == "point" else self.adjusted
-        return own | self.adjusted | {f"posterior_{name}": own[name] for name in beside}
+        """What is reported, with the posterior's own values beside those that were adjusted.
+
+        ``sd`` stays the posterior's, and an adjusted one goes beside it.
+        """
+        own, found = self.posterior.estimate, dict(self.posterior.estimate)
+        for name, values in self.adjusted.items():
+            found["adjusted_sd" if name == "sd" else name] = values
+            if name != "sd" and self.posterior.kind != "point":
+                found[f"posterior_{name}"] = own[name]
+        return found

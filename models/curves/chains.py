@@ -113,7 +113,8 @@ def _narrowed(f: Floats, basis: Integers, present: Any) -> tuple[Floats, float]:
 def _summary(f: Floats, probability: float) -> Estimate:
     tail = (1 - probability) / 2
     median, lower, upper = np.quantile(f, [0.5, tail, 1 - tail], axis=(0, 1))
-    return {"mean": f.mean(axis=(0, 1)), "median": median, "lower": lower, "upper": upper}
+    moments = {"mean": f.mean(axis=(0, 1)), "sd": f.std(axis=(0, 1))}
+    return moments | {"median": median, "lower": lower, "upper": upper}
 
 
 def _draws(data: Standardised, run: Run) -> tuple[Store, bool]:
@@ -148,7 +149,7 @@ def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any]:
     narrowed = data.effects(np.stack([draws for draws, _ in each], axis=2))[..., order]
     posterior = Posterior(
         "mcmc",
-        _summary(f, run.probability) | {"sd": f.std(axis=(0, 1))},
+        _summary(f, run.probability),
         f,
         parameters=parameters,
         constants={"sigma": ((), np.median(recorded["sigma"][1]))},

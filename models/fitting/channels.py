@@ -145,6 +145,7 @@ class _Join(NamedTuple):
     def outcomes(self, parts: list[Outcome], shape: tuple[int, ...], probability: float) -> Outcome:
         """`shape` is that of one component."""
         adjusted = dict.fromkeys(name for part in parts for name in part.adjusted)
+        estimates = [part.posterior.estimate | part.adjusted for part in parts]
         lines: dict[str, dict[str, None]] = {}
         for part in parts:
             for name, line in part.adjustments.items():
@@ -152,7 +153,7 @@ class _Join(NamedTuple):
         flat = [np.zeros(shape, bool) if part.flat is None else part.flat for part in parts]
         return Outcome(
             self.posteriors([part.posterior for part in parts], probability),
-            {name: self.arrays([part.estimate[name] for part in parts]) for name in adjusted},
+            {name: self.arrays([each[name] for each in estimates]) for name in adjusted},
             {name: " In another channel: ".join(each) for name, each in lines.items()},
             by_sample=self.fields([part.by_sample for part in parts]),
             flat=np.stack(flat, self.axis) if np.any(flat) else None,

@@ -95,6 +95,14 @@ def test_a_narrow_band_follows_the_mended_end():
     assert band["lower"] < end["mean"] < band["upper"]
 
 
+def test_a_fixed_factor_on_the_band_leaves_the_findings_alone():
+    result = fit("warp", RAMP - 30 * T, draws=100)
+    bare = result.copy()
+    bare["estimate"] = result.estimate.to_dataset()[["mean", "sd", "lower", "upper"]]
+    assert len(bl.changes(result))
+    pd.testing.assert_frame_equal(bl.changes(result), bl.changes(bare))
+
+
 def test_the_effects_of_curves_keep_their_draws(rng):
     group = np.arange(16) % 2
     y = np.outer(group, 3 * (T[::3] > 0.4)) + rng.normal(size=(16, 32))

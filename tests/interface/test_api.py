@@ -39,9 +39,9 @@ def test_result_layout(model, y):
     assert f.dims == ("chain", "draw", "position")
     assert (fit.attrs["model"], fit.attrs["seed"]) == (model.name, 5)
     assert_array_equal(fit.observed_data["y"], y)
-    assert np.abs((f.mean(["chain", "draw"]) - estimate["mean"]) / estimate["sd"]).max() < 0.2
-    assert_allclose((f.std(["chain", "draw"]) / estimate["sd"]).mean(), 1, atol=0.03)
     own = "posterior_" * ("posterior_lower" in estimate)
+    assert abs((f.mean(["chain", "draw"]) - estimate[f"{own}mean"]) / estimate["sd"]).max() < 0.2
+    assert_allclose((f.std(["chain", "draw"]) / estimate["sd"]).mean(), 1, atol=0.03)
     assert 0.78 < ((estimate[f"{own}lower"] < f) & (f < estimate[f"{own}upper"])).mean() < 0.86
     assert_allclose(fit.log_likelihood["y"], stats.norm.logpdf(y, f, sigma))
     assert (fit.posterior_predictive["y"] - f).std() == pytest.approx(sigma.mean(), rel=0.015)

@@ -166,7 +166,7 @@ def test_the_ends_of_a_ramp_keep_their_slope_and_their_doubt(rng, model):
     errors = np.array([(one.estimate["mean"] - f)[[0, -1]] for one in fits])
     assert np.abs(errors.mean(axis=0)).max() < 0.25
     assert np.mean([covered(one, f)[[0, -1]] for one in fits]) > 0.88
-    spread = np.mean([one.posterior["f"].std("draw")[0, [0, -1]] for one in fits])
+    spread = np.mean([one.estimate["adjusted_sd"][[0, -1]] for one in fits])
     assert spread == pytest.approx(errors.std(), rel=0.3)
 
 

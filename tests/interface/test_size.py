@@ -60,9 +60,8 @@ def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, tmp_path, rng, model):
         fit = bl.fit(y, model, draws=400, tune=20, seed=1)
     f = fit.posterior["f"]
     assert 0 < f.shape[0] * f.shape[1] < 1600 * (3 if getattr(model, "shifts", 0) else 1)
-    assert (
-        np.abs((f.mean(["chain", "draw"]) - fit.estimate["mean"]) / fit.estimate["sd"]).max() < 0.7
-    )
+    mean, sd = fit.estimate["posterior_mean"], fit.estimate["sd"]
+    assert np.abs((f.mean(["chain", "draw"]) - mean) / sd).max() < 0.7
     bl.save(fit, tmp_path / "fit.nc")
     assert bl.load(tmp_path / "fit.nc").attrs["incomplete"]
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -95,7 +95,9 @@ def test_bands_mix_the_shifts_and_convergence_is_judged_within_each(rng, model):
     f, estimate = fit.posterior["f"], fit.estimate
     assert_array_equal(f["shift"], np.repeat([0, 1, 2], 4))
     assert (
-        np.abs((f.quantile(0.975, ["chain", "draw"]) - estimate["upper"]) / estimate["sd"]).max()
+        np.abs(
+            (f.quantile(0.975, ["chain", "draw"]) - estimate["posterior_upper"]) / estimate["sd"]
+        ).max()
         < 0.06
     )
     assert bl.diagnose(fit).ok
