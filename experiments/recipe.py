@@ -19,20 +19,15 @@ import pandas as pd
 import bayeslet as bl
 from bayeslet.models.default import pilot, recipe
 from bayeslet.models.scoring import stein, weights
-from experiments.harness import QUIET
+from experiments.harness import QUIET, SIGNALS, noisy_signal
 from experiments.output import RESULTS, publish
 from experiments.yardstick import told
 
-_KINDS = {
-    "all": lambda kind: True,
-    "white": lambda kind: kind.startswith("white"),
-    "counts": lambda kind: kind.startswith("counts"),
-    "Gaussian": lambda kind: not kind.startswith("counts"),
-}
+_TEST = "white test signal"
 
 
 class Change(NamedTuple):
-    kinds: str  # those that it bears on
+    noise: str  # that it bears on: "white" or "all"
     module: Any
     name: str
     value: Any
@@ -51,17 +46,12 @@ def _without(label: str, weigh: Callable[..., dict] = recipe._weights) -> Callab
 CHANGES = {
     "the pilot for σ": Change("white", recipe, "_noise", pilot.known_noise, refits=True),
     "more probes for the contenders": Change("white", stein, "MOST_PROBES", 2, refits=True),
-    "the handicap": Change("Gaussian", recipe, "HANDICAP", 0),
-    "the handicap on held-out errors": Change("counts", recipe, "HELD_OUT_HANDICAP", 0),
-    "a handicap of their own for counts": Change("counts", recipe, "HELD_OUT_HANDICAP", 12),
+    "the handicap": Change("all", recipe, "NO_CHAIN", recipe.NO_CHAIN._replace(handicap=0)),
     "the pull towards equal weights": Change("all", weights, "RIDGE", 0),
-    "leaving out Wiener for few counts": Change("counts", recipe, "FEW_COUNTS", np.inf, True),
     "warp": Change("all", recipe, "_weights", _without("warp")),
     "trend": Change("all", recipe, "_weights", _without("trend")),
     "trend 3": Change("all", recipe, "_weights", _without("trend 3")),
     "wiener sym10": Change("all", recipe, "_weights", _without("wiener sym10")),
-    "complex-mixture": Change("white", recipe, "_weights", _without("complex-mixture")),
-    "spike-slab la16": Change("white", recipe, "_weights", _without("spike-slab la16")),
 }
 
 
@@ -84,10 +74,20 @@ def _remembering() -> dict[str, Callable[..., Any]]:
     return found | {"fit_members": members}
 
 
-def errors(path: Path, kind: str, shape: str, index: int) -> list[dict]:
-    """Of one series: with each change that bears on it, and with none."""
+def _series(path: Path, kind: str, shape: str, index: int) -> tuple[np.ndarray, np.ndarray, dict]:
+    """The truth, the data, and what `denoise` is told."""
+    if kind == _TEST:
+        name, snr = shape.split()
+        f, y = noisy_signal(np.random.default_rng([index, int(snr)]), name, 512, int(snr))
+        return f, y, {"noise": "white", "boundary": "periodic"}
     with np.load(path) as series:
         f, y, sd = (series[f"{kind}/{shape}/{name}"] for name in ("f", "y", "sd"))
+    return f, y[index], told(kind, sd)
+
+
+def errors(path: Path, kind: str, shape: str, index: int) -> list[dict]:
+    """Of one series: with each change that bears on it, and with none."""
+    f, y, keywords = _series(path, kind, shape, index)
     remembered = _remembering()
 
     def error(change: Change | None) -> float:
@@ -96,25 +96,30 @@ def errors(path: Path, kind: str, shape: str, index: int) -> list[dict]:
                 stack.enter_context(patch.multiple(recipe, **remembered))
             if change is not None:
                 stack.enter_context(patch.object(change.module, change.name, change.value))
-            return np.mean((bl.denoise(y[index], **told(kind, sd), seed=index, **QUIET) - f) ** 2)
+            return np.mean((bl.denoise(y, **keywords, seed=index, **QUIET) - f) ** 2)
 
     usual = error(None)
     return [
-        {"change": name, "cell": f"{kind}/{shape}", "with": usual, "without": error(change)}
+        {"change": name, "kind": kind, "shape": shape, "with": usual, "without": error(change)}
         for name, change in CHANGES.items()
-        if _KINDS[change.kinds](kind)
+        if change.noise == "all" or kind.startswith("white")
     ]
 
 
 def table(rows: list[dict]) -> pd.DataFrame:
-    cells = pd.DataFrame(rows).groupby(["change", "cell"]).mean()
-    logs = np.log(cells["without"] / cells["with"]).groupby("change")
+    cells = pd.DataFrame(rows).groupby(["change", "kind", "shape"]).mean()
+    logs = np.log(cells["without"] / cells["with"])
+    is_test = logs.index.get_level_values("kind") == _TEST
+
+    def summary(some: pd.Series) -> str:
+        return f"{np.exp(some.mean()):.3f} ± {some.sem():.3f} ({np.exp(some.max()):.2f})"
+
     return pd.DataFrame(
         {
             "Without": name,
-            "Noise": change.kinds,
-            "Error": f"{np.exp(logs.mean()[name]):.3f} ± {logs.sem()[name]:.3f}",
-            "Worst cell": f"{np.exp(logs.max()[name]):.2f}",
+            "Noise": change.noise,
+            "Yardstick": summary(logs[~is_test][name]),
+            "Test signals": summary(logs[is_test][name]),
         }
         for name, change in CHANGES.items()
     )
@@ -130,13 +135,14 @@ def main() -> None:
     path = options.data / "series.npz"
     with np.load(path) as series:
         cells = sorted({tuple(key.split("/")[:2]) for key in series})
+    cells += [(_TEST, f"{name} {snr}") for name in SIGNALS for snr in (7, 3)]
     tasks = [(path, *cell, index) for cell in cells for index in range(options.replicates)]
     with ProcessPoolExecutor() as pool:
         rows = [row for some in pool.map(errors, *zip(*tasks, strict=True)) for row in some]
     note = (
-        "The error of `denoise` on the yardstick without one rule or candidate, over that with it: "
-        f"the geometric mean over the cells that it bears on, of {options.replicates} replicates "
-        "each, and its standard error."
+        "The error of `denoise` without one rule or candidate, over that with it, on the yardstick "
+        "and on Donoho and Johnstone's signals: the geometric mean over the cells that it bears "
+        f"on, of {options.replicates} replicates each, its standard error, and the worst cell."
     )
     command = f"python -m experiments.recipe --data FOLDER --replicates {options.replicates}"
     publish(options.output, "recipe", command, [note, table(rows)])

@@ -21,7 +21,7 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.default.pilot import LONG
-from bayeslet.models.default.recipe import ONE_CHAIN, candidates
+from bayeslet.models.default.recipe import CHAIN, candidates
 from bayeslet.models.stack.model import Stack
 from bayeslet.problem import NoiseArguments, Problem
 from bayeslet.progress import on_compiling
@@ -38,7 +38,7 @@ def _fit_made_up_data(plain: bool) -> None:
     given = NoiseArguments(sigma=1.0 if plain else np.linspace(1, 2, _SIZE))
     problem = Problem.of(y, given, "reflect", None, None, run)
     chosen = candidates(problem.prepared(Stack())[0]).values()
-    first, *others = (model for model, budget in chosen if budget is not ONE_CHAIN)
+    first, *others = (model for model, budget in chosen if budget is not CHAIN)
     problem.fit(first, replace(run, only="mean"), progressbar=False)
     # The two processes take the rest from opposite ends. The first one's draws may not be wanted.
     for member in (*reversed(others), first):

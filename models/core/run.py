@@ -34,7 +34,6 @@ class Schedule(NamedTuple):
     judged: bool = True  # whether anybody will ask if they converged
     patience: Patience | None = Patience()  # None: they stop at their draws, mixed or not
     least_a_shift: int | None = None  # if given, shifts share the draws, and each gets so many
-    retune: int | None = None  # if given, a shift's chains go on from the last's, after so many
 
 
 @dataclass(frozen=True)

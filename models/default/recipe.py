@@ -24,7 +24,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.complex_mixture import ComplexMixture
 from bayeslet.models.core.frame import grid_shape
 from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.model import Model
@@ -47,9 +46,8 @@ from bayeslet.models.noise.request import AUTO
 from bayeslet.models.patches.model import BYTES_WITH_BAND
 from bayeslet.models.patches.stages import is_picture
 from bayeslet.models.scoring.heldout import error_products
-from bayeslet.models.scoring.stein import Entrant, try_out
+from bayeslet.models.scoring.stein import try_out
 from bayeslet.models.scoring.weights import stacking_weights
-from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 from bayeslet.models.wiener import WienerShrinkage
@@ -60,48 +58,32 @@ BYTES_A_VALUE = 1900  # what the stack takes for a long signal
 HUGE, SHIFTS_IF_HUGE = 2**18, 32  # beyond so many values, WARP's usual shifts take minutes
 
 TREND_SWEEPS, COUNT_SWEEPS = 2, 5  # between draws; under counts, fewer of its moves are accepted
-FEW_COUNTS = 0.3  # the sd of a log count, above which counts are too far from normal for Wiener
-SHIFTS, PROBED_SHIFTS = 8, 1  # of a wavelet sampler: for its estimate, and for its covariance
 
-HANDICAP, HELD_OUT_HANDICAP = 12.0, 4.0
-"""What a rough candidate pays for its weight, in σ² of the sum of squared errors. Its estimated
-error is the noisier, so it would more often win by luck."""
-
-WORTH_A_CHAIN = 0.08  # a sampler with less weight is not worth bringing to convergence
 EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
-CHEAP = 1024  # values; longer signals stop at half the last effort, for the sake of time
-LIGHT = 0.25  # with less weight, a member's values count four times
+CHEAP = 1024  # values; for the sake of time, longer signals stop at half the last effort
+LIGHT, CHEAP_IF_LIGHT = 0.25, 256  # the same for a member with less than this weight
 LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 
 
 class Budget(NamedTuple):
-    least_weight: float  # with less, a candidate gets none
-    rough: bool  # whether it pays the handicap
-    tune: int = 0  # of its brief fit
-    draws: int = 1  # the same, for each shift
-    sampled_by_shift: bool = False
+    """What a candidate must pay and earn to become a member."""
+
+    handicap: float  # for its weight, in σ² of the sum of squared errors
+    least_weight: float  # with less, it gets none
 
 
-NO_CHAIN = Budget(LEAST_WEIGHT, rough=True)
-ONE_CHAIN = Budget(WORTH_A_CHAIN, rough=False, tune=40, draws=120)
-BY_SHIFT = Budget(WORTH_A_CHAIN, rough=True, tune=12, draws=3, sampled_by_shift=True)
+CHAIN = Budget(handicap=0, least_weight=0.08)
+"""A sampler with less weight is not worth bringing to convergence."""
+
+NO_CHAIN = Budget(handicap=12, least_weight=LEAST_WEIGHT)
+"""These are rougher, and their estimated errors noisier, so they would more often win by luck."""
+
+BRIEF_TUNE, BRIEF_DRAWS = 40, 120  # of the trial's one chain: its mean is then within 1% in error
 
 
 class Candidate(NamedTuple):
-    model: Any
+    model: Model
     budget: Budget
-
-    def in_the_trial(self) -> Entrant:
-        model, budget = self
-        probed = replace(model, shifts=PROBED_SHIFTS) if budget.sampled_by_shift else model
-        return Entrant(model, probed, budget.tune, budget.draws)
-
-    def in_full(self, weight: float) -> Model:
-        """Each shift must now converge by itself, which takes more sweeps. The roughness that more
-        shifts would average away counts with the weight's square, so a light member needs few."""
-        if not self.budget.sampled_by_shift:
-            return self.model
-        return replace(self.model, shifts=round(SHIFTS * weight), sweeps=2 * self.model.sweeps)
 
 
 def noise_for(model: Any, noise: Any, sigma: Any) -> Any:
@@ -138,20 +120,16 @@ def candidates(data: Observations) -> dict[str, Candidate]:
     """Those that apply more widely come first, so that channels can share their labels."""
     long, short = _is_long(data), _has_chains(data)
     white_image = 1 < len(grid_shape(data)) <= 3 and not data.noise.kinds
-    near_normal = not (data.counted and data.sigma > FEW_COUNTS)
-    plain = short and data.noise.complete  # white noise, and no gaps
     warp = Warp(shifts=SHIFTS_IF_HUGE) if long and data.standardised.size > HUGE else Warp()
     sweeps = COUNT_SWEEPS if data.counted else TREND_SWEEPS
     table = [
         # label, model, when it applies, budget
-        ("warp", warp, True, NO_CHAIN),  # steps
-        ("crp", Crp(), white_image, NO_CHAIN),
-        ("trend", Trend(sweeps=sweeps), short, ONE_CHAIN),  # lines, kinks and jumps
-        ("trend 3", Trend(3, sweeps=sweeps), short, ONE_CHAIN),  # smooth curves
-        ("wiener sym10", WienerShrinkage("sym10"), long or (short and near_normal), NO_CHAIN),
-        ("wiener la8", WienerShrinkage("la8"), long, NO_CHAIN),
-        ("complex-mixture", ComplexMixture(shifts=SHIFTS, sweeps=2), plain, BY_SHIFT),  # peaks
-        ("spike-slab la16", SpikeSlab("la16", shifts=SHIFTS, sweeps=2), plain, BY_SHIFT),  # waves
+        ("warp", warp, True, NO_CHAIN),  # steps, and detail that is rough everywhere
+        ("crp", Crp(), white_image, NO_CHAIN),  # flat regions
+        ("trend", Trend(sweeps=sweeps), short, CHAIN),  # lines, kinks and jumps
+        ("trend 3", Trend(3, sweeps=sweeps), short, CHAIN),  # smooth curves
+        ("wiener sym10", WienerShrinkage("sym10"), long or short, NO_CHAIN),  # waves
+        ("wiener la8", WienerShrinkage("la8"), long, NO_CHAIN),  # peaks
     ]
     return {label: Candidate(model, budget) for label, model, applies, budget in table if applies}
 
@@ -162,39 +140,45 @@ def _noise(data: Observations, run: Run) -> KnownNoise:
     return pilot.known_noise(data, run)
 
 
-def _weights(products: Floats, chosen: dict[str, Candidate], handicap: float) -> dict[str, float]:
+def _weights(products: Floats, chosen: dict[str, Candidate]) -> dict[str, float]:
     """Of those candidates that get any."""
-    budgets = [candidate.budget for candidate in chosen.values()]
-    handicaps = [handicap * budget.rough for budget in budgets]
-    weights = stacking_weights(products, handicaps, [budget.least_weight for budget in budgets])
+    handicaps, least = zip(*(candidate.budget for candidate in chosen.values()), strict=True)
+    weights = stacking_weights(products, handicaps, least)
     return {label: float(weight) for label, weight in zip(chosen, weights, strict=True) if weight}
 
 
+def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
+    """As many as are cheap enough. Counts stop at half again, having more sweeps to start with."""
+    most: float = EFFORTS[-1]
+    if data.standardised.size > (CHEAP_IF_LIGHT if weight < LIGHT else CHEAP):
+        most /= 2
+    if data.counted:
+        most /= 2
+    return tuple(effort for effort in EFFORTS if effort <= most)
+
+
 def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) -> Part:
-    model, size = (
-        candidate.in_full(weight) if run.judged else candidate.model,
-        data.standardised.size,
-    )
-    own = member_run(run, model, weight)
-    if _is_long(data) and not run.estimate_only:  # no mean depends on the draws, which are large
-        own = replace(own, draws=math.ceil(run.stored_draws(size).size * weight + 1))
-    if own.schedule.patience:
-        most = EFFORTS[-1] / (1 if size * (4 if weight < LIGHT else 1) <= CHEAP else 2)
-        efforts = tuple(effort for effort in EFFORTS if effort <= most / (1 + data.counted))
-        own = own.scheduled(patience=OF_A_MEMBER._replace(efforts=efforts))
-    return Part(model, weight, data, own)
+    own = member_run(run, candidate.model, weight)
+    if candidate.budget is NO_CHAIN and not run.estimate_only:
+        # Its mean needs no draws, so it makes only those that the mixture will take.
+        stored = run.stored_draws(data.standardised.size).size
+        own = replace(own, draws=math.ceil(stored * weight + 1))
+    elif own.schedule.patience:
+        own = own.scheduled(patience=OF_A_MEMBER._replace(efforts=_efforts(data, weight)))
+    return Part(candidate.model, weight, data, own)
 
 
 def _unmixed(members: dict[str, Member], run: Run) -> list[str]:
     """Those that were prolonged in vain, unless they are most of the stack."""
-    found = [
-        label
+    if run.schedule.patience is None:
+        return []
+    unmixed = {
+        label: member.weight
         for label, member in members.items()
-        if run.schedule.patience
-        and not has_mixed(member.posterior.diagnostics.convergence, OF_A_MEMBER)
-    ]
-    left = sum(member.weight for label, member in members.items() if label not in found)
-    return found if left >= LEAST_LEFT * sum(m.weight for m in members.values()) else []
+        if not has_mixed(member.posterior.diagnostics.convergence, OF_A_MEMBER)
+    }
+    share = sum(unmixed.values()) / sum(member.weight for member in members.values())
+    return list(unmixed) if share <= 1 - LEAST_LEFT else []
 
 
 def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Posterior:
@@ -219,11 +203,12 @@ def infer(data: Observations, run: Run) -> Posterior:
     """The posterior of the stack that was given no members."""
     noise = _noise(data, run.share(0.05))
     chosen = candidates(data)
+    models = [candidate.model for candidate in chosen.values()]
 
     if data.is_signal and not _is_long(data) and not data.counted:
-        entrants = [candidate.in_the_trial() for candidate in chosen.values()]
-        trial = try_out(entrants, noise.data, run.share(0.95 if run.estimate_only else 0.15))
-        weights = _weights(trial.products, chosen, HANDICAP)
+        share = run.share(0.95 if run.estimate_only else 0.15)
+        trial = try_out(models, noise.data, share.brief(1, BRIEF_TUNE, BRIEF_DRAWS))
+        weights = _weights(trial.products, chosen)
         if run.estimate_only:
             brief = dict(zip(chosen, trial.posteriors, strict=True))
             members = {
@@ -232,9 +217,8 @@ def infer(data: Observations, run: Run) -> Posterior:
             }
             return noise.noted_in(mix(members, list(chosen), data, run, Diagnostics()))
     else:  # Stein's estimate needs Gaussian noise, and more fits than large data can afford
-        models = [candidate.model for candidate in chosen.values()]
         products = error_products(models, data, run.share(0.15), noise)
-        weights = _weights(products, chosen, HELD_OUT_HANDICAP)
+        weights = _weights(products, chosen)
 
     rest = run.share(0.8)
     parts = {label: _in_full(chosen[label], w, noise.data, rest) for label, w in weights.items()}

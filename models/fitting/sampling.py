@@ -102,19 +102,14 @@ class _Shifts:
 
 def _sample(samplers: Iterator[MarkovSampler[Any]], count: int, run: Run) -> Posterior:
     """After Ctrl-C the first sampler keeps its draws so far, and a later one stores none."""
-    least, retune = run.schedule.least_a_shift, run.schedule.retune
-    if least is not None:
+    if (least := run.schedule.least_a_shift) is not None:
         run = replace(run, draws=max(-(-run.draws // count), least))
     first = next(samplers)
     run.require(first.bytes_needed(run, count), "sampling", "Use fewer chains or shifts, or warp")
     shifts, own = _Shifts(first, run, count), run.share(1 / count)
     with running(run) as runner:
         for sampler in chain([first], samplers):
-            if retune is None or not shifts.finished:
-                chains = runner.start(sampler, own)
-            else:
-                own = replace(own, tune=retune)
-            spans, watch = until_mixed(runner, sampler, chains, own)
+            spans, watch = until_mixed(runner, sampler, runner.start(sampler, own), own)
             means, medians = shifts.take_in(spans)
             interrupted = runner.stop.is_set()
             if not (interrupted and shifts.finished):

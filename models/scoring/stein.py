@@ -25,14 +25,7 @@ from bayeslet.models.scoring.weights import stacking_weights
 
 FIRST_PROBES, MOST_PROBES = 2, 8  # pairs of fits
 _VALUES_A_PROBE = 64  # in between: a longer signal has more degrees of freedom to count
-_NUDGE = 0.3  # the noise that a probe adds, in sds: with less, a sampler's own noise drowns it
-
-
-class Entrant(NamedTuple):
-    model: Model
-    probed: Model  # the same, or a cheaper one that follows the noise as far
-    tune: int
-    draws: int  # for each shift; one chain goes from shift to shift
+_NUDGE = 0.3  # the noise that a probe adds, in sds: small, so that the fit moves about linearly
 
 
 class Trial(NamedTuple):
@@ -44,14 +37,10 @@ class _Tried:
     """A brief fit with its ends mended, and estimates of its covariance with the data."""
 
     def __init__(
-        self, entrant: Entrant, data: Observations, probes: Probes, ends: list[Margin], run: Run
+        self, model: Model, data: Observations, probes: Probes, ends: list[Margin], run: Run
     ) -> None:
-        model = entrant.model
-        run = run.brief(
-            1, entrant.tune, entrant.draws, "sd" if model.variance_is_covariance else "mean"
-        )
-        self._run = run.scheduled(least_a_shift=entrant.draws, retune=1)
-        self._entrant, self._probes = entrant, probes
+        self._model, self._probes = model, probes
+        self._run = replace(run, only="sd" if model.variance_is_covariance else "mean")
         self._ends = ends if model.sees_past_ends else []
         self.posterior = model.infer(data, self._run).frozen()
         estimate = with_ends(self.posterior, model.sees_past_ends, ends, run.probability)
@@ -66,14 +55,14 @@ class _Tried:
 
         def mean(data: Observations) -> Floats:
             run = replace(self._run, seed=np.random.SeedSequence(entropy))
-            return self._entrant.probed.infer(data, run).estimate["mean"].ravel()[probes.cell]
+            return self._model.infer(data, run).estimate["mean"].ravel()[probes.cell]
 
         up, down = map(mean, probes.nudged[index :: len(probes.added)])
         return (up - down) * probes.added[index] / (2 * _NUDGE)
 
     def probe(self, count: int) -> None:
         """Until there are so many probes in all."""
-        if not self._entrant.model.variance_is_covariance:
+        if not self._model.variance_is_covariance:
             self._terms += map(self._probe, range(len(self._terms), count))
 
     def covariance(self) -> Floats:
@@ -94,20 +83,20 @@ def _products(fits: list[_Tried], probes: Probes) -> Floats:
     return errors[:, :, None] * errors[:, None] + optimism[:, :, None] + optimism[:, None]
 
 
-def try_out(entrants: list[Entrant], data: Observations, run: Run) -> Trial:
-    """For a signal whose noise is Gaussian and known."""
+def try_out(models: list[Model], data: Observations, run: Run) -> Trial:
+    """For a signal whose noise is Gaussian and known. `run` is that of each brief fit."""
     count = int(np.clip(data.standardised.size // _VALUES_A_PROBE, FIRST_PROBES + 1, MOST_PROBES))
     probes = probes_of(data, count, _NUDGE, run.generators(1)[0])
     ends = margins(data)
 
-    def tried(entrant: Entrant, seed: np.random.SeedSequence) -> _Tried:
-        fit = _Tried(entrant, data, probes, ends, replace(run.share(0), cores=1, seed=seed))
+    def tried(model: Model, seed: np.random.SeedSequence) -> _Tried:
+        fit = _Tried(model, data, probes, ends, replace(run.share(0), cores=1, seed=seed))
         fit.probe(FIRST_PROBES)
-        run.progress(0.7 / len(entrants))
+        run.progress(0.7 / len(models))
         return fit
 
     with ThreadPoolExecutor(run.cores) as pool:
-        fits = list(pool.map(tried, entrants, run.seed.spawn(len(entrants))))
+        fits = list(pool.map(tried, models, run.seed.spawn(len(models))))
         first_weights = stacking_weights(_products(fits, probes))
         contenders = [fit for fit, weight in zip(fits, first_weights, strict=True) if weight > 0]
         list(pool.map(methodcaller("probe", count), contenders))

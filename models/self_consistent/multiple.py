@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.models.adjusting.ends import margins, with_ends
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.self_consistent.iteration import Step
@@ -83,7 +84,10 @@ def wrapped(base: Any, data: Observations, run: Run) -> Estimator:
 
         def function(y: Floats) -> Floats:
             same_seed = replace(quiet, seed=np.random.SeedSequence(run.seed.entropy))
-            return base.infer(data.completed(y), same_seed).estimate[base.point_estimate]
+            found = base.infer(data.completed(y), same_seed).frozen()
+            # A stack's members have their ends mended here, any other model after the iteration.
+            ends = [] if found.given is None else margins(found.given)
+            return with_ends(found, False, ends, run.probability)[base.point_estimate]
 
     else:
 

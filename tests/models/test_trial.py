@@ -9,7 +9,7 @@ from bayeslet.models.adjusting.ends import margins, with_ends
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import observe
 from bayeslet.models.core.samples import observe_samples, with_samples
-from bayeslet.models.default.recipe import candidates
+from bayeslet.models.default.recipe import BRIEF_DRAWS, BRIEF_TUNE, candidates
 from bayeslet.models.noise.request import ERROR_BARS, Request
 from bayeslet.models.scoring.stein import try_out
 
@@ -36,11 +36,12 @@ def test_the_estimated_error_is_the_error_on_average(rng, make):
     gaps, errors = [], []
     for seed in range(24):
         y, data = make(rng)
-        entrants = [candidate.in_the_trial() for candidate in candidates(data).values()]
-        trial = try_out(entrants, data, Run(np.random.SeedSequence(seed), 1))
+        models = [candidate.model for candidate in candidates(data).values()]
+        run = Run(np.random.SeedSequence(seed), 1).brief(1, BRIEF_TUNE, BRIEF_DRAWS)
+        trial = try_out(models, data, run)
         means = [
-            with_ends(posterior, entrant.model.sees_past_ends, margins(data), 0.95)["mean"]
-            for entrant, posterior in zip(entrants, trial.posteriors, strict=True)
+            with_ends(posterior, model.sees_past_ends, margins(data), 0.95)["mean"]
+            for model, posterior in zip(models, trial.posteriors, strict=True)
         ]
         errors.append(np.square(means - F).sum(axis=1) / SD**2)
         estimated = trial.products.sum(axis=0).diagonal() - np.square(y - F).sum() / SD**2 + N
