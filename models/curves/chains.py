@@ -17,7 +17,6 @@ from bayeslet.models.curves.sampler import CurvesSampler, Walker
 from bayeslet.models.fitting.blas import serial_blas
 from bayeslet.models.fitting.chains import running
 from bayeslet.models.fitting.convergence import of_draws
-from bayeslet.models.fitting.interrupt import NoDraws
 from bayeslet.models.fitting.summary import Store
 
 _TREES = 24
@@ -134,7 +133,7 @@ def _draws(data: Standardised, run: Run) -> tuple[Store, bool]:
         for span in runner.draw(forest, runner.start(forest, run), run, batch_size=5):
             store.keep(span, np.asarray)
     if not store.draws().size:
-        raise NoDraws
+        raise KeyboardInterrupt
     return store, runner.stop.is_set()
 
 

@@ -14,7 +14,7 @@ from bayeslet.kernels.compiling.threads import Map
 from bayeslet.models.core.markov import MarkovSampler
 from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.run import Run
-from bayeslet.models.fitting.interrupt import NoDraws, deferred_interrupt
+from bayeslet.models.fitting.interrupt import deferred_interrupt
 
 
 class Record(NamedTuple):
@@ -134,4 +134,4 @@ def running(run: Run, threaded: bool = True) -> Iterator[Runner]:
     with ThreadPoolExecutor(run.cores) as pool, deferred_interrupt(run.judged) as stop:
         yield Runner(pool.map if threaded and run.cores > 1 else map, stop)
     if stop.is_set() and not run.judged:
-        raise NoDraws
+        raise KeyboardInterrupt

@@ -22,7 +22,6 @@ from bayeslet.models.core.posterior import Diagnostics, Posterior
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.chains import Span, running
 from bayeslet.models.fitting.convergence import Watch
-from bayeslet.models.fitting.interrupt import NoDraws
 from bayeslet.models.fitting.summary import Store
 
 _SMALL = 2**13  # values; below it steps are cheap, and threads do not pay
@@ -112,7 +111,7 @@ def infer(engine: Engine, data: Observations, run: Run) -> Posterior:
         spans = runner.draw(sampler, chains, run.share(0.9), batch_size=1)
         estimate = mixture_estimate(moments(watch.over(spans) if watch else spans), data, run)
     if not estimate:
-        raise NoDraws
+        raise KeyboardInterrupt
 
     histories = [chain.state.tunings for chain in chains]
     tunings = [found for history in histories for found in history[len(history) // 2 :]]

@@ -12,7 +12,7 @@ from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Estimate, Member, Posterior
 from bayeslet.models.core.run import Patience, Run
-from bayeslet.models.fitting.interrupt import NoDraws, deferred_interrupt
+from bayeslet.models.fitting.interrupt import deferred_interrupt
 
 LEAST_WEIGHT = 0.01
 """A member with less changes the estimate by less than its Monte Carlo error, and is not fitted."""
@@ -56,8 +56,8 @@ def fit_members(parts: Mapping[str, Part], run: Run) -> tuple[dict[str, Member],
             model, weight, data, own = parts[label]
             try:
                 posterior = model.infer(data, own.share(1 / len(parts))).frozen()
-            except NoDraws:
-                if not (members and run.judged):
+            except KeyboardInterrupt:
+                if stop.insisted or not (stop.is_set() and members and run.judged):
                     raise
                 break
             if not (members and posterior.diagnostics.interrupted):

@@ -18,7 +18,6 @@ from bayeslet.models.core.posterior import Convergence, Diagnostics, NoiseFit, P
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.chains import Span, add_to, running
 from bayeslet.models.fitting.convergence import worst_of
-from bayeslet.models.fitting.interrupt import NoDraws
 from bayeslet.models.fitting.prolonging import until_mixed
 from bayeslet.models.fitting.summary import Averages, Store, Summary
 
@@ -53,7 +52,7 @@ class _Shifts:
                     histogram = histogram or Histogram(rows.shape[1], capacity)
                     histogram.add(rows)
         if not count and not self.finished:
-            raise NoDraws
+            raise KeyboardInterrupt
         means = {name: total / count for name, total in sums.items()}
         return means, histogram and histogram.quantile(0.5)
 

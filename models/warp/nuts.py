@@ -12,7 +12,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Posterior
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.convergence import of_draws
-from bayeslet.models.fitting.interrupt import NoDraws, deferred_interrupt
+from bayeslet.models.fitting.interrupt import deferred_interrupt
 from bayeslet.models.warp.declaration import WarpMarginal
 from bayeslet.models.warp.engine import WarpEngine, labelled
 from bayeslet.models.warp.hyperparameters import Hyperparameters
@@ -44,7 +44,7 @@ def _trace(given: Hyperparameters, data: Observations, run: Run) -> Any:
             quiet=True,
             compute_convergence_checks=False,
         )
-    raise NoDraws
+    raise KeyboardInterrupt
 
 
 def infer(engine: WarpEngine, given: Hyperparameters, data: Observations, run: Run) -> Posterior:
