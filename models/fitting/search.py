@@ -1,4 +1,4 @@
-"""Maximising a marginal likelihood whose evaluations are dear."""
+"""Maximising a marginal likelihood whose evaluations are costly."""
 
 from collections.abc import Callable
 from typing import NamedTuple
