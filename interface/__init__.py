@@ -17,7 +17,7 @@ from bayeslet.api import DiagnosisWarning, denoise, fit
 from bayeslet.batch import denoise_batch
 from bayeslet.comparing import compare
 from bayeslet.curves import fit_curves
-from bayeslet.findings import band, changes, peaks
+from bayeslet.findings import band, changes, peaks, slope
 from bayeslet.inspection import diagnose, report
 from bayeslet.models import registry  # noqa: F401  (it makes the models known by name)
 from bayeslet.models.caravan import Caravan
@@ -28,9 +28,11 @@ from bayeslet.models.patches import Patches
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
+from bayeslet.models.structural import Structural
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
+from bayeslet.predicting import predict
 from bayeslet.reading import read
 from bayeslet.storage import load, save
 
@@ -46,6 +48,7 @@ __all__ = [
     "SelfConsistent",
     "SpikeSlab",
     "Stack",
+    "Structural",
     "Threshold",
     "Trend",
     "Warp",
@@ -61,9 +64,11 @@ __all__ = [
     "load",
     "peaks",
     "plots",
+    "predict",
     "read",
     "report",
     "save",
+    "slope",
     "teaching",
 ]
 

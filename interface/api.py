@@ -10,12 +10,15 @@ import numpy as np
 from bayeslet import inputs, tiles
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import removes_next_to_nothing
+from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.default import recipe
+from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.noise.request import is_auto, label, parse_kinds
+from bayeslet.periods import Default, in_words
 from bayeslet.precompiling import compiling_ahead
-from bayeslet.problem import NoiseArguments, Problem, choose
+from bayeslet.problem import NoiseArguments, Problem, Seasons, choose
 from bayeslet.progress import compile_notice, progress_bar
 from bayeslet.zones import in_zones, zone_of
 
@@ -48,6 +51,11 @@ def fit_problem(
         attrs["noise"] = label(problem.request.kinds)
     if problem.choice is not None:
         attrs |= problem.choice.attributes()
+    if problem.survey is not None and problem.timeline is not None:
+        labels = replace(labels, step=problem.timeline.step)
+        attrs["scale"] = "logs" if problem.logs else "values"
+        if problem.survey.searched:
+            attrs["period_choice"] = in_words(problem.season.periods, problem.timeline)
     with compiling_ahead(problem, model, run):
         outcome = problem.fit(model, run, progressbar, extras)
     return sealed(build_result(problem.y, labels, model, outcome, run, attrs, extras))
@@ -73,6 +81,20 @@ def _warn_if_idle(problem: Problem, estimate: Floats) -> None:
         )
 
 
+def _positions(y: Any, model: Any, x: Any, channel_axis: Any) -> Any:
+    """A model whose options need a complete grid keeps the values in their order."""
+    takes_gaps = model is None or resolve(model).takes_gaps
+    return inputs.positions_of(y, x, channel_axis) if takes_gaps else x
+
+
+def _problem(y: Any, model: Any, given: NoiseArguments, period: Any, *rest: Any) -> Problem:
+    """With all that the default leaves to the data, if no model is named."""
+    seasons = Seasons.of(model, period, given)
+    given = given._replace(noise=recipe.noise_for(model, given.noise, given.sigma))
+    boundary, channel_axis, x, run = rest
+    return Problem.of(y, given, boundary, channel_axis, x, run, seasons)
+
+
 def fit(
     y: Any,
     model: Model | str | None = None,
@@ -80,6 +102,7 @@ def fit(
     noise: str | Sequence[str] | None = None,
     sigma: Any = None,
     exposure: Any = None,
+    period: Any = Default.PERIOD,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
@@ -114,10 +137,15 @@ def fit(
         The noise sd in the data's units: one number, or one for each value. Default: estimated.
     exposure
         For counts, the time or size behind each. f is then the rate per unit of it.
+    period
+        What a signal repeats with: a number in the units of `x`, or else of values; a duration
+        such as ``"7D"`` or ``"1 year"``, for data with dates; or a list of those. ``"auto"``
+        searches the data, and is the default if no `model` is named; otherwise None is.
     boundary
         ``"reflect"`` keeps the two ends of each axis apart; ``"periodic"`` joins them.
     x
         A signal's sample positions, as numbers or dates, in any order and with repeats.
+        Default: the dates that label `y`, if it has any.
     channel_axis
         The axis that holds colours or separate signals.
     draws, tune, chains
@@ -148,11 +176,11 @@ def fit(
     wanted = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
     extras = tuple(name for name in wanted if wanted[name])
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
-    given = NoiseArguments(recipe.noise_for(model, noise, sigma), sigma, exposure)
+    given, x = NoiseArguments(noise, sigma, exposure), _positions(y, model, x, channel_axis)
     with compile_notice(progressbar):
-        problem = Problem.of(y, given, boundary, channel_axis, x, run)
+        problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
-    model = choose(model, problem.y.shape, problem.axis, run.memory, band=True)
+    model = problem.model(model, run.memory, band=True)
     result = fit_problem(problem, labels, model, run, extras, progressbar)
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
@@ -175,9 +203,11 @@ def denoise(
     noise: str | Sequence[str] | None = None,
     sigma: Any = None,
     exposure: Any = None,
+    period: Any = Default.PERIOD,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
+    component: str | None = None,
     seed: int | np.random.Generator | None = None,
     cores: int | None = None,
     memory: float = DEFAULT_MEMORY,
@@ -185,6 +215,7 @@ def denoise(
 ) -> Any:
     """The estimate of f alone, by the fastest path. The arguments are those of `fit`.
 
+    With ``component="trend"`` it leaves out the season, and with ``"season"`` the trend.
     It has the shape, units and labels of `y`, as 64-bit floats. An array too large for `memory`
     is denoised on tiles. So is a Dask-backed array or a Zarr store, and the result is then lazy.
 
@@ -196,7 +227,11 @@ def denoise(
     """
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory)
     check_choice("boundary", boundary, "reflect", "periodic")
+    if component is not None:
+        check_choice("component", component, *COMPONENTS)
     if (lazy := inputs.lazy_array(y)) is not None:
+        if component is not None or not (period is None or period is Default.PERIOD):
+            raise ValueError("a Dask array is denoised on tiles, which have no season")
         if x is not None or boundary == "periodic":
             raise ValueError(
                 "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
@@ -208,12 +243,14 @@ def denoise(
         run = replace(run, only=model.point_estimate)
         return inputs.like(y, _on_tiles(tiles.lazily, lazy, axis, model, sigma, run))
 
-    given = NoiseArguments(recipe.noise_for(model, noise, sigma), sigma, exposure)
+    given, x = NoiseArguments(noise, sigma, exposure), _positions(y, model, x, channel_axis)
     with compile_notice(progressbar):
-        problem = Problem.of(y, given, boundary, channel_axis, x, run)
-    model, problem = problem.for_model(choose(model, problem.y.shape, problem.axis, run.memory))
+        problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
+    if component is not None and not problem.is_signal:
+        raise ValueError(f"component is for signals, not data of shape {problem.y.shape}")
+    model, problem = problem.for_model(problem.model(model, run.memory))
     run = replace(run, only=model.point_estimate)
-    tileable = x is None and boundary == "reflect" and not problem.request.kinds
+    tileable = x is None and boundary == "reflect" and not (problem.request.kinds or component)
     if tileable and not model.fits_whole(problem.grid, run):
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
@@ -225,4 +262,7 @@ def denoise(
         warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
     estimate = outcome.estimate[model.point_estimate]
     _warn_if_idle(problem, estimate)
+    if component is not None:
+        parts = outcome.components["mean"][1] if outcome.components else (estimate, 0 * estimate)
+        estimate = parts[COMPONENTS.index(component)]
     return inputs.like(y, estimate)

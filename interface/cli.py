@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import bayeslet
-from bayeslet.commands import compare, curves, demo, denoise, fit, lessons, models, report
+from bayeslet.commands import compare, curves, demo, denoise, fit, lessons, models, predict, report
 from bayeslet.commands.job import note
 from bayeslet.commands.options import with_groups_spread
 from bayeslet.commands.outcome import FAILED
@@ -40,6 +40,7 @@ for _command in (
     models.models,
     denoise.denoise,
     fit.fit,
+    predict.predict,
     compare.compare,
     curves.curves,
     report.report,

@@ -9,7 +9,16 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.signals import SIGNALS
 from bayeslet.models.core.checks import check_choice, check_integer
 
-__all__ = ["camera", "coal", "donoho_johnstone", "ecg", "nile", "sea_temperature"]
+__all__ = [
+    "air_passengers",
+    "camera",
+    "coal",
+    "donoho_johnstone",
+    "drivers",
+    "ecg",
+    "nile",
+    "sea_temperature",
+]
 
 
 if TYPE_CHECKING:
@@ -27,6 +36,27 @@ _COAL = """
 1 0 1 1 0 0 3 1 0 3 2 2 0 1 1 1 0 1 0 1 0 0 0 2 1 0 0 0 1 1 0 2 3 3 1 1 2 1 1 1 1 2 3 3 0 0 0 1
 4 0 0 0 1 0 0 0 0 0 1 0 0 1 0 1
 """
+_AIR_PASSENGERS = """
+112 118 132 129 121 135 148 148 136 119 104 118 115 126 141 135 125 149 170 170 158 133 114 140
+145 150 178 163 172 178 199 199 184 162 146 166 171 180 193 181 183 218 230 242 209 191 172 194
+196 196 236 235 229 243 264 272 237 211 180 201 204 188 235 227 234 264 302 293 259 229 203 229
+242 233 267 269 270 315 364 347 312 274 237 278 284 277 317 313 318 374 413 405 355 306 271 306
+315 301 356 348 355 422 465 467 404 347 305 336 340 318 362 348 363 435 491 505 404 359 310 337
+360 342 406 396 420 472 548 559 463 407 362 405 417 391 419 461 472 535 622 606 508 461 390 432
+"""
+_DRIVERS = """
+1687 1508 1507 1385 1632 1511 1559 1630 1579 1653 2152 2148 1752 1765 1717 1558 1575 1520 1805
+1800 1719 2008 2242 2478 2030 1655 1693 1623 1805 1746 1795 1926 1619 1992 2233 2192 2080 1768
+1835 1569 1976 1853 1965 1689 1778 1976 2397 2654 2097 1963 1677 1941 2003 1813 2012 1912 2084
+2080 2118 2150 1608 1503 1548 1382 1731 1798 1779 1887 2004 2077 2092 2051 1577 1356 1652 1382
+1519 1421 1442 1543 1656 1561 1905 2199 1473 1655 1407 1395 1530 1309 1526 1327 1627 1748 1958
+2274 1648 1401 1411 1403 1394 1520 1528 1643 1515 1685 2000 2215 1956 1462 1563 1459 1446 1622
+1657 1638 1643 1683 2050 2262 1813 1445 1762 1461 1556 1431 1427 1554 1645 1653 2016 2207 1665
+1361 1506 1360 1453 1522 1460 1552 1548 1827 1737 1941 1474 1458 1542 1404 1522 1385 1641 1510
+1681 1938 1868 1726 1456 1445 1456 1365 1487 1558 1488 1684 1594 1850 1998 2079 1494 1057 1218
+1168 1236 1076 1174 1139 1427 1487 1483 1513 1357 1165 1282 1110 1297 1185 1222 1284 1444 1575
+1737 1763
+"""
 
 
 def _yearly(figures: str, first: int, name: str) -> "pd.Series":
@@ -34,6 +64,26 @@ def _yearly(figures: str, first: int, name: str) -> "pd.Series":
 
     values = np.array(figures.split(), float)
     return pd.Series(values, pd.RangeIndex(first, first + values.size, name="year"), name=name)
+
+
+def _monthly(figures: str, first: str, name: str) -> "pd.Series":
+    import pandas as pd
+
+    values = np.array(figures.split(), float)
+    months = pd.date_range(first, periods=values.size, freq="MS", name="month")
+    return pd.Series(values, months, name=name)
+
+
+def air_passengers() -> "pd.Series":
+    """International airline passengers a month from 1949 to 1960, in thousands (Box and Jenkins,
+    1976; R's datasets)."""
+    return _monthly(_AIR_PASSENGERS, "1949", "passengers")
+
+
+def drivers() -> "pd.Series":
+    """Car drivers killed or seriously injured in Great Britain, a month, from 1969 to 1984. Seat
+    belts became compulsory on 31 January 1983 (Harvey and Durbin, 1986; R's datasets)."""
+    return _monthly(_DRIVERS, "1969", "drivers")
 
 
 def nile() -> "pd.Series":

@@ -1,9 +1,9 @@
-"""`band`, `changes` and `peaks`: what a result's draws say of the whole curve."""
+"""`band`, `changes`, `peaks` and `slope`: what a result's draws say of the whole curve."""
 
 from typing import TYPE_CHECKING
 
-from bayeslet.models.core.checks import check_number
-from bayeslet.storage import check_fit
+from bayeslet.models.core.checks import check_choice, check_number
+from bayeslet.storage import check_one_fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,23 +13,24 @@ if TYPE_CHECKING:
 
 
 def _check_posterior(fit: "xr.DataTree", wanted: str) -> None:
-    check_fit(fit)
-    if "comparison" in fit.attrs:
-        raise ValueError(f"{wanted} takes one fit: choose it from the comparison's `fits`")
+    check_one_fit(fit, wanted)
     if "posterior" not in fit.children:
         raise ValueError(
             f"{wanted} needs a posterior, and {fit.attrs['model']} gives a point estimate"
         )
 
 
-def _request(probability: float, min_probability: float, min_size: float | None) -> "Request":
+def _request(
+    probability: float, min_probability: float, min_size: float | None, component: str
+) -> "Request":
     from bayeslet.reports.events import Request
 
     check_number("probability", probability, 0, 1)
     check_number("min_probability", min_probability, 0, 1, closed=True)
     if min_size is not None:
         check_number("min_size", min_size)
-    return Request(probability, min_probability, min_size)
+    check_choice("component", component, "signal", "trend")
+    return Request(probability, min_probability, min_size, component)
 
 
 def band(
@@ -69,7 +70,7 @@ def changes(
     min_probability: float = 0.25,
     min_size: float | None = None,
 ) -> "pd.DataFrame":
-    """A signal's jumps, one a row, in order of position.
+    """A signal's jumps, one a row, in order of position. Any season is left out.
 
     Parameters
     ----------
@@ -93,7 +94,7 @@ def changes(
     from bayeslet.reports.jumps import JUMPS
 
     _check_posterior(fit, "changes")
-    return table(fit, JUMPS, _request(probability, min_probability, min_size))
+    return table(fit, JUMPS, _request(probability, min_probability, min_size, "trend"))
 
 
 def peaks(
@@ -102,8 +103,11 @@ def peaks(
     *,
     min_probability: float = 0.25,
     min_size: float | None = None,
+    component: str = "signal",
 ) -> "pd.DataFrame":
-    """A signal's peaks, one a row, in order of position. The arguments are those of `changes`.
+    """A signal's peaks, one a row, in order of position.
+
+    The arguments are those of `changes`. With ``component="trend"``, any season is left out.
 
     Returns
     -------
@@ -116,4 +120,48 @@ def peaks(
     from bayeslet.reports.summits import PEAKS
 
     _check_posterior(fit, "peaks")
-    return table(fit, PEAKS, _request(probability, min_probability, min_size))
+    return table(fit, PEAKS, _request(probability, min_probability, min_size, component))
+
+
+def slope(
+    fit: "xr.DataTree",
+    probability: float | None = None,
+    *,
+    over: float | None = None,
+    component: str = "trend",
+) -> "xr.Dataset":
+    """A signal's derivative, per unit of its positions. Dates count in days.
+
+    Parameters
+    ----------
+    fit
+        A result with a posterior, of a signal, of channels or of `fit_curves`.
+    probability
+        The band's mass. Default: the fit's own.
+    over
+        The distance over which the slope is taken, about each position. Default: from one
+        neighbour to the other. A rough signal has a clear slope only over a longer distance.
+    component
+        ``"trend"`` leaves out any season, and ``"signal"`` keeps it.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the estimate's grid: ``mean``, ``lower``, ``upper``, and the probability ``rising``.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> fit = bl.fit(bl.datasets.nile(), "trend", draws=200, seed=1)
+    >>> bool(bl.slope(fit, over=10)["rising"].sel(year=1899) < 0.05)
+    True
+    """
+    from bayeslet.reports import slopes
+
+    _check_posterior(fit, "slope")
+    check_choice("component", component, "signal", "trend")
+    probability = fit["estimate"].attrs["probability"] if probability is None else probability
+    check_number("probability", probability, 0, 1)
+    if over is not None:
+        check_number("over", over)
+    return slopes.slope(fit, probability, component, over)

@@ -13,6 +13,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_integer, check_number
 from bayeslet.models.core.model import Run
 from bayeslet.models.core.observations import axis_names
+from bayeslet.models.core.timeline import Timeline
 from bayeslet.zones import zone_of
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def like(y: Any, values: Floats) -> Any:
     return values
 
 
-def _storable(labels: Any) -> Any:
+def storable(labels: Any) -> Any:
     """Labels as numbers, dates or text, which a netCDF file can hold. Zoned times become UTC."""
     if hasattr(labels, "to_timestamp"):
         labels = labels.to_timestamp()
@@ -92,11 +93,11 @@ def labels_of(y: Any, ndim: int, channel_axis: int | None, x: Any, x_zone: Any =
         dims = list(map(text, y.dims))
         for name, coord in y.coords.items():
             zones[text(name)] = zone = zone_of(coord.to_index()) if coord.ndim == 1 else None
-            values = _storable(coord.to_index() if zone or name in y.dims else coord.values)
+            values = storable(coord.to_index() if zone or name in y.dims else coord.values)
             coords[text(name)] = (tuple(map(text, coord.dims)), values)
     elif _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame"):
         dims = [text(axis.name or dim) for axis, dim in zip(y.axes, dims, strict=True)]
-        coords = {dim: ((dim,), _storable(axis)) for dim, axis in zip(dims, y.axes, strict=True)}
+        coords = {dim: ((dim,), storable(axis)) for dim, axis in zip(dims, y.axes, strict=True)}
         zones = dict(zip(dims, map(zone_of, y.axes), strict=True))
     if x is not None:
         coords["x"], zones["x"] = (tuple(dims), x), x_zone
@@ -185,7 +186,7 @@ def checked_positions(x: Any, y: Floats, channel_axis: int | None) -> Any:
         import pandas as pd
 
         index = pd.Index(positions.tolist())
-        positions = _storable(
+        positions = storable(
             pd.to_datetime(index, utc=True)
             if index.inferred_type in ("date", "datetime")
             else index
@@ -197,3 +198,34 @@ def checked_positions(x: Any, y: Floats, channel_axis: int | None) -> Any:
     if (bad := np.flatnonzero(~np.isfinite(positions))).size:
         raise ValueError(f"x is missing or infinite at index {bad[0]}")
     return positions
+
+
+def _dates(y: Any, channel_axis: int | None) -> Any:
+    """The index of the axis along which a labelled signal runs, if it holds only times."""
+    if _is(y, "xarray", "DataArray"):
+        indexes = [y.indexes.get(dim) for dim in y.dims]
+    else:
+        indexes = y.axes if _is(y, "pandas", "Series") or _is(y, "pandas", "DataFrame") else []
+    along = [index for axis, index in enumerate(indexes) if axis != channel_axis]
+    if len(along) != 1 or along[0] is None:
+        return None
+    index = along[0].to_timestamp() if hasattr(along[0], "to_timestamp") else along[0]
+    if getattr(index, "inferred_type", None) == "date":
+        index = sys.modules["pandas"].DatetimeIndex(index)
+    return index if index.dtype.kind in "mM" and not index.hasnans and index.nunique() > 1 else None
+
+
+def even_dates(y: Any, channel_axis: int | None) -> Any:
+    """A signal's own dates as an array, if they rise by equal steps; otherwise None."""
+    if (index := _dates(y, channel_axis)) is None:
+        return None
+    dates = storable(index)
+    times = Timeline.of(dates).times(dates)
+    return dates if np.array_equal(times, np.arange(times.size)) else None
+
+
+def positions_of(y: Any, x: Any, channel_axis: Any) -> Any:
+    """`x`; or without it, a single signal's own dates if they are uneven."""
+    if x is not None or channel_axis is not None or even_dates(y, None) is not None:
+        return x
+    return _dates(y, None)

@@ -12,6 +12,7 @@ from bayeslet.reports.comparison_figures import plot_ranking as ranking
 from bayeslet.reports.curve_figures import plot_curves as curves
 from bayeslet.reports.estimate_figures import plot_estimate as estimate
 from bayeslet.reports.noise_figures import plot_noise as noise
+from bayeslet.reports.season_figures import plot_components as components
 from bayeslet.reports.structure_figures import plot_energy as energy
 from bayeslet.reports.structure_figures import plot_iterations as iterations
 from bayeslet.reports.structure_figures import plot_partition as partition
@@ -20,6 +21,7 @@ from bayeslet.reports.structure_figures import plot_states as states
 __all__ = [
     "autocorrelation",
     "coefficients",
+    "components",
     "convergence",
     "curves",
     "disagreement",

@@ -30,6 +30,12 @@ def check_fit(fit: Any) -> None:
         raise ValueError(f"expected the result of bayeslet.fit, not this {type(fit).__name__}")
 
 
+def check_one_fit(fit: Any, wanted: str) -> None:
+    check_fit(fit)
+    if "comparison" in fit.attrs:
+        raise ValueError(f"{wanted} takes one fit: choose it from the comparison's `fits`")
+
+
 def tree_of(result: Any) -> "xr.DataTree":
     """The tree that holds a fit or a comparison."""
     import xarray as xr

@@ -6,15 +6,19 @@ import numpy as np
 
 from bayeslet.kernels.draws.convergence import R_HAT
 from bayeslet.models.adjusting import band
-from bayeslet.models.adjusting.ends import ENDS, Margin, has_ends, margins, with_ends
+from bayeslet.models.adjusting.beyond import BEYOND, beyond, reaches_beyond
+from bayeslet.models.adjusting.ends import ENDS, Margin, has_ends, in_signal, margins, with_ends
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import Member, Posterior
+from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.default import pilot
 from bayeslet.models.fitting.by_sample import describe_noise
 from bayeslet.models.fitting.irregular import Placement
+from bayeslet.models.fitting.logs import from_logs
+from bayeslet.models.fitting.seasons import components
 
 
 def infer(model: Model, data: Observations, run: Run) -> Posterior:
@@ -27,13 +31,16 @@ def infer(model: Model, data: Observations, run: Run) -> Posterior:
 
 def _margins(model: Model, posterior: Posterior, data: Observations, run: Run) -> list[Margin]:
     """The ends' own fits need the noise to be known."""
-    if model.noise_model != "white" or not has_ends(data):
+    share = 1 - sum(member.weight for member in posterior.members.values() if member.forecasts)
+    if model.noise_model != "white" or not has_ends(data) or share < 1e-9:
         return []
-    if posterior.given is not None:
-        return margins(posterior.given)
-    if model.sees_past_ends:  # an estimate alone has no record of the noise
-        return margins(pilot.known_noise(data, run.share(0)).data)
-    return margins(pilot.as_fitted(data, posterior))
+    season, known = posterior.season, posterior.given
+    if known is None and season is not None:
+        known = pilot.known_noise(without_season(data, season.mean.sum(axis=0)), run.share(0)).data
+    elif known is None and model.sees_past_ends:  # an estimate alone has no record of the noise
+        known = pilot.known_noise(data, run.share(0)).data
+    found = margins(known or pilot.as_fitted(data, posterior))
+    return [in_signal(margin, season, share) for margin in found]
 
 
 def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> Outcome:
@@ -48,8 +55,16 @@ def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> 
     if estimate is not own:
         adjusted, adjustments = dict(estimate), {"ends": ENDS}
 
+    continued = None
+    forecasts = model.forecasts or [m.forecasts for m in posterior.members.values()] == [True]
+    if model.has_posterior and not forecasts and reaches_beyond(data):
+        inside, (estimate, continued) = estimate, beyond(posterior, estimate, data, run)
+        adjusted, adjustments["beyond"] = dict(estimate), BEYOND
+    else:
+        inside = estimate
+
     if posterior.members and "lower" in own:
-        factor = band.mixture_factor(posterior, estimate, ends, probability)
+        factor = band.mixture_factor(posterior, inside, ends, probability)
         adjusted["sd"] = factor * estimate["sd"]
         posterior = replace(posterior, constants=posterior.constants | {"band_scale": ((), factor)})
     if factor and "lower" in own:
@@ -57,7 +72,7 @@ def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> 
         adjusted |= band.calibrated(estimate, factor, ends, probability)
         if line := band.described(factor, bool(ends)):
             adjustments["band"] = line
-    return Outcome(posterior, adjusted, adjustments, flat=data.flat)
+    return Outcome(posterior, adjusted, adjustments, continued=continued, flat=data.flat)
 
 
 def _with_one_trace(member: Member) -> Member:
@@ -77,11 +92,26 @@ def fit_channel(
     placement: Placement | None,
     run: Run,
     extras: tuple[str, ...] = (),
+    logs: bool = False,
 ) -> Outcome:
-    """`extras` are ``log_likelihood`` and ``posterior_predictive``, if they are wanted."""
+    """`extras` are ``log_likelihood`` and ``posterior_predictive``, if they are wanted. With
+    `logs`, the data are those of the user's values."""
     outcome = adjust(model, infer(model, data, run), data, run)
     if placement is not None:
         outcome = placement.outcome_at_samples(outcome, data)
     members = {label: _with_one_trace(m) for label, m in outcome.posterior.members.items()}
     outcome = replace(outcome, posterior=replace(outcome.posterior, members=members))
-    return describe_noise(outcome, data, run, extras)
+    if data.noise.kinds or logs:
+        outcome = describe_noise(outcome, data, run, extras)
+    if not logs:
+        return outcome
+    return from_logs(outcome, data.structured.samples.y.reshape(outcome.estimate["mean"].shape))
+
+
+def decomposed(outcome: Outcome, run: Run) -> Outcome:
+    """With its signal taken apart into trend and season."""
+    posterior, estimate = outcome.posterior, outcome.posterior.estimate | outcome.adjusted
+    draws = posterior.draws if outcome.continued is None else outcome.continued
+    return replace(
+        outcome, components=components(estimate, draws, posterior.season, run.probability)
+    )

@@ -10,6 +10,7 @@ from bayeslet.models.patches import Patches
 from bayeslet.models.self_consistent import SelfConsistent
 from bayeslet.models.spike_slab import SpikeSlab
 from bayeslet.models.stack import Stack
+from bayeslet.models.structural import Structural
 from bayeslet.models.threshold import Threshold
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
@@ -19,6 +20,7 @@ MODELS: list[type[Model]] = [
     ComplexMixture,
     SpikeSlab,
     Trend,
+    Structural,
     Warp,
     Crp,
     Patches,

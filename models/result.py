@@ -1,7 +1,7 @@
 """The one result format: an `xarray.DataTree` in ArviZ's layout."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import STATISTICS, Convergence, Estimate, Labelled, Posterior
 from bayeslet.models.fitting.channels import channel_sigma
+from bayeslet.models.fitting.seasons import COMPONENTS, DRAWS
 
 FORMAT_VERSION = 1
 _INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."
@@ -29,6 +30,7 @@ class Labels:
     name: str = ""
     channel_axis: int | None = None
     zones: dict[str, str] = field(default_factory=dict)  # of coordinates, which are given in UTC
+    step: float = 1.0  # between a signal's values: in the units of x, or in days
 
     def avoiding(self, taken: set[str]) -> "Labels":
         """The same labels, with an underscore after each that the result needs for itself."""
@@ -38,7 +40,7 @@ class Labels:
 
         coords = {rename((k,))[0]: (rename(dims), v) for k, (dims, v) in self.coords.items()}
         zones = {rename((name,))[0]: zone for name, zone in self.zones.items()}
-        return Labels(rename(self.dims), coords, self.name, self.channel_axis, zones)
+        return replace(self, dims=rename(self.dims), coords=coords, zones=zones)
 
 
 def _group(
@@ -58,8 +60,9 @@ def _fields(estimate: Estimate, dims: tuple[str, ...], coords: dict[str, Labelle
 
 def _noise_sd(posterior: Posterior, labels: Labels) -> Any:
     """σ, fixed or sampled, shaped to broadcast against the draws of f."""
-    sigma = np.asarray((posterior.constants | posterior.parameters)["sigma"][1])
-    lead = sigma.shape[:2] if "sigma" in posterior.parameters else ()
+    by_draw = posterior.sample_stats | posterior.parameters
+    sigma = np.asarray((posterior.constants | by_draw)["sigma"][1])
+    lead = sigma.shape[:2] if "sigma" in by_draw else ()
     shape = [1] * len(labels.dims)
     if labels.channel_axis is not None:
         sigma, shape[labels.channel_axis] = channel_sigma(posterior, sigma), -1
@@ -108,12 +111,14 @@ def _own_coords(posterior: Posterior) -> dict[str, Labelled]:
     return coords | ({} if posterior.shifts is None else {"shift": (("chain",), posterior.shifts)})
 
 
-def _members(mixture: Posterior, labels: Labels) -> dict[str, xr.Dataset]:
+def _members(
+    mixture: Posterior, labels: Labels, shared: dict[str, Labelled]
+) -> dict[str, xr.Dataset]:
     """Each member of a mixture as a fit of its own, less its draws of f."""
     dims = tuple(dim for axis, dim in enumerate(labels.dims) if axis != labels.channel_axis)
     groups = {}
-    for label, (member, weight, _) in mixture.members.items():
-        coords, path = _own_coords(member) | labels.coords, f"members/{label.replace('/', '_')}"
+    for label, (member, weight, *_) in mixture.members.items():
+        coords, path = _own_coords(member) | shared, f"members/{label.replace('/', '_')}"
         groups[path] = xr.Dataset(attrs={"inference": member.kind, "weight": weight})
         groups[f"{path}/estimate"] = _fields(member.estimate, dims, coords)
         groups[f"{path}/constant_data"] = _group(member.constants, coords)
@@ -123,6 +128,20 @@ def _members(mixture: Posterior, labels: Labels) -> dict[str, xr.Dataset]:
         if found := member.diagnostics.convergence:
             groups[f"{path}/convergence"] = _convergence(found, dims, coords)
     return groups
+
+
+def _components(
+    outcome: Outcome, dims: tuple[str, ...], coords: dict[str, Labelled]
+) -> dict[str, xr.Dataset]:
+    found = {name: ((*lead, *dims), v) for name, (lead, v) in outcome.components.items()}
+    if not found:
+        return {}
+    season, draws = outcome.posterior.season, found.pop(DRAWS, None)
+    attrs = {"seasons": "multiply" if season and season.multiplies else "add"}
+    groups = {"components": _group(found, coords | {"component": (("component",), COMPONENTS)})}
+    if draws is not None:
+        groups["posterior_components"] = _group({"season": draws}, coords)
+    return {name: group.assign_attrs(attrs) for name, group in groups.items()}
 
 
 def _plain(value: Any) -> Any:
@@ -141,6 +160,7 @@ def _taken_names(outcome: Outcome) -> set[str]:
     posterior = outcome.posterior
     taken = {"f", "shift", "statistic", *_SAMPLE, *outcome.estimate, *outcome.by_sample}
     taken.update(posterior.states, posterior.constants, ["replicate"] * bool(outcome.by_sample))
+    taken.update(["component"] * bool(outcome.components), ["period"] * bool(posterior.season))
     for each in (posterior, *(member.posterior for member in posterior.members.values())):
         taken.update(each.parameters, each.coords)
     return taken
@@ -186,12 +206,18 @@ def build_result(
     """Label everything that a model found. `extras` are the groups that are made on request."""
     posterior, by_sample = outcome.posterior, dict(outcome.by_sample)
     labels = labels.avoiding(_taken_names(outcome))
-    dims, coords = labels.dims, _own_coords(posterior) | labels.coords
+    shared, of_season = dict(labels.coords), {}
+    if posterior.season is not None:
+        periods, harmonics = posterior.season.season.periods, posterior.season.season.harmonics
+        shared["period"] = ("period",), labels.step * np.array(periods)
+        of_season = {"period_steps": np.array(periods), "harmonics": np.array(harmonics)}
+    dims, coords = labels.dims, _own_coords(posterior) | shared
+    constants = posterior.constants | {name: (("period",), v) for name, v in of_season.items()}
     observed = "y_observed" if "y" in (*dims, *labels.coords) else "y"
     groups = {
         "estimate": _fields(outcome.estimate, dims, coords),
         "observed_data": _fields({observed: y}, dims, coords),
-        "constant_data": _group(posterior.constants, coords),
+        "constant_data": _group(constants, coords),
     }
     if outcome.grid is not None:
         centres, on_grid = outcome.grid
@@ -222,7 +248,8 @@ def build_result(
         groups["log_prior"] = _group(prior, coords, _SAMPLE)
     if found := posterior.diagnostics.convergence:
         groups["convergence"] = _convergence(found, dims, coords)
-    groups |= _members(posterior, labels)
+    groups |= _components(outcome, dims, coords)
+    groups |= _members(posterior, labels, shared)
 
     for group in groups.values():
         for name in labels.zones.keys() & group.coords.keys():

@@ -183,7 +183,9 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     checks = residuals.check_noise(fit) if "estimate" in fit.children else {}
     failed = {name: check for name, check in checks.items() if not check.ok}
     complaints = [check.complaint for check in failed.values()]
-    if failed:
+    if residuals.PERIOD in failed:  # it upsets the other checks too
+        complaints = [failed[residuals.PERIOD].complaint]
+    elif failed:
         complaints.append(remedy(fit, failed))
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
     praise = [] if faults else ["As to the computation:"] * bool(complaints) + [finding.praise]
@@ -192,8 +194,10 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
         for name, check in checks.items()
         if check.ok and check.excuse
     ]
-    for name in ("notes", "noise_choice"):
+    for name in ("notes", "period_choice", "noise_choice"):
         notes += fit.attrs.get(name, "").splitlines()
+    if fit.attrs.get("scale") == "logs":
+        notes.append("The model is that of the values' logs; the estimate is in their own units.")
     return Diagnosis(
         not faults and not complaints,
         not faults,

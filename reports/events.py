@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslet.reports import views
+from bayeslet.reports.seasons import TREND
 from bayeslet.reports.tracks import Track, tracks
 
 _RARE = 0.1  # the share of the draws below which a group is not looked at, unless asked for
@@ -29,12 +30,14 @@ class Request(NamedTuple):
     probability: float = 0.95  # of the intervals
     min_probability: float = 0.25
     min_size: float | None = None
+    component: str = TREND  # or the whole `SIGNAL`
 
 
 class Finder(NamedTuple):
     events: Callable[[Track, float | None], Events]  # given the least size
     # Each group's chance of being real, in the draws that show it. Default: 1.
     confirmed: Callable[[Track, Events, list[Any]], Any] | None = None
+    jumping: bool = False  # whether only a model that can jump can show them
 
 
 def _groups(events: Events, chosen: Any) -> Iterator[Any]:
@@ -114,7 +117,7 @@ def table(
 ) -> pd.DataFrame:
     """With several channels or effects, a first column names them; `most` limits their number."""
     parts, split = [], views.curve_dim(fit)
-    for track in tracks(fit, most):
+    for track in tracks(fit, most, request.component, finder.jumping):
         part = _table(track, finder, request)
         if split:
             part.insert(0, f"{split}_" if split in part else split, [track.name] * len(part))

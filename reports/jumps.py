@@ -108,4 +108,4 @@ def _confirmed(track: Track, events: Events, groups: list[Any]) -> Any:
     return (chances @ softmax(likelihood.sum(axis=0))).clip(0, 1)
 
 
-JUMPS = Finder(_events, _confirmed)
+JUMPS = Finder(_events, _confirmed, jumping=True)

@@ -7,6 +7,8 @@ import xarray as xr
 from bayeslet.reports import convergence, views
 from bayeslet.reports.finding_text import label_text
 
+STRUCTURAL = "structural"
+
 
 def of(fit: xr.DataTree) -> dict[str, xr.DataTree]:
     """By label; none, unless the fit is a stack's."""
@@ -19,6 +21,18 @@ def channel_of(fit: xr.DataTree, member: xr.DataTree) -> dict[str, int]:
     if "of_channel" not in constants:
         return {}
     return {fit.attrs["channel_dim"]: int(constants["of_channel"])}
+
+
+def can_jump(fit: xr.DataTree) -> np.ndarray:
+    """Which draws come from a model that can jump, indexed (channel, chain, draw).
+
+    The structural model cannot, so its draws say nothing of jumps. If it is alone, all count.
+    """
+    if not any(label.startswith(STRUCTURAL) for label in of(fit)):
+        return np.ones((1, 1, 1), bool)
+    source = fit["sample_stats"].to_dataset()["source"].transpose(..., "chain", "draw").values
+    found = fit["constant_data"]["member"].values[source.reshape(-1, *source.shape[-2:])] != STRUCTURAL
+    return found | ~found.any(axis=(1, 2), keepdims=True)
 
 
 def estimates(fit: xr.DataTree) -> dict[str, xr.Dataset]:

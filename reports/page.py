@@ -19,6 +19,7 @@ from bayeslet.reports import (
     comparison_figures,
     events,
     members,
+    seasons,
     views,
 )
 from bayeslet.reports import structure_figures as structure
@@ -29,6 +30,7 @@ from bayeslet.reports.estimate_figures import plot_estimate
 from bayeslet.reports.finding_text import as_text, zone_note
 from bayeslet.reports.jumps import JUMPS
 from bayeslet.reports.noise_figures import plot_noise
+from bayeslet.reports.season_figures import plot_components
 from bayeslet.reports.summits import PEAKS
 
 _HEADINGS = {
@@ -90,6 +92,8 @@ def _facts(fit: xr.DataTree) -> dict[str, str]:
         "Boundary": attrs["boundary"],
         "Noise": f"{attrs['noise']}; level {attrs['sigma_source']}",
     }
+    if attrs.get("scale") == "logs":
+        facts["Scale"] = "logs: sampled sds are those of the logs"
     for name, value in fit["constant_data"].to_dataset().items():
         if value.size <= _MOST_NUMBERS and "iteration" not in value.dims and name != "design":
             named = value.ndim == 1 and value[value.dims[0]].dtype.kind in "OUT"
@@ -118,6 +122,16 @@ def _overview(fit: xr.DataTree) -> list[Any]:
     if views.has_noise(fit):
         items.append(_picture(plot_noise(fit), f"The noise, modelled as {fit.attrs['noise']}."))
     return items
+
+
+def _components(fit: xr.DataTree) -> list[Any]:
+    if not seasons.has_season(fit):
+        return []
+    caption = (
+        "The trend with the seasonally adjusted data, the season, and the data less both. The "
+        f"season {'multiplies' if seasons.multiplies(fit) else 'adds to'} the trend."
+    )
+    return [_picture(plot_components(fit), caption)]
 
 
 def _adjustments(fit: xr.DataTree) -> list[Any]:
@@ -159,7 +173,10 @@ def _findings(fit: xr.DataTree) -> list[Any]:
     if "posterior" not in fit.children or not views.is_signal(fit):
         return []
     request = events.Request(fit["estimate"].attrs["probability"], 0.5)
-    level = f"with {100 * request.probability:g}% intervals"
+    level = (
+        "of the trend, " * seasons.has_season(fit)
+        + f"with {100 * request.probability:g}% intervals"
+    )
     kinds = {
         "jump": (JUMPS, f"Jumps, {level}. The position is the first at the new level."),
         "peak": (PEAKS, f"Peaks, {level}. Size and area are above the line between the feet."),
@@ -282,6 +299,7 @@ def _noise(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
 def _of_field(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
     return {
         "": _overview(fit),
+        "Trend and season": _components(fit),
         "Adjustments": _adjustments(fit),
         "Jumps and peaks": _findings(fit),
         "The members": _members(fit),

@@ -9,9 +9,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, stats
 
-from bayeslet.reports import views
+from bayeslet.reports import members, seasons, views
+from bayeslet.reports.periodicity import strongest_line
+from bayeslet.reports.tracks import as_numbers, signal_axis
 
-_FEWEST = 64
+PERIOD = "period"
+_FEWEST, _FEWEST_FOR_PERIOD = 64, 32
 _BEYOND_CHANCE = 4  # as a z
 _MOST_VALUES = 2**20
 _STRETCHES = 18
@@ -164,8 +167,39 @@ def _variance_left(residuals: Any) -> Check:
     return _check("furthest local sd over the model's", sd, z, (0.75, 1.33), complaint)
 
 
+def _period_left(fit: xr.DataTree) -> Check | None:
+    (data,) = fit["observed_data"].data_vars.values()
+    order, labels = signal_axis(fit, "periods")
+    in_own_units = views.is_irregular(fit) or views.is_dated(fit)
+    x = as_numbers(labels, views.is_irregular(fit)) if in_own_units else np.arange(labels.size)
+    along = max(order[-1 if fit.attrs.get("channel_dim") else 0 :], key=data.sizes.__getitem__)
+    x = in_order(fit, xr.DataArray(x, dims=along).broadcast_like(data.drop_vars(data.coords)))[0]
+    if "posterior" in fit.children:
+        residuals = of_draws(fit)
+    else:
+        estimate = fit["estimate"].to_dataset()[fit.attrs["point_estimate"]]
+        residuals = in_order(fit, data) - in_order(fit, estimate)
+        residuals /= residuals.std() or 1
+    if (line := strongest_line(residuals, np.abs(x - x[0]))) is None:
+        return None
+    text = views.period_text(fit, line.period)
+    wanted = repr(text) if views.is_dated(fit) else text
+    complaint = (
+        f"A period of {text} is left in the residuals, so a season is taken for noise. "
+        f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}"
+        f"{'' if fit.attrs['model'] in ('stack', 'structural') else ', with no model named'}."
+    )
+    return _check("share of the strongest period", line.share, line.z, (0, 0.05), complaint)
+
+
+def _is_rough(fit: xr.DataTree) -> bool:
+    """Whether the signal may be rough everywhere, so that differences of the data are not noise."""
+    by_structural = members.STRUCTURAL in (fit.attrs["model"], *members.of(fit))
+    return by_structural or seasons.has_season(fit)
+
+
 def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
-    if views.has_noise(fit):
+    if views.has_noise(fit) or _is_rough(fit):
         residuals = of_draws(fit)
         return {
             "autocorrelation": _correlation_left(residuals),
@@ -194,6 +228,9 @@ def check_noise(fit: xr.DataTree) -> dict[str, Check]:
     if views.is_curves(fit):
         return {}
     (data,) = fit["observed_data"].data_vars.values()
-    if (y := in_order(fit, data)[0]).size < _FEWEST or not np.ptp(y):
+    if (y := in_order(fit, data)[0]).size < _FEWEST_FOR_PERIOD or not np.ptp(y):
         return {}
-    return {name: check for name, check in _checks(fit, y).items() if check}
+    checks = _checks(fit, y) if y.size >= _FEWEST else {}
+    if views.is_signal(fit):
+        checks[PERIOD] = _period_left(fit)
+    return {name: check for name, check in checks.items() if check}

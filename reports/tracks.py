@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslet.reports import views
+from bayeslet.reports import members, seasons, views
 
 _MOST_DRAWS = 1000
 _MOST_CORRELATION = 0.95
@@ -35,13 +35,14 @@ class _Data(NamedTuple):
     correlation: Any = _ZERO  # the least that the noise has
 
 
-def _as_numbers(labels: pd.Index) -> Any:
-    """Labels that are not numbers or times count 0, 1, 2 and so on."""
+def as_numbers(labels: pd.Index, irregular: bool) -> Any:
+    """Dates count in days. Labels that are no positions, or out of order, count 0, 1, 2 and so on."""
+    x = counted = np.arange(float(labels.size))
     if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) and not labels.hasnans:
-        return np.asarray((labels - labels[0]) / pd.Timedelta(days=1))
-    if labels.dtype.kind in "iuf":
-        return np.asarray(labels, float)
-    return np.arange(float(labels.size))
+        x = np.asarray((labels - labels[0]) / pd.Timedelta(days=1))
+    elif labels.dtype.kind in "iuf":
+        x = np.asarray(labels, float)
+    return x if irregular or (np.diff(x) > 0).all() or (np.diff(x) < 0).all() else counted
 
 
 def _correlation(residuals: Any, least: float) -> float:
@@ -52,10 +53,7 @@ def _correlation(residuals: Any, least: float) -> float:
 
 def _track(name: Any, draws: Any, data: _Data, labels: pd.Index, irregular: bool) -> Track:
     """Repeats at a position become their weighted mean."""
-    x = _as_numbers(labels)
-    if not (irregular or (np.diff(x) > 0).all() or (np.diff(x) < 0).all()):
-        x = np.arange(float(x.size))
-    x, first, which = np.unique(x, return_index=True, return_inverse=True)
+    x, first, which = np.unique(as_numbers(labels, irregular), True, True)
     seen = ~np.isnan(data.y)
     typical = np.median(data.sd[seen]) or 1.0
     weight = np.maximum(data.sd[seen] / typical, 1e-6) ** -2
@@ -105,19 +103,35 @@ def _data(fit: xr.DataTree) -> _Data:
     )
 
 
-def tracks(fit: xr.DataTree, most: int | None = None) -> Iterator[Track]:
-    """The first `most` of a fit's signals, each with up to a thousand draws."""
+def signal_axis(fit: xr.DataTree, wanted: str) -> tuple[list[Any], pd.Index]:
+    """The estimate's dimensions, with any channels or effects first; and the signals' labels."""
     split, mean = views.curve_dim(fit), fit["estimate"].to_dataset()["mean"]
     dims = [dim for dim in mean.dims if dim != split]
     along = max(dims, key=mean.sizes.__getitem__)
     if np.prod([mean.sizes[dim] for dim in dims]) > mean.sizes[along]:
-        raise ValueError(f"changes and peaks are found in signals, not data of shape {mean.shape}")
+        raise ValueError(f"{wanted} are found in signals, not data of shape {mean.shape}")
     labels = mean["x" if views.is_irregular(fit) else along].to_index()
+    return [split] * bool(split) + dims, labels
+
+
+def tracks(fit: xr.DataTree, most: int | None, component: str, jumping: bool) -> Iterator[Track]:
+    """The first `most` of a fit's signals, or their trends, each with up to a thousand draws.
+
+    With `jumping`, a stack gives only the draws of those members that can jump, if it has any.
+    """
+    split, mean = views.curve_dim(fit), fit["estimate"].to_dataset()["mean"]
+    order, labels = signal_axis(fit, "changes and peaks")
     names = mean[split].to_index() if split else [None]
-    order, shape = [split] * bool(split) + dims, (len(names), labels.size)
+    shape, found = (len(names), labels.size), _data(fit)
+    if component == seasons.TREND:
+        found = _Data(*seasons.adjusted(fit, found.y, found.sd), *found[2:])
     sizes = {dim: mean.sizes[dim] for dim in order}
-    data = [variable.set_dims(sizes).values.reshape(shape) for variable in _data(fit)]
-    draws = views.adjusted_draws(fit, order, _MOST_DRAWS).reshape(-1, *shape)
+    data = [variable.set_dims(sizes).values.reshape(shape) for variable in found]
+    can_jump = members.can_jump(fit) if jumping else np.ones((len(names), 1, 1), bool)
+    draws = None
     for k, name in enumerate(names[:most]):
+        if draws is None or not can_jump.all():
+            rows = views.spread_rows(fit, _MOST_DRAWS, can_jump[k % len(can_jump)])
+            draws = seasons.draws_of(fit, component, order, rows).reshape(-1, *shape)
         own = _Data(*(values[k] for values in data))
         yield _track(name, draws[:, k], own, labels, views.is_irregular(fit))

@@ -54,16 +54,26 @@ def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     return found.squeeze(single if set(grid) - set(single) else set(single) - {grid[0]}, drop=True)
 
 
-def adjusted_draws(fit: xr.DataTree, dims: Sequence[Any], most: int | None = None) -> Any:
-    """At `most` so many draws of f, evenly spread and indexed (draw, *dims).
+def spread_rows(fit: xr.DataTree, most: int, among: Any = True) -> Any:
+    """At `most` so many of the draws that are marked, evenly spread, and counted through chains."""
+    shape = fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]
+    rows = np.flatnonzero(np.broadcast_to(among, shape))
+    return rows[np.linspace(0, rows.size - 1, min(most, rows.size)).astype(int)]
+
+
+def some_draws(variable: xr.DataArray, dims: Sequence[Any], rows: Any) -> Any:
+    """Indexed (draw, *dims)."""
+    draws = variable.transpose("chain", "draw", *dims).values
+    return draws.reshape(-1, *draws.shape[2:])[rows]
+
+
+def adjusted_draws(fit: xr.DataTree, dims: Sequence[Any], rows: Any = slice(None)) -> Any:
+    """Draws of f, indexed (draw, *dims).
 
     They follow the estimate's mended ends, and a mixture's narrowing. A fixed factor on the band
     holds only point by point, and would make the intervals of jumps and peaks too narrow.
     """
-    f = fit["posterior"].to_dataset()["f"].transpose("chain", "draw", *dims).values
-    f = f.reshape(-1, *f.shape[2:])
-    if most is not None and len(f) > most:
-        f = f[np.linspace(0, len(f) - 1, most).astype(int)]
+    f = some_draws(fit["posterior"].to_dataset()["f"], dims, rows)
     estimate = fit["estimate"].to_dataset().transpose(*dims)
     if "adjusted_sd" not in estimate:
         return f
@@ -107,6 +117,20 @@ def abscissa(line: xr.Dataset) -> tuple[str, Any]:
     if getattr(labels, "tz", None) is not None:  # the clock's time is shown
         return f"{dim} ({labels.tz})", labels.tz_localize(None).to_numpy()
     return str(dim), labels.to_numpy() if labels.dtype.kind in "iufM" else np.arange(labels.size)
+
+
+def is_dated(fit: xr.DataTree) -> bool:
+    return abscissa(lines(fit)[0][1])[1].dtype.kind == "M"
+
+
+def period_text(fit: xr.DataTree, period: float) -> str:
+    """A period in the units of a signal's positions, which for dates are days."""
+    if not is_dated(fit):
+        return f"{period:.4g}"
+    for unit, days in (("year", 365.25), ("day", 1), ("hour", 1 / 24), ("second", 1 / 86400)):
+        if (count := float(f"{period / days:.3g}")) >= 1 or unit == "second":
+            break
+    return f"{count:g} {unit}{'s' * (count != 1)}"
 
 
 def plane(fit: xr.DataTree, **more: xr.DataArray) -> tuple[xr.Dataset, str]:

@@ -45,6 +45,10 @@ def denoise(
     band: Annotated[
         bool, typer.Option("--band", help="Add the 95% band to a table, as `lower` and `upper`.")
     ] = False,
+    period: options.Period = None,
+    component: Annotated[
+        str | None, typer.Option(help="trend, for seasonally adjusted values; or season.")
+    ] = None,
     data: options.Data,
     reading: options.Reading,
     seed: options.Seed = None,
@@ -54,6 +58,7 @@ def denoise(
     """Write the estimate alone. A table keeps its columns and gains `estimate`."""
     shared = options.job_of(data, reading, memory)
     job = partial(shared.denoise, name=model, options=options.parsed(settings), band=band)
+    job = partial(job, component=component, **options.period_keyword(period))
     if len(paths) == 1 and (output.suffix == ".zarr" or not output.is_dir()):
         check_paths(paths, None if output == STANDARD else output)
         with batch.cluster(scheduler):

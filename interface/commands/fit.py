@@ -14,6 +14,7 @@ def fit(
     report: options.Report = None,
     model: options.ModelName = None,
     settings: options.Settings = None,
+    period: options.Period = None,
     data: options.Data,
     reading: options.Reading,
     seed: options.Seed = None,
@@ -27,7 +28,7 @@ def fit(
     check_paths([path], output, report)
     source = job.read(path)
     chosen = job.model(model, model_options, source)
-    keywords = job.keywords(source) | sampling._asdict()
+    keywords = job.keywords(source) | sampling._asdict() | options.period_keyword(period)
     result = bayeslet.fit(source.values, chosen, seed=seed, check=False, **keywords)
     result.attrs["data_name"] = source.name or path.stem
     save_fit(result, output)

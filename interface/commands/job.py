@@ -17,6 +17,8 @@ from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables.table import Table
 from bayeslet.models.core.catalogue import make_model, options_of
+from bayeslet.models.core.checks import check_choice
+from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.patches import Patches
@@ -121,8 +123,15 @@ class Job:
             if data is not source:
                 estimate = np.asarray(estimate).reshape(source.values.shape)
             return Result(source, estimate)
-        found = fit(data.values, model, **keywords)["estimate"]
-        estimate = found["mean" if model is None else model.point_estimate].values
+        if (component := keywords.pop("component", None)) is not None:
+            check_choice("component", component, *COMPONENTS)
+        result = fit(data.values, model, **keywords)
+        found, name = result["estimate"].to_dataset(), result.attrs["point_estimate"]
+        if component is not None:
+            if "components" not in result.children:
+                raise ValueError("--component needs a season: give --period, or name no model")
+            found, name = result["components"].to_dataset().sel(component=component), "mean"
+        estimate = found[name].values
         return Result(source, estimate, (found["lower"].values, found["upper"].values))
 
     def denoise(

@@ -28,6 +28,13 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="An option of the model; may be repeated."),
 ]
+Period = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PERIOD[,PERIOD]",
+        help="A number, a duration such as 7D or 1year, auto or none. Default: auto without --model.",
+    ),
+]
 Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]
 Memory = Annotated[float, typer.Option(help="The memory budget in GB.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")]
@@ -109,6 +116,16 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
             raise ValueError(f"--set takes OPTION=VALUE, not {setting!r}")
         options[option.strip().replace("-", "_")] = _value(text.strip())
     return options
+
+
+def period_keyword(given: list[str] | None) -> dict[str, Any]:
+    """It is empty if the option was left out."""
+    if not given:
+        return {}
+    periods = [period.strip() for text in given for period in text.split(",")]
+    if len(periods) > 1:
+        return {"period": periods}
+    return {"period": None if periods[0].lower() == "none" else periods[0]}
 
 
 def job_of(data: Data, reading: Reading, memory: float) -> Job:

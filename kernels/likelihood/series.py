@@ -39,7 +39,7 @@ class Series(NamedTuple):
     outliers: bool
     correlated: bool
     learns_correlation: bool
-    origin: float  # proportional noise grows with |origin + unit g|
+    origin: Floats  # proportional noise grows with |origin + unit g|
     unit: float
     callback: int = 0  # the address of the true log likelihood, if the rest only approximates it
 
@@ -63,6 +63,12 @@ class Terms(NamedTuple):
     extra: Floats
 
 
+def structure(series: Series) -> bool | None:
+    """None for white noise, else True. Numba leaves out a branch only for an argument of None."""
+    white = series.family in (FIXED, LEVEL) and not (series.outliers or series.correlated)
+    return None if white else True
+
+
 @inlined
 def rung_height(rung: int, phase: float) -> float:
     """The log variance on a rung."""
@@ -70,8 +76,13 @@ def rung_height(rung: int, phase: float) -> float:
 
 
 @inlined
-def log_size(series: Series, signal: float) -> float:
-    return log(abs(series.origin + series.unit * signal) + 1e-100)
+def size_at(series: Series, i: Any, signal: float) -> float:
+    return series.origin[i] + series.unit * signal
+
+
+@inlined
+def log_size(series: Series, i: Any, signal: float) -> float:
+    return log(abs(size_at(series, i, signal)) + 1e-100)
 
 
 @inlined
@@ -109,7 +120,7 @@ def fill_levels(series: Series, state: State, signal: Floats, out: Floats) -> No
     elif series.family == PROPORTIONAL:
         floor, gain, power = found[FLOOR], found[GAIN], found[POWER]
         for i in range(out.size):
-            out[i] = floor + gain * exp(power * log_size(series, signal[i]))
+            out[i] = floor + gain * exp(power * log_size(series, i, signal[i]))
     else:
         for i in range(out.size):
             out[i] = found[VARIANCE]
@@ -166,9 +177,9 @@ def log_likelihood(
     if series.family == PROPORTIONAL:
         floor, gain, power = found[FLOOR], found[GAIN], found[POWER]
         if first == 0 < stop:
-            level = floor + gain * exp(power * log_size(series, signal[0]))
+            level = floor + gain * exp(power * log_size(series, np.uint64(0), signal[0]))
             total, first = _log_normal(terms, signal, np.uint64(0), np.uint64(0), level), 1
         for i in range(np.uint64(first), np.uint64(stop)):
-            level = floor + gain * exp(power * log_size(series, signal[i]))
+            level = floor + gain * exp(power * log_size(series, i, signal[i]))
             total += _log_normal(terms, signal, i, i - np.uint64(1), level)
     return total

@@ -76,7 +76,7 @@ def update_noise(series: Series, state: State, signal: Floats, rng: np.random.Ge
         update_ladder(work, state, np.empty((count + 1, RUNGS + 2)), rng)
     elif family == PROPORTIONAL:
         for i in range(count):
-            level[i] = log_size(series, signal[i])
+            level[i] = log_size(series, i, signal[i])
         update_growth(work, level, state, rng)
 
 

@@ -5,14 +5,8 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import kernel, routine
 from bayeslet.kernels.likelihood.scalars import update_variance
-from bayeslet.kernels.likelihood.series import FIXED, LEVEL, VARIANCE, Series, State
+from bayeslet.kernels.likelihood.series import LEVEL, VARIANCE, Series, State
 from bayeslet.kernels.likelihood.working import Likelihood
-
-
-def structure(series: Series) -> bool | None:
-    """None for white noise, else True. Numba leaves out a branch only for an argument of None."""
-    white = series.family in (FIXED, LEVEL) and not (series.outliers or series.correlated)
-    return None if white else True
 
 
 @routine

@@ -7,7 +7,7 @@ mixing depends on the anchor.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,17 @@ from bayeslet.kernels.likelihood.series import (
     POISSON,
     POWER,
     PROPORTIONAL,
+    VARIANCE,
     Series,
     State,
     Terms,
     fill_levels,
     fill_terms,
     log_likelihood,
-    log_size,
+    size_at,
+    structure,
 )
-from bayeslet.kernels.special.elementary import exp
+from bayeslet.kernels.special.elementary import exp, log
 
 _VAGUE = 0.5  # the sd of a log mean from which its long lower tail needs proposals of its own
 
@@ -89,14 +91,12 @@ def _approximate_proportional(out: Likelihood, anchor: Anchor, rng: np.random.Ge
     last, pull, choice = out.value.size - 1, 0.0, rng.random()
     matched, radius = choice < 0.5, int(max(8.0 * choice - 5.0, 0.0))
     for i in range(last, -1, -1):
-        size = series.origin + series.unit * anchor.mean[i]
-        outer = anchor.mean[i] + math.copysign(0.5 * anchor.sd[i], size)
+        size = size_at(series, i, anchor.mean[i])
+        outer = abs(size) + 0.5 * series.unit * anchor.sd[i]
         for near in range(max(i - radius, 0), min(i + radius, last) + 1):
-            if abs(series.origin + series.unit * anchor.mean[near]) > 1.5 * abs(
-                series.origin + series.unit * outer
-            ):
-                outer = anchor.mean[near]
-        grown = found[GAIN] * exp(found[POWER] * log_size(series, outer))
+            beside = abs(size_at(series, near, anchor.mean[near]))
+            outer = beside if beside > 1.5 * outer else outer
+        grown = found[GAIN] * exp(found[POWER] * log(outer + 1e-100))
         variance = terms.factor[i] * (found[FLOOR] + grown) + terms.extra[i]
         reach = size + math.copysign(series.unit * anchor.sd[i] + 1e-100, size)
         slope = terms.factor[i] * grown * found[POWER] * series.unit / (reach * variance)
@@ -147,3 +147,44 @@ def remainder(found: Likelihood, signal: Floats, first: int, stop: int) -> float
         total += 0.5 * (error - found.carry[first + i] * before) ** 2 / variance[i]
         before = error
     return total
+
+
+@kernel
+def whole_remainder(found: Likelihood, signal: Floats) -> float:
+    first: Any = np.int64(0)  # for a literal, Numba would compile `remainder` again
+    return remainder(found, signal, first, signal.size)
+
+
+def working_likelihood(
+    series: Series, state: State, anchor: Anchor, rng: np.random.Generator
+) -> Likelihood:
+    """For a sampler in Python. White noise is spared the compiling of the other kinds."""
+    if structure(series):
+        found = new_likelihood(series, state)
+        refresh(found, anchor, rng)
+        return found
+    zeros, factor = np.zeros(series.value.size), series.scale**2
+    terms = Terms(series.value, zeros, factor, zeros)
+    return Likelihood(
+        series, state, terms, series.value, zeros, factor * state.parameters[VARIANCE]
+    )
+
+
+@kernel
+def add_auxiliary_data(
+    value: Floats,
+    carry: Floats,
+    variance: Floats,
+    signal: Floats,
+    strength: float,
+    rng: np.random.Generator,
+) -> None:
+    """Add to a working likelihood data about the current signal, so many times as precise.
+
+    The signal then moves little, so that a move of the whole series can still be accepted.
+    """
+    noise = 0.0
+    for i in range(signal.size):
+        noise = carry[i] * noise + math.sqrt(strength * variance[i]) * rng.standard_normal()
+        value[i] = signal[i] + (value[i] - signal[i] + noise) / (1.0 + strength)
+        variance[i] /= 1.0 + strength

@@ -1,6 +1,5 @@
 """Sweeps of the trend model's sampler, under any noise."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from bayeslet.kernels.likelihood.update import Noise, update_noise
 from bayeslet.kernels.likelihood.white import refresh_white, update_white
 from bayeslet.kernels.likelihood.working import (
     Likelihood,
+    add_auxiliary_data,
     new_likelihood,
     refresh,
     remainder,
@@ -52,21 +52,6 @@ def _copy_window(source: State, target: State, start: int, stop: int) -> None:
         for t in range(start, stop + 1):
             target.states[t, k] = source.states[t, k]
     target.log_start[0], target.log_start[1] = source.log_start[0], source.log_start[1]
-
-
-@routine
-def _add_auxiliary_data(chain: Chain, signal: Floats, strength: float, rng: Generator) -> None:
-    """Add auxiliary data about the current signal, so many times as precise as the real ones.
-
-    The signal then moves little, so that a move of the whole series can still be accepted.
-    """
-    noise = 0.0
-    for i in range(signal.size):
-        noise = (
-            chain.carry[i] * noise + math.sqrt(strength * chain.variance[i]) * rng.standard_normal()
-        )
-        chain.value[i] = signal[i] + (chain.value[i] - signal[i] + noise) / (1.0 + strength)
-        chain.variance[i] /= 1.0 + strength
 
 
 @inlined
@@ -143,7 +128,8 @@ def update_signal(
     correct = correct and not is_gaussian(found.series)
     length, origin = size, 0
     if correct and rng.random() < 0.3:
-        _add_auxiliary_data(chain, signal, 1.5 * _MOST_DAMPING ** rng.random(), rng)
+        strength = 1.5 * _MOST_DAMPING ** rng.random()
+        add_auxiliary_data(value, found.carry, variance, signal, strength, rng)
     elif correct:
         widest = min(size + _NARROWEST, _WIDEST)
         length = int(_NARROWEST * (widest / _NARROWEST) ** min(0.2 + 1.3 * rng.random(), 1.0))

@@ -45,7 +45,7 @@ def calibrated(
             bound, inner = edge.flat[margin.cells], mean.flat[margin.cells]
             wanted = normal_band(margin.mean, margin.sd, probability)[name]
             wanted = outer(wanted, inner + _LEAST_SIDE * (bound - inner))
-            edge.flat[margin.cells] = bound + margin.share * (wanted - bound)
+            edge.flat[margin.cells] = bound + margin.concerns * margin.share * (wanted - bound)
     return band
 
 

@@ -13,6 +13,7 @@ from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.measuring.ends import LONGEST, fit_end
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Estimate, Posterior, normal_band
+from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.fitting.mixture import mixed_estimate
 
 _FEWEST = 16  # observed values
@@ -32,6 +33,7 @@ class Margin(NamedTuple):
     share: Floats  # of the end's fit: 1 at the end, falling to 0
     mean: Floats  # in the data's units
     sd: Floats
+    concerns: float = 1.0  # the weight of the members that cannot forecast, and so need it
 
 
 def has_ends(data: Observations) -> bool:
@@ -67,6 +69,16 @@ def margins(data: Observations) -> list[Margin]:
         return []
     cells = np.arange(data.standardised.size)
     return [_margin(data, cells), _margin(data, cells[::-1])]
+
+
+def in_signal(margin: Margin, season: SeasonFit | None, share: float) -> Margin:
+    """A margin of the trend with the season added, for a mixture of which it concerns a `share`."""
+    margin = margin._replace(concerns=share)
+    if season is None:
+        return margin
+    total = season.mapped(lambda by_period: by_period[..., margin.cells].sum(axis=-2))
+    spread = 0 if total.draws is None else total.draws.std(axis=(0, 1))
+    return margin._replace(mean=margin.mean + total.mean, sd=np.hypot(margin.sd, spread))
 
 
 def faded(estimate: Estimate, ends: list[Margin], probability: float) -> Estimate:

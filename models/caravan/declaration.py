@@ -43,7 +43,7 @@ def declare_details(sampler: CaravanSampler | WeightedCaravan) -> Any:
 def declare(sampler: CaravanSampler | WeightedCaravan) -> pm.Model:
     with pm.Model(coords=frame_coords(sampler.frame), model=None) as model:
         beta = pm.Deterministic("beta", declare_details(sampler), dims="coefficient")
-        if sampler.frame.data.noise.kinds:
+        if sampler.frame.data.by_sample:
             ridge = cast(WeightedCaravan, sampler).layout.ridge[sampler.frame.basis.level_of()]
             pm.Potential("ridge", -0.5 * (ridge * beta**2).sum())
         declare_signal(sampler, beta)

@@ -42,6 +42,17 @@ class WeightedCaravan(WeightedSampler):
             *fixed, walker.own.state, walker.own.coefficients, walker.noise, sweeps, rng
         )
 
+    def _sds(self, state: sweep.State) -> Floats:
+        return np.exp(np.minimum(state.log_chain + state.log_local, 300) / 2)
+
+    def roots(self, own: _Own) -> Floats:
+        sds, ridge = self._sds(own.state), self.layout.ridge[self.frame.basis.level_of()]
+        return (sds / np.sqrt(1 + ridge * sds**2))[:, None, None]
+
+    def moved(self, own: _Own) -> None:
+        details = own.coefficients[: self.frame.basis.size, 0]
+        own.state.standardised[:] = details / np.maximum(self._sds(own.state), 1e-300)
+
     def record(self, walker: Walker) -> dict[str, Labelled]:
         state = walker.own.state
         return {
@@ -56,5 +67,5 @@ class WeightedCaravan(WeightedSampler):
         state, (details, scaling) = walker.own.state, self.split(walker)
         for name, field in zip(STATE, state, strict=True):
             field[:] = variables[name]
-        details[:, 0] = state.standardised * np.exp((state.log_chain + state.log_local) / 2)
+        details[:, 0] = state.standardised * self._sds(state)
         scaling[:] = variables["coarse"]

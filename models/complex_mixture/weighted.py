@@ -32,6 +32,12 @@ class WeightedComplex(WeightedSampler):
             self.columns, self.prior, self.scaling_variance, walker.own, walker.noise, sweeps, rng
         )
 
+    def roots(self, own: State) -> Floats:
+        real, slope, rest = own.shape[:, self.frame.basis.level_of()]
+        mixing = own.mixing * (own.coefficients[: own.mixing.size, 0] != 0)
+        first, second = np.sqrt(mixing * [real, rest])
+        return np.moveaxis([[first, 0 * first], [slope * first, second]], -1, 0)
+
     def record(self, walker: Walker) -> dict[str, Labelled]:
         return hyperparameters(walker.own.weight, *walker.own.shape)
 

@@ -62,6 +62,10 @@ class MarkovSampler[State](ABC):
         """The noise's parameters, as a `Kind` records them."""
         return {}
 
+    def seasons(self, state: State) -> Floats | None:
+        """Each period's share of the `signal`, indexed (period, cell), if there is a season."""
+        return None
+
     def log_likelihood(self, state: State) -> float:
         """Or any other measure of fit that helps to judge the chains."""
         return float(self.data.log_likelihood(self.signal(state)))

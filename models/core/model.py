@@ -68,7 +68,14 @@ class Model(Buildable, ABC):
     sees_past_ends: Any = False
     """Whether the basis reaches beyond a signal's ends, which `adjusting.ends` then puts right."""
 
+    takes_season: Any = False
+    """Whether `infer` fits the season of data that have one."""
+
+    forecasts: ClassVar[bool] = False
+    """Whether the model's own draws are of use beyond the first and the last value."""
+
     # What a model does unless it offers these as options.
+    scale: Any = "values"
     estimator: Any = "mean"
     transform: Any = "dwt"
     noise_by_level: Any = False
@@ -77,6 +84,10 @@ class Model(Buildable, ABC):
     def noise_model(self) -> str:
         """``white``, ``correlated`` or ``poisson``."""
         return "correlated" if self.noise_by_level else "white"
+
+    @property
+    def takes_gaps(self) -> bool:
+        return self.transform == "dwt" and not self.noise_by_level
 
     @property
     def point_estimate(self) -> str:
@@ -105,6 +116,13 @@ class Model(Buildable, ABC):
         for kind in kinds:
             if not self.takes(kind, bool(signal)):
                 raise ValueError(_refusal(self.name, kind, bool(signal)))
+
+    def require_season(self) -> None:
+        if not self.takes_season:
+            raise ValueError(
+                f"{self.name} cannot take a period with these options: use structural, trend, "
+                "caravan, spike-slab or complex-mixture, or name no model"
+            )
 
     def adapted(self, request: Request) -> tuple["Model", Request]:
         """A model with its own option for a kind of noise sets it, and leaves white noise."""

@@ -12,6 +12,7 @@ from bayeslet.kernels.measuring.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.measuring.noise import finest_coefficients, mad, median
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.models.core.checks import check_choice, check_number
+from bayeslet.models.core.season import Season
 from bayeslet.models.noise.structured import Samples, Structured
 from bayeslet.models.noise.white import Known, White
 
@@ -48,6 +49,12 @@ class Observations:
     """Where values sit on a constant, as in a mask or at a ceiling, if enough of them do."""
     sigma_held: bool = False
     """Whether σ counts as known only because sampling it would go wrong."""
+    times: Floats | None = None
+    """Of a signal's cells, in typical steps, if they are not simply 0, 1, 2 and so on."""
+    season: Season = Season()  # noqa: RUF009
+    """What repeats. With one, the data have `samples`, and `standardised` is seasonally adjusted."""
+    rough_weights: Floats | None = None
+    """A first guess at the weights of the season's columns."""
 
     @cached_property
     def noise(self) -> White:
@@ -75,6 +82,15 @@ class Observations:
     @property
     def is_signal(self) -> bool:
         return self.standardised.size == max(self.standardised.shape)
+
+    @property
+    def cell_times(self) -> Floats:
+        return np.arange(float(self.standardised.size)) if self.times is None else self.times
+
+    @property
+    def by_sample(self) -> bool:
+        """Whether a wavelet model must take the values one by one, and not their coefficients."""
+        return bool(self.noise.kinds or self.season)
 
     @property
     def counted(self) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.posterior import Estimate, Labelled, Posterior
 
 
@@ -13,6 +14,8 @@ class Outcome:
     adjustments: dict[str, str] = field(default_factory=dict)  # a line on each, by its name
     grid: tuple[Any, Estimate] | None = None  # positions and estimate, for irregular data
     by_sample: dict[str, Labelled] = field(default_factory=dict)  # what follows from the noise
+    continued: Floats | None = None  # the draws, if they were carried on beyond the data's ends
+    components: dict[str, Labelled] = field(default_factory=dict)  # dims before the data's
     flat: Any = None  # where values sit on a constant, and so say nothing of the noise
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.season import SeasonFit
 
 type Labelled = tuple[tuple[str, ...], Any]
 """Dimension names and values."""
@@ -52,6 +53,7 @@ class Member(NamedTuple):
     posterior: "Posterior"
     weight: float
     sees_past_ends: bool
+    forecasts: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Posterior:
     log_marginal_likelihood: float | None = None
     noise: NoiseFit | None = None
     given: Observations | None = None  # the data, if their noise was estimated first and then held
+    season: SeasonFit | None = None
     members: Mapping[str, Member] = field(default_factory=dict)
     diagnostics: Diagnostics = Diagnostics()  # noqa: RUF009
 

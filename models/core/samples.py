@@ -33,7 +33,7 @@ class Sites(NamedTuple):
     uneven: Floats | None = None  # the cells' positions, if they form no grid
 
 
-def _cell_means(samples: Samples, mass: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+def cell_means(samples: Samples, mass: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The mean of y in each cell under these weights, filled across gaps; and their sum."""
     seen, size = ~np.isnan(samples.y), int(np.prod(shape))
     weight = np.bincount(samples.cell[seen], mass[seen], size).reshape(shape)
@@ -51,7 +51,7 @@ def _of_counts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Obse
     rate, unit = total / exposure[seen].sum(), np.sqrt(seen.sum() / total)
     extra = min(total / seen.sum(), 0.5) * exposure / exposure[seen].mean()
     rates = samples._replace(y=(samples.y + extra) / exposure)
-    means, weight = _cell_means(rates, exposure / exposure[seen].mean(), shape)
+    means, weight = cell_means(rates, exposure / exposure[seen].mean(), shape)
     log_rates = np.log(means / rate)
     if "negative-binomial" in samples.kinds:
         unit = max(unit, mad(observed_contrasts(log_rates, weight)))
@@ -77,7 +77,7 @@ def observe_samples(
     centred = samples._replace(y=samples.y - centre)
     flat, held = None, False
     if request.sigma is None:
-        means, weight = _cell_means(centred, np.ones(y.size), shape)
+        means, weight = cell_means(centred, np.ones(y.size), shape)
         constant = flat_values(means, weight)
         unit = estimate_sigma(means, centre, weight, constant, sites.uneven)
         if _ONE_LEVEL.issuperset(request.kinds):
@@ -94,7 +94,7 @@ def observe_samples(
         unit = checked_sigma(given, centred.y[seen])
         sd = np.broadcast_to(np.asarray(request.sigma, float), y.shape).ravel()
         samples = samples._replace(scale=sd)
-        means, weight = _cell_means(centred, (unit / sd) ** 2, shape)
+        means, weight = cell_means(centred, (unit / sd) ** 2, shape)
     known = request.sigma is not None or held
     data = Observations(means / unit, centre, unit, periodic, known, weight, samples, sites.uneven)
     return replace(data, flat=flat, sigma_held=held)
@@ -106,7 +106,7 @@ def with_samples(data: Observations, samples: Samples) -> Observations:
     if samples.counted:
         return replace(_of_counts(samples, shape, data.periodic), positions=data.positions)
     centred = samples._replace(y=samples.y - data.centre)
-    means, weight = _cell_means(centred, (data.sigma / np.asarray(samples.scale)) ** 2, shape)
+    means, weight = cell_means(centred, (data.sigma / np.asarray(samples.scale)) ** 2, shape)
     changed: dict[str, Any] = {"weight": weight, "samples": samples, "sigma_known": True}
     return replace(data, standardised=means / data.sigma, **changed)
 

@@ -1,16 +1,16 @@
 """The base of samplers of a signal under any noise."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.likelihood.series import PROPORTIONAL
+from bayeslet.kernels.likelihood.series import PROPORTIONAL, structure
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
-from bayeslet.kernels.likelihood.white import structure, update_white
+from bayeslet.kernels.likelihood.white import update_white
 from bayeslet.kernels.likelihood.working import Anchor
 from bayeslet.models.core.markov import Findings, MarkovSampler, Point
 from bayeslet.models.core.observations import Observations
@@ -42,6 +42,14 @@ class Walker:
 
     own: Any  # the model's variables
     noise: Noise
+
+
+class Handover(NamedTuple):
+    """A way for a model to give up the shapes ``design @ δ``, so that a season can take them."""
+
+    left: Floats | None  # (cell, shape): the part of each that it cannot give up; None is none
+    prior: Floats  # rows [A, b]: its prior is then proportional to exp(−|b − A δ|² / 2)
+    take: Callable[[Floats], None]  # makes the change to its variables, given δ
 
 
 @dataclass(frozen=True)
@@ -83,11 +91,25 @@ class SeriesSampler(MarkovSampler[Walker]):
         """The hyperparameters that are not sampled."""
         return {}
 
+    def imitation(self, design: Floats) -> Any:
+        """What `handover` needs of a season's shapes. Only a model beside a `Seasonal` has it."""
+        raise NotImplementedError
+
+    def handover(self, own: Any, imitation: Any, rng: np.random.Generator) -> Handover:
+        raise NotImplementedError
+
+    def first_guess(self, rng: np.random.Generator) -> Floats:
+        """At the observations: a running median, whose width differs by chain, and any season."""
+        data, cell = self.data, self.data.structured.series.cell
+        smooth = running_median(data.standardised.ravel()[cell], int(2 * rng.integers(2, 5) + 1))
+        if data.season:
+            smooth += data.season.design(data.cell_times[cell]) @ np.asarray(data.rough_weights)
+        return smooth
+
     def start(self, rng: np.random.Generator) -> Walker:
-        """The noise starts from the residuals of a running median, whose width differs by chain."""
+        """The noise starts from the residuals of a `first_guess`."""
         series, state = self.data.structured.series, self.data.structured.start(rng)
-        rough = self.data.standardised.ravel()[series.cell]
-        smooth = running_median(rough, int(2 * rng.integers(2, 5) + 1))
+        smooth = self.first_guess(rng)
         update = update_noise if structure(series) else update_white
         for _ in range(_NOISE_SWEEPS):
             update(series, state, smooth, rng)
@@ -127,7 +149,7 @@ class SeriesSampler(MarkovSampler[Walker]):
 
     def findings(self, means: dict[str, Any]) -> Findings:
         return Findings(
-            self.constants() | {"sigma": ((), self.data.structured.typical_sd)},
+            {"sigma": ((), self.data.structured.typical_sd)} | self.constants(),
             {name: self.on_grid(values) for name, values in means.items() if name != "outlier"},
             self.coords(),
             means["outlier"] if "outliers" in self.data.noise.kinds else None,
@@ -145,7 +167,8 @@ class SeriesSampler(MarkovSampler[Walker]):
     @property
     def draw_size(self) -> int:
         """The noise may record a value for each observation."""
-        return self.data.standardised.size + self.data.structured.observed.size
+        parts = 1 + len(self.data.season.periods)
+        return parts * self.data.standardised.size + self.data.structured.observed.size
 
     def point_of(self, walker: Walker, rng: np.random.Generator) -> Point:
         return self.variables(walker, rng) | self.data.structured.variables(walker.noise.state)

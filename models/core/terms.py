@@ -12,6 +12,8 @@ import numpy as np
 
 from bayeslet.models.core.checks import check_choice, check_integer
 from bayeslet.models.core.observations import Observations, as_numbers
+from bayeslet.models.core.repeating import season_in, with_season
+from bayeslet.models.core.samples import observe_samples
 from bayeslet.models.noise.request import checked_request
 
 if TYPE_CHECKING:
@@ -47,15 +49,23 @@ class Buildable:
         boundary: str = "reflect",
         noise: Any = None,
         exposure: Any = None,
+        period: Any = None,
     ) -> "pm.Model":
-        """The whole model for the data `y`, as a new `pymc.Model` for `pymc.sample`."""
+        """The whole model for the data `y`, as a new `pymc.Model` for `pymc.sample`.
+
+        A `period`, or each of a list, is a number of values.
+        """
         import pymc as pm
 
         from bayeslet.models.core.labels import label_like
 
         values = as_numbers(y)
         model, request = self.adapted(checked_request(values, noise, sigma, exposure))
-        built = model.declare(model.prepare(values, request, boundary))
+        data = model.prepare(values, request, boundary)
+        if season := season_in(values, period):
+            model.require_season()
+            data = with_season(observe_samples(values, request, boundary), season)
+        built = model.declare(data)
         if pm.Model.get_context(error_if_none=False) is not None:
             warnings.warn(
                 "build makes a new model, and adds nothing to the one that is open. To add a "

@@ -76,6 +76,10 @@ class Crp(WithMarginalLikelihood, Model):
         for name in ("m", "tau"):
             object.__setattr__(self, name, check_by_level(name, getattr(self, name)))
 
+    @property
+    def takes_gaps(self) -> bool:
+        return self.noise_estimate == "mad"
+
     def takes(self, kind: str, signal: bool) -> bool:
         return kind == ERROR_BARS
 

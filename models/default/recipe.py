@@ -29,9 +29,11 @@ from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Member, Posterior
+from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.crp import Crp
-from bayeslet.models.default import pilot
+from bayeslet.models.default import pilot, structure
+from bayeslet.models.default.joining import with_joint_noise
 from bayeslet.models.default.pilot import LONG
 from bayeslet.models.fitting.mixture import (
     LEAST_WEIGHT,
@@ -42,12 +44,14 @@ from bayeslet.models.fitting.mixture import (
     mix,
 )
 from bayeslet.models.fitting.prolonging import has_mixed
+from bayeslet.models.fitting.seasons import with_season_added
 from bayeslet.models.noise.request import AUTO
 from bayeslet.models.patches.model import BYTES_WITH_BAND
 from bayeslet.models.patches.stages import is_picture
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.stein import try_out
 from bayeslet.models.scoring.weights import stacking_weights
+from bayeslet.models.structural.sampler import StructuralSampler
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 from bayeslet.models.wiener import WienerShrinkage
@@ -96,6 +100,11 @@ def fits_in_memory(length: int, memory: float) -> bool:
     return length <= LONG or BYTES_A_VALUE * length <= memory
 
 
+def is_stacked(shape: tuple[int, ...], memory: float) -> bool:
+    size = math.prod(shape)
+    return size == max(shape) and size >= SHORTEST_STACKED and fits_in_memory(size, memory)
+
+
 def model_for(
     shape: tuple[int, ...], memory: float, band: bool = False, tiled: bool = False
 ) -> str:
@@ -104,8 +113,7 @@ def model_for(
     size = math.prod(shape)
     if is_picture(shape):
         return "warp" if band and BYTES_WITH_BAND * size > memory else "patches"
-    signal = size == max(shape) and size >= SHORTEST_STACKED
-    return "stack" if signal and fits_in_memory(size, memory) and not tiled else "warp"
+    return "stack" if is_stacked(shape, memory) and not tiled else "warp"
 
 
 def _is_long(data: Observations) -> bool:
@@ -140,10 +148,10 @@ def _noise(data: Observations, run: Run) -> KnownNoise:
     return pilot.known_noise(data, run)
 
 
-def _weights(products: Floats, chosen: dict[str, Candidate]) -> dict[str, float]:
-    """Of those candidates that get any."""
+def _weights(products: Floats, chosen: dict[str, Candidate], share: float) -> dict[str, float]:
+    """Of those candidates that get any. They add up to `share`."""
     handicaps, least = zip(*(candidate.budget for candidate in chosen.values()), strict=True)
-    weights = stacking_weights(products, handicaps, least)
+    weights = share * stacking_weights(products, handicaps, np.divide(least, share).clip(max=0.5))
     return {label: float(weight) for label, weight in zip(chosen, weights, strict=True) if weight}
 
 
@@ -168,7 +176,7 @@ def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) 
     return Part(candidate.model, weight, data, own)
 
 
-def _unmixed(members: dict[str, Member], run: Run) -> list[str]:
+def _unmixed(members: dict[str, Member], share: float, run: Run) -> list[str]:
     """Those that were prolonged in vain, unless they are most of the stack."""
     if run.schedule.patience is None:
         return []
@@ -177,8 +185,8 @@ def _unmixed(members: dict[str, Member], run: Run) -> list[str]:
         for label, member in members.items()
         if not has_mixed(member.posterior.diagnostics.convergence, OF_A_MEMBER)
     }
-    share = sum(unmixed.values()) / sum(member.weight for member in members.values())
-    return list(unmixed) if share <= 1 - LEAST_LEFT else []
+    total = 1 - share + sum(member.weight for member in members.values())
+    return list(unmixed) if sum(unmixed.values()) / total <= 1 - LEAST_LEFT else []
 
 
 def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Posterior:
@@ -189,7 +197,12 @@ def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Po
         warp = Warp(shifts=0).infer(data, run.share(0).brief(chains=1, tune=0, draws=1))
     statistics = dict(mixture.sample_stats)
     if "lp" in warp.sample_stats:
-        standardised = (np.asarray(mixture.draws) - data.centre) / data.sigma
+        trend = np.asarray(mixture.draws)
+        if mixture.season is not None:
+            trend = mixture.season.added_to(
+                trend, -mixture.season.mean.sum(0).reshape(trend.shape[2:])
+            )
+        standardised = (trend - data.centre) / data.sigma
         statistics["lp"] = (), data.log_likelihood(standardised)
     return replace(
         mixture,
@@ -199,37 +212,84 @@ def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Po
     )
 
 
-def infer(data: Observations, run: Run) -> Posterior:
-    """The posterior of the stack that was given no members."""
+class _Shapes(NamedTuple):
+    """The candidates that got weight."""
+
+    members: dict[str, Member]
+    noise: KnownNoise
+    diagnostics: Diagnostics = Diagnostics()  # noqa: RUF009
+
+
+def _fit_candidates(data: Observations, share: float, run: Run) -> _Shapes:
+    """Steps 5 to 8, for data without a season. Together they have this `share` of the weight."""
     noise = _noise(data, run.share(0.05))
     chosen = candidates(data)
     models = [candidate.model for candidate in chosen.values()]
 
     if data.is_signal and not _is_long(data) and not data.counted:
-        share = run.share(0.95 if run.estimate_only else 0.15)
-        trial = try_out(models, noise.data, share.brief(1, BRIEF_TUNE, BRIEF_DRAWS))
-        weights = _weights(trial.products, chosen)
+        brief = run.share(0.95 if run.estimate_only else 0.15).brief(1, BRIEF_TUNE, BRIEF_DRAWS)
+        trial = try_out(models, noise.data, brief)
+        weights = _weights(trial.products, chosen, share)
         if run.estimate_only:
-            brief = dict(zip(chosen, trial.posteriors, strict=True))
+            tried = dict(zip(chosen, trial.posteriors, strict=True))
             members = {
-                label: Member(brief[label], weight, chosen[label].model.sees_past_ends)
+                label: Member(tried[label], weight, chosen[label].model.sees_past_ends)
                 for label, weight in weights.items()
             }
-            return noise.noted_in(mix(members, list(chosen), data, run, Diagnostics()))
+            return _Shapes(members, noise)
     else:  # Stein's estimate needs Gaussian noise, and more fits than large data can afford
         products = error_products(models, data, run.share(0.15), noise)
-        weights = _weights(products, chosen)
+        weights = _weights(products, chosen, share)
 
     rest = run.share(0.8)
     parts = {label: _in_full(chosen[label], w, noise.data, rest) for label, w in weights.items()}
     members, interrupted = fit_members(parts, run)
     notes = []
-    for label in _unmixed(members, run):
+    for label in _unmixed(members, share, run):
         del members[label]
         notes.append(f"The member {label} did not mix well, and was left out.")
+    return _Shapes(members, noise, Diagnostics(notes=tuple(notes), interrupted=interrupted))
 
-    diagnostics = Diagnostics(notes=tuple(notes), interrupted=interrupted)
-    mixture = mix(members, list(chosen), noise.data, run, diagnostics)
+
+def _of_candidates(data: Observations, labels: list[str], run: Run) -> Posterior:
+    members, noise, diagnostics = _fit_candidates(data, 1.0, run)
+    mixture = mix(members, labels, noise.data, run, diagnostics)
     if _is_long(data) and not run.estimate_only:
         mixture = _with_warps_findings(mixture, noise.data, run)
     return noise.noted_in(mixture)
+
+
+def _with_structural(
+    sampler: StructuralSampler, weight: float, labels: list[str], run: Run
+) -> Posterior:
+    """The other candidates are fitted to the data less its season, which they then get back."""
+    data, own = sampler.data, structure.fitted(sampler, weight, run.share(0.3))
+    members = {structure.LABEL: Member(own, weight, False, forecasts=True)} if weight else {}
+    notes = (structure.HELD,) * sampler.held
+    if weight == 1 or own.diagnostics.interrupted:
+        diagnostics = Diagnostics(notes=notes, interrupted=own.diagnostics.interrupted)
+        return with_joint_noise(mix(members, labels, data, run, diagnostics), own, None, data)
+
+    season = 0 * data.cell_times if own.season is None else own.season.mean.sum(axis=0)
+    adjusted = data if data.samples is None else without_season(data, season)
+    shapes = _fit_candidates(adjusted, 1 - weight, run.share(0.7))
+    for label, member in shapes.members.items():
+        whole = with_season_added(member.posterior, own.season, run.probability)
+        members[label] = member._replace(posterior=whole)
+    diagnostics = shapes.diagnostics._replace(notes=notes + shapes.diagnostics.notes)
+    mixture = mix(members, labels, data, run, diagnostics)
+    if _is_long(data) and not run.estimate_only:
+        mixture = _with_warps_findings(mixture, shapes.noise.data, run)
+    return with_joint_noise(mixture, own, shapes.noise, data)
+
+
+def infer(data: Observations, run: Run) -> Posterior:
+    """The posterior of the stack that was given no members."""
+    labels = list(candidates(data)) + [structure.LABEL] * _has_chains(data)
+    if not (data.season or structure.competes(data)):
+        return _of_candidates(data, labels, run)
+    sampler = structure.guided(data, run)
+    weight = structure.weight_of(sampler, run)
+    if weight or data.season or (data.samples is not None and not data.noise.kinds):
+        return _with_structural(sampler, weight, labels, run)
+    return _of_candidates(data, labels, run)

@@ -10,7 +10,6 @@ from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.frame import Frame, check_frame_options, frames
 from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.weighted import takes_any_noise
 from bayeslet.models.ebayes.sampler import EBayesSampler, Rule
 from bayeslet.models.fitting.sampling import sample_shifts
 from bayeslet.models.spike_slab import SpikeSlab
@@ -78,7 +77,7 @@ class EBayes(Model):
             check_number("w", self.w, 0, 1, closed=True)
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return takes_any_noise(self, signal)
+        return signal and self.takes_gaps
 
     def _under_any_noise(self, data: Observations, run: Run) -> Posterior:
         """The same prior, through spike-and-slab's sampler. The marginal likelihood is out of

@@ -21,7 +21,7 @@ def describe_noise(
 ) -> Outcome:
     """Fill in `by_sample`. The draws must be those at the samples."""
     posterior = outcome.posterior
-    if not data.noise.kinds or run.estimate_only or posterior.draws is None:
+    if run.estimate_only or posterior.draws is None:
         return outcome
     noise, fit = data.structured, posterior.noise or NoiseFit({})
     shape, rng = posterior.draws.shape[2:], run.generators(1)[0]

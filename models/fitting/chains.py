@@ -16,6 +16,9 @@ from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.interrupt import deferred_interrupt
 
+SEASONS = "_seasons"
+"""Their name among a batch's sums."""
+
 
 class Record(NamedTuple):
     """What is kept of one draw beside its signal."""
@@ -23,6 +26,7 @@ class Record(NamedTuple):
     parameters: dict[str, Labelled]
     noise: dict[str, Any]
     log_likelihood: float
+    seasons: Floats | None
 
 
 class Batch(NamedTuple):
@@ -62,10 +66,10 @@ def parameters_of(records: Sequence[Sequence[Record]]) -> dict[str, Labelled]:
     }
 
 
-def _record[State](sampler: MarkovSampler[State], state: State) -> Record:
+def _record[State](sampler: MarkovSampler[State], state: State, seasons: Floats | None) -> Record:
     noise = sampler.record_noise(state)
     scalars = {name: ((), value) for name, value in noise.items() if not name.startswith("_")}
-    return Record(sampler.record(state) | scalars, noise, sampler.log_likelihood(state))
+    return Record(sampler.record(state) | scalars, noise, sampler.log_likelihood(state), seasons)
 
 
 @dataclass
@@ -86,8 +90,10 @@ class Chain[State]:
             for _ in range(count):
                 self.state = state = sampler.step(self.state, self.rng)
                 add_to(sums, sampler.averaged(state))
+                if (seasons := sampler.seasons(state)) is not None:
+                    add_to(sums, {SEASONS: seasons})
                 if only is None:
-                    records.append(_record(sampler, state))
+                    records.append(_record(sampler, state, seasons))
                 if only in (None, "median") and (row := sampler.coefficients(state)) is not None:
                     coefficients.append(row)
                 yield state

@@ -138,6 +138,7 @@ class _Join(NamedTuple):
             shifts=first.shifts,
             coords=coords,
             log_marginal_likelihood=None if None in evidence else sum(evidence),
+            season=first.season and first.season._replace(draws=None),  # for its periods alone
             members=_members(parts),
             diagnostics=Diagnostics(_convergence(parts, self.axis), (*problems,), (*notes,)),
         )
@@ -156,6 +157,7 @@ class _Join(NamedTuple):
             {name: self.arrays([each[name] for each in estimates]) for name in adjusted},
             {name: " In another channel: ".join(each) for name, each in lines.items()},
             by_sample=self.fields([part.by_sample for part in parts]),
+            components=self.fields([part.components for part in parts]),
             flat=np.stack(flat, self.axis) if np.any(flat) else None,
         )
 

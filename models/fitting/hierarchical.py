@@ -8,7 +8,8 @@ from bayeslet.models.core.frame import Frame, frames
 from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.sampler import Sampler
-from bayeslet.models.core.weighted import WeightedSampler, takes_any_noise
+from bayeslet.models.core.seasonal import with_any_season
+from bayeslet.models.core.weighted import WeightedSampler
 from bayeslet.models.fitting.sampling import sample_shifts
 
 
@@ -26,14 +27,20 @@ class Hierarchical(Model):
         """The data in the form that the model's likelihood needs."""
         return data
 
+    def _on(self, frame: Frame) -> Any:
+        return self._weighted(frame) if frame.data.by_sample else self._sampler(frame)
+
     def _unshifted(self, data: Observations) -> Any:
         """The sampler that the PyMC model declares."""
-        make = self._weighted if data.noise.kinds else self._sampler
-        return make(Frame.of(self, self._as_seen(data)))
+        return self._on(Frame.of(self, self._as_seen(data)))
+
+    @property
+    def takes_season(self) -> bool:
+        return self.takes_gaps
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return takes_any_noise(self, signal)
+        return signal and self.takes_gaps
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        make = self._weighted if data.noise.kinds else self._sampler
-        return sample_shifts(make, frames(self, self._as_seen(data)), run)
+        shifted = frames(self, self._as_seen(data))
+        return sample_shifts(lambda frame: with_any_season(self._on(frame)), shifted, run)

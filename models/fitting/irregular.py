@@ -10,24 +10,12 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import Estimate, Posterior
 from bayeslet.models.core.samples import Sites
+from bayeslet.models.core.timeline import distinct_offsets, lattice_of
 
-_SPARSEST_LATTICE = 8  # cells for each distinct position
-_ROUNDING = 4 * np.finfo(float).eps
 _FURTHEST_MOVE = 4  # cells
 _WIDEST_GAP = 8  # local spacings
 _NEARBY = 15  # positions that give the local spacing
 _FEWEST_REPEATS = 20  # degrees of freedom from which repeats alone give σ
-
-
-def _lattice(distinct: Floats) -> Integers | None:
-    """Positions on a lattice keep it, so that nothing is moved. A tolerance of a tenth of a step
-    lets rounded clock readings and calendar months count as one."""
-    gaps = np.diff(distinct)
-    steps = np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()]))
-    lattice = np.append(0, steps.cumsum())
-    exact = np.abs(distinct / distinct[-1] * lattice[-1] - lattice).max() < 0.1
-    dense = lattice[-1] < _SPARSEST_LATTICE * distinct.size
-    return lattice.astype(int) if exact and dense else None
 
 
 def _apart(wanted: Floats) -> Integers:
@@ -55,7 +43,7 @@ def _cells(distinct: Floats) -> tuple[Integers, Floats]:
 
     The cells are equally wide, unless that would move a position far.
     """
-    if (cell := _lattice(distinct)) is not None:
+    if (cell := lattice_of(distinct)) is not None:
         return cell, np.linspace(0, distinct[-1], cell[-1] + 1)
     width = distinct[-1] / (2 ** int(1.5 * distinct.size).bit_length() - 1)
     cell = _apart(distinct / width)
@@ -63,16 +51,6 @@ def _cells(distinct: Floats) -> tuple[Integers, Floats]:
         return cell - cell[0], width * np.arange(cell[0], cell[-1] + 1)
     cell = _apart(_by_local_spacing(distinct))
     return cell - cell[0], np.interp(np.arange(cell[0], cell[-1] + 1), cell, distinct)
-
-
-def _distinct(offsets: Floats, x: Any) -> tuple[Floats, Integers]:
-    """The distinct offsets, and which each sample has. Rounding error alone is no difference."""
-    values, first, which = np.unique(offsets, return_index=True, return_inverse=True)
-    gaps, error = np.diff(values), 0
-    if x.dtype.kind == "f" and gaps.size:
-        error = np.minimum(_ROUNDING * np.abs(x[first[1:]]), 1e-6 * np.quantile(gaps, 0.9))
-    new = np.append(True, gaps > error)
-    return values[new], (new.cumsum() - 1)[which]
 
 
 @dataclass(frozen=True)
@@ -83,6 +61,11 @@ class Placement:
     counts: Floats
     pure_sigma: float | None  # from the scatter of repeats
     sites: Sites
+
+    def at_cells(self, values: Floats) -> Floats:
+        """Of something that rises with the samples' positions; in empty cells, evenly."""
+        cells, first = np.unique(self.cell, return_index=True)
+        return np.interp(np.arange(self.centres.size), cells, values[first])
 
     def _picked(self, estimate: Estimate) -> Estimate:
         return {name: values[self.cell] for name, values in estimate.items()}
@@ -101,6 +84,7 @@ class Placement:
                 for label, member in posterior.members.items()
             },
             diagnostics=posterior.diagnostics._replace(convergence=found),
+            season=posterior.season and posterior.season.mapped(lambda v: v[..., self.cell]),
         )
 
     def at_samples(self, posterior: Posterior, data: Observations) -> Posterior:
@@ -122,6 +106,7 @@ class Placement:
             outcome,
             posterior=self.at_samples(outcome.posterior, data),
             adjusted=self._picked(outcome.adjusted),
+            continued=None if outcome.continued is None else outcome.continued[..., self.cell],
             grid=(self.centres, outcome.estimate),
             flat=None if outcome.flat is None else outcome.flat[self.cell],
         )
@@ -138,7 +123,7 @@ def place(x: Any, y: Floats, gridless: bool = False) -> Placement:
         offsets = (x - origin) / unit
     else:
         offsets = (x - origin).astype(float)
-    distinct, cell = _distinct(offsets, x)
+    distinct, cell = distinct_offsets(offsets, x)
     if distinct.size < 2:
         raise ValueError("x holds only one position, which gives no curve")
     if gridless:

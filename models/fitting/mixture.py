@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.posterior import Diagnostics, Estimate, Member, Posterior
+from bayeslet.models.core.posterior import Diagnostics, Estimate, Labelled, Member, Posterior
 from bayeslet.models.core.run import Patience, Run
+from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.fitting.interrupt import deferred_interrupt
+from bayeslet.models.fitting.picking import pick_draws
 
 LEAST_WEIGHT = 0.01
 """A member with less changes the estimate by less than its Monte Carlo error, and is not fitted."""
@@ -61,7 +63,7 @@ def fit_members(parts: Mapping[str, Part], run: Run) -> tuple[dict[str, Member],
                     raise
                 break
             if not (members and posterior.diagnostics.interrupted):
-                members[label] = Member(posterior, weight, model.sees_past_ends)
+                members[label] = Member(posterior, weight, model.sees_past_ends, model.forecasts)
             if stop.is_set():
                 break
     return members, stop.is_set()
@@ -102,34 +104,6 @@ def mixed_estimate(parts: Sequence[Estimate], weights: Floats, probability: floa
     return estimate
 
 
-def _by_chain(part: Posterior, chains: int, rng: np.random.Generator) -> Floats:
-    """A member's draws as `chains` chains, each passing through the shifts at every step."""
-    draws = np.asarray(part.draws)
-    by_shift = draws.reshape(-1, chains, *draws.shape[1:])
-    count, steps = len(by_shift), draws.shape[1]
-    shifts = rng.permuted(np.tile(np.arange(count), (steps, 1)), axis=1).ravel()
-    return by_shift[shifts, :, np.repeat(np.arange(steps), count)].swapaxes(0, 1)
-
-
-def _mixed_draws(
-    parts: Sequence[Posterior], weights: Floats, chains: int, wanted: int, rng: np.random.Generator
-) -> tuple[Floats, Integers]:
-    """Draws, and the member behind each. A member's draws keep their order and appear once."""
-    pools = [_by_chain(part, chains, rng) for part in parts]
-    count = max(
-        int(min(wanted, *(pool.shape[1] / w for pool, w in zip(pools, weights, strict=True)))), 1
-    )
-    source = np.empty((chains, count), int)
-    draws = np.empty((chains, count, *pools[0].shape[2:]))
-    for chain in range(chains):
-        marks = (rng.random() + rng.permutation(count)) / count
-        source[chain] = np.searchsorted(np.cumsum(weights)[:-1], marks)
-        for member, pool in enumerate(pools):
-            slots = np.flatnonzero(source[chain] == member)
-            draws[chain, slots] = pool[chain, np.arange(slots.size) % pool.shape[1]]
-    return draws, source
-
-
 def _flattened(members: Mapping[str, Member]) -> dict[str, Member]:
     """A mixture among the members stands for its own. Draws are kept only to show the chains."""
     found = {}
@@ -139,8 +113,17 @@ def _flattened(members: Mapping[str, Member]) -> dict[str, Member]:
             found[f"{label}, {name}"] = inner._replace(weight=member.weight * inner.weight)
         if not posterior.members:
             draws = posterior.draws if posterior.diagnostics.convergence else None
-            found[label] = member._replace(posterior=replace(posterior, draws=draws, states={}))
+            lean = replace(posterior, draws=draws, states={}, season=None)
+            found[label] = member._replace(posterior=lean)
     return found
+
+
+def _mean_season(parts: Sequence[Posterior], weights: Floats) -> SeasonFit | None:
+    seasons = [part.season for part in parts if part.season]
+    if not seasons:
+        return None
+    mean = np.tensordot(weights, [season.mean for season in seasons], 1)
+    return seasons[0]._replace(mean=mean, draws=None)
 
 
 def mix(
@@ -163,19 +146,28 @@ def mix(
     mixture = Posterior(
         "exact" if all(part.kind == "exact" for part in parts) else "mcmc",
         mixed_estimate([part.estimate for part in parts], weights, run.probability),
+        season=_mean_season(parts, weights),
         members=_flattened(members),
         diagnostics=diagnostics._replace(problems=problems),
     )
     if run.estimate_only:
         return mixture
     wanted = run.stored_draws(data.standardised.size).size
-    draws, source = _mixed_draws(parts, weights, run.chains, wanted, run.generators(1)[0])
+    picks = pick_draws(parts, weights, run.chains, wanted, run.generators(1)[0])
     places = np.array([labels.index(label) for label in members])
     all_weights = np.bincount(places, weights, len(labels))
+    season = mixture.season
+    if season is not None:
+        seasons: list[Any] = [part.season for part in parts]
+        season = season._replace(draws=picks.of_draws([each.draws for each in seasons]))
+    statistics: dict[str, Labelled] = {"source": ((), places[picks.source])}
+    if any(member.forecasts for member in members.values()):
+        statistics["source_draw"] = (), picks.row
     return replace(
         mixture,
-        draws=draws,
+        draws=picks.of_draws([part.draws for part in parts]),
+        season=season,
         constants={"sigma": ((), data.sigma), "weight": (("member",), all_weights)},
-        sample_stats={"source": ((), places[source])},
+        sample_stats=statistics,
         coords={"member": labels},
     )

@@ -16,7 +16,8 @@ from bayeslet.models.core.frame import Frame, Frames
 from bayeslet.models.core.markov import MarkovSampler
 from bayeslet.models.core.posterior import Convergence, Diagnostics, NoiseFit, Posterior
 from bayeslet.models.core.run import Run
-from bayeslet.models.fitting.chains import Span, add_to, running
+from bayeslet.models.core.season import SeasonFit
+from bayeslet.models.fitting.chains import SEASONS, Span, add_to, running
 from bayeslet.models.fitting.convergence import worst_of
 from bayeslet.models.fitting.prolonging import until_mixed
 from bayeslet.models.fitting.summary import Averages, Store, Summary
@@ -32,6 +33,7 @@ class _Shifts:
         self._store = Store(first.data.standardised.shape, first.draw_size, run, planned)
         self._centres: dict[str, Any] = {}
         self._constants, self._states = Averages(), Averages()
+        self._seasons: Any = 0.0
         self._outliers: list[Any] = []
         self._convergence: Convergence | None = None
 
@@ -64,6 +66,7 @@ class _Shifts:
         convergence: Convergence | None,
     ) -> None:
         self.finished += 1
+        self._seasons = self._seasons + means.pop(SEASONS, 0.0)
         add_to(self._centres, sampler.centres(means, medians))
         if self._run.estimate_only:
             return
@@ -75,13 +78,21 @@ class _Shifts:
             self._outliers.append(findings.outlier)
         self._convergence = worst_of(self._convergence, convergence)
 
+    def _season(self) -> SeasonFit | None:
+        data = self._data
+        if not data.season:
+            return None
+        draws = None if self._run.estimate_only else self._store.seasons()
+        found = SeasonFit(data.season, self._seasons / self.finished, draws, data.counted)
+        return found.mapped(lambda standardised: data.sigma * standardised)
+
     def posterior(self, interrupted: bool) -> Posterior:
         store, chains = self._store, self._run.chains
         estimate = self._summary.estimate()
         for name, total in self._centres.items():
             estimate[name] = self._data.in_data_units(total / self.finished)
         if self._run.estimate_only:
-            return Posterior("mcmc", estimate)
+            return Posterior("mcmc", estimate, season=self._season())
         store.drop_from(self.finished * chains)
         outlier = np.mean(self._outliers, axis=0) if self._outliers else None
         return Posterior(
@@ -95,6 +106,7 @@ class _Shifts:
             shifts=np.repeat(np.arange(self.finished), chains) if self.finished > 1 else None,
             coords=self._coords,
             noise=NoiseFit(store.noise(), outlier),
+            season=self._season(),
             diagnostics=Diagnostics(self._convergence, interrupted=interrupted),
         )
 

@@ -89,6 +89,9 @@ class Store:
         values = [[record.log_likelihood for record in chain] for chain in self._records]
         return {"lp": ((), np.array(values))}
 
+    def seasons(self) -> Floats:
+        return np.array([[record.seasons for record in chain] for chain in self._records])
+
     def noise(self) -> dict[str, Floats]:
         """A row for each draw of each chain."""
         rows = [record.noise for chain in self._records for record in chain]

@@ -109,7 +109,7 @@ class Structured(Known):
             "outliers" in self.kinds,
             bool(correlated),
             "autocorrelated" in self.kinds,
-            float(origin),
+            np.full(y.size, float(origin)),
             float(unit),
         )
 

@@ -33,6 +33,11 @@ class WeightedSpikeSlab(WeightedSampler):
         fixed = self.columns, self.frame.basis.parents, self.prior, self.scaling_variance
         advance(*fixed, walker.own, walker.noise, sweeps, rng)
 
+    def roots(self, own: State) -> Floats:
+        basis = self.frame.basis
+        slab = np.sqrt(own.hyper[TAU, basis.level_of()] * own.mixing)
+        return np.where(own.coefficients[: basis.size, 0] != 0, slab, 0)[:, None, None]
+
     def record(self, walker: Walker) -> dict[str, Labelled]:
         rows = zip(HYPERPARAMETERS, walker.own.hyper.copy(), strict=True)
         return {name: (("level",), row) for name, row in rows if name not in self.fixed}

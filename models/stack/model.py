@@ -52,6 +52,10 @@ class Stack(Model):
                 raise ValueError(f"{points[0]} has no posterior, so it cannot be stacked")
             object.__setattr__(self, "members", members)
 
+    @property
+    def takes_season(self) -> bool:
+        return self.members is None
+
     def takes(self, kind: str, signal: bool) -> bool:
         return all(member.takes(kind, signal) for member in self.members or [Warp()])
 

@@ -84,7 +84,7 @@ def _synthesise(basis: Basis, details: list[Any], scaling: Any) -> list[Any]:
 def declare_noise(frame: Frame, shape: float, scale: float) -> Any:
     """The noise sd relative to its first estimate: under white noise of unknown σ, with an
     IG prior on σ², and otherwise 1."""
-    if frame.data.sigma_known or frame.data.noise.kinds:
+    if frame.data.sigma_known or frame.data.by_sample:
         return 1.0
     noise = pt.sqrt(pm.InverseGamma("noise_variance", shape, scale))
     pm.Deterministic("sigma", frame.data.sigma * noise)
@@ -94,7 +94,7 @@ def declare_noise(frame: Frame, shape: float, scale: float) -> Any:
 def declare_signal(sampler: Sampler | WeightedSampler, coefficients: Any, noise: Any = 1.0) -> None:
     """`declare_data`, or its counterpart for noise that is more than white."""
     frame = sampler.frame
-    if not frame.data.noise.kinds:
+    if not frame.data.by_sample:
         declare_data(frame, coefficients, noise)
         return
     basis = frame.basis

@@ -1,7 +1,6 @@
 """An exact model in PyMC: its signal is integrated out, and drawn afterwards."""
 
 import hashlib
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -14,9 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply, Variable
-from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_number
@@ -24,6 +21,7 @@ from bayeslet.models.core.observations import Observations, as_numbers, axis_nam
 from bayeslet.models.symbolic.marks import mark, note_on
 from bayeslet.models.symbolic.names import checked_dims, require_unused
 from bayeslet.models.symbolic.noise import data_coords, declare_uncounted
+from bayeslet.models.symbolic.op import CallsKernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +67,7 @@ class Marginal(ABC):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-class SignalDraw(Op):
+class SignalDraw(CallsKernels):
     """An exact draw of the signal, seeded by the hyperparameters.
 
     So it can be a Deterministic, which a trace holds and NUTS never sees.
@@ -85,7 +83,7 @@ class SignalDraw(Op):
     def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
         hyperparameters = np.array(inputs[0], float, order="C")
         # A trace's values are off by rounding from the sampler's, and must give the same draw.
-        seed = hashlib.sha256(np.log(hyperparameters + 1e-300).astype(np.float32).tobytes())
+        seed = hashlib.sha256(np.log(abs(hyperparameters) + 1e-300).astype(np.float32).tobytes())
         rng = np.random.default_rng(int.from_bytes(seed.digest()))
         drawn = self.marginal.draw(self.standardised, hyperparameters, rng)
         outputs[0][0] = np.ascontiguousarray(drawn)
@@ -95,13 +93,6 @@ class SignalDraw(Op):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [disconnected_type()]
-
-
-@numba_funcify.register(SignalDraw)
-def _funcify(op: SignalDraw, node: Apply, **unused: Any) -> Any:
-    """The draw is compiled already, so PyTensor's warning of a slow fallback would mislead."""
-    with warnings.catch_warnings(action="ignore"):
-        return generate_fallback_impl(op, node)
 
 
 def _checked_sigma(sigma: Any) -> Any:

@@ -10,6 +10,7 @@ from bayeslet.kernels.likelihood import outliers, scalars, varying
 from bayeslet.kernels.likelihood import series as kernel
 from bayeslet.kernels.likelihood.series import RUNG_HEIGHT, RUNGS, Series
 from bayeslet.models.core.observations import Observations, axis_names
+from bayeslet.models.core.seasonal import harmonic_of, prior_scales
 
 
 def _ladder_logp(rung: Any, drift: Any, jump: Any) -> Any:
@@ -106,8 +107,18 @@ def declare_uncounted(data: Observations, f: Any, sd: Any) -> Any:
     return pm.logp(pm.Normal.dist(f, sd), y).sum()
 
 
+def _declare_season(data: Observations) -> Any:
+    """The fixed season of `core.seasonal`, standardised."""
+    variance = pm.InverseGamma("season_variance", 0.5, prior_scales(data.season))
+    weight = pm.Normal("season_weight", 0, pt.sqrt(variance[harmonic_of(data.season)]))
+    season = pt.dot(data.season.design(data.cell_times), weight)
+    pm.Deterministic("season", data.sigma * season, dims=axis_names(1))
+    return season
+
+
 def declare_observations(data: Observations, signal: Any) -> None:
-    """Add `f`, the noise, and the observed values `y`, given the standardised signal's cells."""
+    """Add any season, `f`, the noise, and the values `y`, given the standardised signal's cells."""
+    signal = signal + _declare_season(data) if data.season else signal
     noise, shape = data.structured, data.standardised.shape
     series, y = noise.series, noise.samples.y[noise.observed]
     f = data.centre + data.sigma * signal

@@ -1,7 +1,8 @@
-"""A PyTensor Op for a compiled function that returns a value and its gradient."""
+"""PyTensor Ops for compiled functions."""
 
 import hashlib
 import inspect
+import warnings
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,7 +11,12 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch.basic import (
+    generate_fallback_impl,
+    numba_funcify,
+    numba_njit,
+    register_funcify_default_op_cache_key,
+)
 
 from bayeslet import kernels
 
@@ -58,3 +64,14 @@ def _funcify(op: ValueAndGradient, node: Apply, **unused: Any) -> tuple[Any, int
         return np.asarray(value), gradient
 
     return value_and_gradient, _source_version(op)
+
+
+class CallsKernels(Op):
+    """An Op whose `perform` is Python that calls compiled kernels."""
+
+
+@numba_funcify.register(CallsKernels)
+def _in_python(op: CallsKernels, node: Apply, **unused: Any) -> Any:
+    """The work is compiled already, so PyTensor's warning of a slow fallback would mislead."""
+    with warnings.catch_warnings(action="ignore"):
+        return generate_fallback_impl(op, node)

@@ -10,6 +10,7 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from bayeslet.models.core.markov import MarkovSampler, Point
+from bayeslet.models.core.seasonal import with_any_season
 from bayeslet.models.symbolic.marks import Fingerprints, altered, fingerprints, mark, note_on
 from bayeslet.models.symbolic.points import Translation
 
@@ -28,7 +29,7 @@ def _all_fingerprints(model: pm.Model) -> Fingerprints:
 
 def attach(model: pm.Model, sampler: MarkovSampler[Any]) -> pm.Model:
     """Mark a finished model so that `pymc.sample` gives it to `sampler`."""
-    built = _Built(sampler, _all_fingerprints(model))
+    built = _Built(with_any_season(sampler), _all_fingerprints(model))
     for rv in model.free_RVs:
         mark(rv, built)
     return model

@@ -9,6 +9,7 @@ from bayeslet.models.core.checks import check_integer
 from bayeslet.models.core.frame import require_signal
 from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.seasonal import with_any_season
 from bayeslet.models.core.terms import WithPrior
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.trend.sampler import TrendSampler
@@ -51,7 +52,7 @@ class Trend(WithPrior, Model):
     name = "trend"
     summary = "Signals with any noise, at any positions. Shrinks jumps, kinks and bends. MCMC."
     citation = "Kowal, Matteson and Ruppert, Dynamic shrinkage processes"
-    gridless = samples_noise = variance_is_covariance = True
+    gridless = samples_noise = variance_is_covariance = takes_season = True
     brief_draws = 50
 
     order: int | None = None
@@ -100,4 +101,4 @@ class Trend(WithPrior, Model):
         return declare(self._sampler(data))
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        return sample(self._sampler(data), run)
+        return sample(with_any_season(self._sampler(data)), run)

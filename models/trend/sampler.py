@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.likelihood.white import structure
+from bayeslet.kernels.likelihood.series import structure
 from bayeslet.kernels.trend import sweep
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST, Prior, State
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
+from bayeslet.models.core.series import Handover, SeriesSampler, Walker, vague_sd
 
 _SWEEPS = 5
 _EFFORTS = (256, (2, 4, 8, 16)), (1024, (2, 4)), (2048, (2,))  # by length: what is cheap enough
@@ -129,10 +129,40 @@ class TrendSampler(SeriesSampler):
         start = np.append(self.prior.spread**2, self.prior.start_unit * _variances(own.log_start))
         return np.sqrt(start), np.sqrt(self.prior.unit * _variances(own.log_variance))
 
+    def _shocks(self, states: Floats) -> Floats:
+        """By order, from states indexed (..., order, node)."""
+        shocks = np.diff(states)
+        shocks[..., :2, :] -= np.array([self.nodes.step, self.nodes.span]) * states[..., 1:, :-1]
+        return shocks
+
+    def imitation(self, design: Floats) -> list[tuple[Floats, Floats]]:
+        """For each order, the states that follow each shape by its shocks alone, and those."""
+        states, found = np.zeros((design.shape[1], 3, len(design))), []
+        states[:, 0] = design.T
+        for k, length in enumerate((None, self.nodes.step, self.nodes.span)[: self.prior.highest]):
+            if k:
+                rates = np.diff(states[:, k - 1]) / length
+                states[:, k] = np.column_stack([rates, rates[:, -1]])
+            found.append((states.copy(), self._shocks(states)[:, k]))
+        return found
+
+    def handover(
+        self, own: State, imitation: list[tuple[Floats, Floats]], rng: np.random.Generator
+    ) -> Handover:
+        """The shocks of one order give up all of each shape, so the signal stays as it is."""
+        k = int(rng.integers(self.prior.lowest - 1, self.prior.highest))
+        (states, shocks), (start_sd, shock_sd) = imitation[k], self._sds(own)
+        later = np.column_stack([shocks.T, self._shocks(own.states.T)[k]]) / shock_sd[k, :, None]
+        first = np.column_stack([states[:, :, 0].T, own.states[0]]) / start_sd[:, None]
+
+        def take(change: Floats) -> None:
+            own.states[:] -= np.tensordot(change, states, 1).T
+
+        return Handover(None, np.vstack([first[: k + 1], later]), take)
+
     def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
         own, highest = walker.own, self.prior.highest
-        shocks, (start_sd, shock_sd) = np.diff(own.states.T), self._sds(own)
-        shocks[:2] -= np.array([self.nodes.step, self.nodes.span]) * own.states[:-1, 1:].T
+        shocks, (start_sd, shock_sd) = self._shocks(own.states.T), self._sds(own)
         found = {
             "mu": own.mean[self.orders],
             "phi": own.persistence[self.orders],

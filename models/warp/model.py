@@ -99,6 +99,10 @@ class Warp(WithMarginalLikelihood, Model):
         for name, value in variants.checked(self).items():
             object.__setattr__(self, name, value)
 
+    @property
+    def takes_gaps(self) -> bool:
+        return not variants.needing_complete_data(self)
+
     def takes(self, kind: str, signal: bool) -> bool:
         return variants.is_weighable(self) and (signal or kind in ON_PICTURES)
 

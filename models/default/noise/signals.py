@@ -1,5 +1,7 @@
 """The kind of noise in a signal. White noise is left only on clear evidence."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -29,11 +31,13 @@ def _ordered(kinds: set[str]) -> tuple[str, ...]:
     return tuple(name for name in NAMES if name in kinds)
 
 
-def _as_counts(y: Floats, exposure: Floats | None, grows: Finding) -> Choice | None:
-    """Whole numbers are counts only if their variance follows their mean."""
+def _as_counts(y: Floats, exposure: Floats | None, seasonal: Any, grows: Finding) -> Choice | None:
+    """Whole numbers are counts only if their variance follows their mean, season and all."""
     if exposure is None and (y.min() < 0 or (y % 1).any()):
         return None
-    squares, means = evidence.dispersion(y, np.ones(y.size) if exposure is None else exposure)
+    squares, means = evidence.dispersion(
+        y, seasonal * (np.ones(y.size) if exposure is None else exposure)
+    )
     if squares.size < 3:
         return Choice(("poisson",), ["nearly all values are zero"], {})
     squares = np.minimum(squares, _JUMP * max(np.median(squares), 1))
@@ -106,17 +110,24 @@ def _strengths(found: dict[str, Finding]) -> dict[str, float]:
 
 
 def choose(
-    y: Floats, x: Floats, exposure: Floats | None = None, level_known: bool = False
+    y: Floats,
+    x: Floats,
+    exposure: Floats | None = None,
+    level_known: bool = False,
+    season: Any = 0.0,
+    seasonal: Any = 1.0,
 ) -> Choice:
-    """For the observed values of a signal, in order of their positions `x`."""
+    """For the observed values of a signal, in order of their positions `x`. A first estimate of
+    any season comes as terms, `season`, and as factors, `seasonal`."""
+    raw, y = y, y - season
     if y.size < _FEWEST or not np.ptp(y):
         plain = () if exposure is None else ("poisson",)
         return Choice(plain, ["the data are too few or too alike to tell"], {})
     found, lead = _weighed(y, x, level_known)
-    if not level_known and (counts := _as_counts(y, exposure, found["proportional"])):
+    if not level_known and (counts := _as_counts(raw, exposure, seasonal, found["proportional"])):
         return counts._replace(strengths=_strengths(found) | counts.strengths)
-    varying = ~on_constants(y)
-    if rounding_step(y[varying]):
+    varying = ~on_constants(raw)
+    if rounding_step(raw[varying]):
         return Choice((), ["the values are rounded too coarsely to tell"], {})
     varying &= ~evidence.smooth_giants(y)
     if not varying.all() and varying.sum() >= _FEWEST:

@@ -1,0 +1,56 @@
+"""The noise of a mixture in which the structural model found its own, and the pilot the rest's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.models.core.known_noise import KnownNoise
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import NoiseFit, Posterior
+from bayeslet.models.default.structure import LABEL
+
+
+def _on_record(found: NoiseFit | None, data: Observations, sigma: float) -> NoiseFit:
+    """White noise that was held at `sigma` gets a record too."""
+    found = found or NoiseFit({})
+    if data.noise.kinds or "sigma" in found.recorded:
+        return found
+    return NoiseFit({"sigma": np.array([sigma])})
+
+
+def _by_draw(mixture: Posterior, own: NoiseFit, rest: NoiseFit) -> dict[str, Floats]:
+    source = np.ravel(mixture.sample_stats["source"][1])
+    recorded = {k: v[np.arange(source.size) % len(v)] for k, v in rest.recorded.items()}
+    if LABEL in mixture.members:
+        is_own = source == mixture.coords["member"].index(LABEL)
+        rows = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
+        for name, values in own.recorded.items():
+            recorded[name][is_own] = values[rows % len(values)]
+    return recorded
+
+
+def with_joint_noise(
+    mixture: Posterior, structural: Posterior, pilot: KnownNoise | None, data: Observations
+) -> Posterior:
+    """Each draw gets the noise of its member. Without a `pilot`, no other member was fitted."""
+    mixture = replace(mixture, given=pilot and pilot.data, log_marginal_likelihood=None)
+    if mixture.draws is None:
+        return mixture
+    own = rest = _on_record(structural.noise, data, structural.constants["sigma"][1])
+    if pilot is not None:
+        # The pilot's σ is that of the fullest cell's mean, and the data's may be that of a sample.
+        fullest = 1 if data.samples is None else data.noise.weight.max()
+        rest = _on_record(pilot.fit, data, pilot.data.sigma * np.sqrt(fullest))
+    recorded, outlier = _by_draw(mixture, own, rest), rest.outlier
+    if outlier is not None and own.outlier is not None and LABEL in mixture.members:
+        outlier = outlier + mixture.members[LABEL].weight * (own.outlier - outlier)
+
+    scalars = {name: values for name, values in recorded.items() if not name.startswith("_")}
+    by_draw = {name: ((), v.reshape(mixture.draws.shape[:2])) for name, v in scalars.items()}
+    return replace(
+        mixture,
+        constants=mixture.constants | {name: ((), v.mean()) for name, v in scalars.items()},
+        sample_stats=mixture.sample_stats | by_draw,
+        noise=NoiseFit(recorded, outlier),
+    )

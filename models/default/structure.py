@@ -1,0 +1,67 @@
+"""The structural model's part in the default: as a member, and as the source of the season."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.noise import mad
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Posterior
+from bayeslet.models.core.run import Run
+from bayeslet.models.default import hidden
+from bayeslet.models.default.pilot import LONG
+from bayeslet.models.fitting.mixture import member_run
+from bayeslet.models.fitting.sampling import sample
+from bayeslet.models.structural import Structural
+from bayeslet.models.structural.sampler import StructuralSampler
+
+LABEL = Structural.name
+FEWEST = 24  # observed values; fewer leave too few to hide
+ROUGH = 1.4  # the ratio of those bends; a random walk has 1.7
+_DOUBT = 3.2  # two standard errors of the ratio's log, times the root of the length
+
+MOST_WORK = 8e5
+"""Of a pass of the filter: values × states². That is 2,700 months, or 250 weeks with all their
+harmonics. Beyond it the hyperparameters are estimated, and not sampled."""
+
+_FOR_A_MEAN = {"chains": 1, "tune": 10, "draws": 200}
+_FOR_A_LONG_SEASON = {"chains": 1, "tune": 10, "draws": 40}  # so many values pin it down
+HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
+
+
+def _may_be_rough(values: Floats) -> bool:
+    """Under white noise, bends over one step and over three are as large, except at features."""
+    near, far = np.diff(values, 2), values[6:] - 2 * values[3:-3] + values[:-6]
+    return mad(far) > mad(near) * ROUGH * np.exp(-_DOUBT / np.sqrt(values.size))
+
+
+def competes(data: Observations) -> bool:
+    """Where a signal is plainly a few features in white noise, the other candidates' errors are
+    well estimated, and it would only cost time. Its ends cannot be joined."""
+    if not data.is_signal or data.standardised.size > LONG or data.periodic:
+        return False
+    values = data.standardised[data.seen]
+    return values.size >= FEWEST and (bool(data.season) or _may_be_rough(values))
+
+
+def guided(data: Observations, run: Run) -> StructuralSampler:
+    """A sampler that has learnt roughly what the hyperparameters are, once for all brief runs."""
+    states = 5 + data.season.columns.owner.size
+    held = data.standardised.size > min(MOST_WORK / states**2, LONG)
+    sampler = replace(StructuralSampler.of(data), held=held)
+    return replace(sampler, guide=sampler.start(run.generators(1)[0]).own.guide)
+
+
+def weight_of(sampler: StructuralSampler, run: Run) -> float:
+    return hidden.structural_weight(sampler, run) if competes(sampler.data) else 0.0
+
+
+def fitted(sampler: StructuralSampler, weight: float, run: Run) -> Posterior:
+    """With no weight, only its season is wanted. A member's chains each learn for themselves."""
+    if sampler.data.standardised.size > LONG:
+        return sample(sampler, run.brief(**_FOR_A_LONG_SEASON))
+    if run.estimate_only or not weight:
+        return sample(sampler, run.brief(**_FOR_A_MEAN))
+    own = member_run(run, Structural(), weight)
+    return sample(sampler if sampler.held else replace(sampler, guide=None), own)

@@ -1,0 +1,91 @@
+"""A posterior with a season added, and a signal taken apart into its trend and its season."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.models.core.posterior import Estimate, Labelled, Posterior
+from bayeslet.models.core.season import SeasonFit
+
+COMPONENTS = ["trend", "season"]
+DRAWS = "season_draws"
+"""The entry of the components that holds each period's draws."""
+
+
+def _widened(estimate: Estimate, spread: Floats, probability: float) -> Estimate:
+    """With independent normal errors of this sd added."""
+    mean, half = estimate["mean"], NormalDist().inv_cdf(0.5 + probability / 2) * spread
+    return estimate | {
+        "sd": np.hypot(estimate["sd"], spread),
+        "lower": mean - np.hypot(mean - estimate["lower"], half),
+        "upper": mean + np.hypot(estimate["upper"] - mean, half),
+    }
+
+
+def with_season_added(trend: Posterior, season: SeasonFit | None, probability: float) -> Posterior:
+    """`trend` is that of the data less the season's mean. Its draws take the season's in turn, so
+    the doubt about the season counts, but as if it were independent of that about the trend."""
+    if season is None:
+        return trend
+    shape = trend.estimate["mean"].shape
+    mean = season.mean.sum(axis=0).reshape(shape)
+    estimate = {
+        name: season.added_to(values, 0 * mean if name == "sd" and not season.multiplies else mean)
+        for name, values in trend.estimate.items()
+    }
+    if trend.draws is None or season.draws is None:
+        return replace(trend, estimate=estimate, season=season._replace(draws=None))
+    pool, (chains, count) = season.draws.reshape(-1, *season.mean.shape), trend.draws.shape[:2]
+    taken = pool[np.arange(chains * count).reshape(chains, count) % len(pool)]
+    spread = pool.sum(axis=1).std(axis=0).reshape(shape)
+    estimate = _widened(
+        estimate, spread * (estimate["mean"] if season.multiplies else 1), probability
+    )
+    if season.multiplies:
+        estimate["lower"] = np.maximum(
+            estimate["lower"], trend.estimate["lower"] * np.exp(mean) / 2
+        )
+    draws = season.added_to(trend.draws, taken.sum(axis=2).reshape(trend.draws.shape))
+    return replace(trend, estimate=estimate, draws=draws, season=season._replace(draws=taken))
+
+
+def _shares(season: SeasonFit) -> SeasonFit:
+    """Logs become factors, which average 1 so that the trend keeps the signal's total."""
+    if not season.multiplies:
+        return season
+    return season.mapped(lambda logs: np.exp(logs) / np.exp(logs).mean(axis=-1, keepdims=True))
+
+
+def _parts(f: Floats, shares: Floats, multiplies: bool) -> Floats:
+    """The trend and the season, on the axis before the last. They add up to f."""
+    trend = f / shares.prod(axis=-2) if multiplies else f - shares.sum(axis=-2)
+    return np.stack([trend, f - trend], axis=-2)
+
+
+def components(
+    estimate: Estimate, draws: Floats | None, season: SeasonFit | None, probability: float
+) -> dict[str, Labelled]:
+    """`draws` are those of f that go with the season's. Without a season, the trend is f."""
+    shape, tail = estimate["mean"].shape, (1 - probability) / 2
+    if season is None:
+        names = [name for name in ("mean", "lower", "upper") if name in estimate]
+        return {k: (("component",), np.stack([estimate[k], np.zeros(shape)])) for k in names}
+
+    shares = _shares(season)
+    found = {"mean": _parts(estimate["mean"].ravel(), shares.mean, season.multiplies)}
+    by_period = {"by_period": shares.mean}
+    if draws is not None and shares.draws is not None:
+        parts = _parts(draws.reshape(*draws.shape[:2], -1), shares.draws, season.multiplies)
+        found["lower"], found["upper"] = np.quantile(parts, [tail, 1 - tail], axis=(0, 1))
+        edges = np.quantile(shares.draws, [tail, 1 - tail], axis=(0, 1))
+        by_period["by_period_lower"], by_period["by_period_upper"] = edges
+    groups = {("component",): found, ("period",): by_period}
+    if shares.draws is not None:
+        groups["chain", "draw", "period"] = {DRAWS: shares.draws}
+    return {
+        name: (dims, values.reshape(*values.shape[:-1], *shape))
+        for dims, group in groups.items()
+        for name, values in group.items()
+    }

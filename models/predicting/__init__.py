@@ -1,0 +1,1 @@
+"""A fitted signal, and new values, at positions where the fit has none."""

@@ -1,0 +1,226 @@
+"""The structural model's sampler, under any noise.
+
+A sweep moves the hyperparameters with the signal integrated out, and then draws the signal exactly.
+The filter runs several sets of hyperparameters at the cost of one, so each move chooses among many
+proposals (Tjelmeland, 2004): once from anywhere in a population that the chain learnt at its
+start, and once from near where it is.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.likelihood.series import LEVEL, PROPORTIONAL, VARIANCE, structure
+from bayeslet.kernels.likelihood.update import Noise, update_noise
+from bayeslet.kernels.likelihood.working import (
+    Likelihood,
+    add_auxiliary_data,
+    whole_remainder,
+    working_likelihood,
+)
+from bayeslet.kernels.structural.filter import Gains, Track, gains_of, log_evidence
+from bayeslet.kernels.structural.smoother import smooth
+from bayeslet.models.core.observations import Observations
+from bayeslet.models.core.posterior import Labelled
+from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
+from bayeslet.models.structural.population import Population, affordable, learn, pick
+from bayeslet.models.structural.prior import NOISE, OF_SEASON, Prior, natural, unbounded
+
+POINTS = 64  # in a chain's population
+_EFFORTS = 2, 4, 8
+_ANYWHERE, _NEARBY = 15, 7  # proposals; with the current point they fill the filter's lanes
+_SETTLING = 30  # sweeps after which a noise with parameters is near enough to learn under
+_MOST_DAMPING = 30.0
+_MOST_IF_HELD = 1024  # nodes from which hyperparameters that are then held are learnt
+
+
+class _Nodes(NamedTuple):
+    """One for each observation, and one for each cell that has none."""
+
+    step: Floats
+    design: Floats
+    of_observation: Integers
+    of_cell: Integers
+
+
+@dataclass
+class Own:
+    point: Floats  # the hyperparameters
+    parts: Floats  # (part, cell): the trend, and each period's season
+    guide: Population | None
+    gains: Gains | None = None  # kept while nothing that they depend on moves
+
+
+@dataclass(frozen=True)
+class StructuralSampler(SeriesSampler):
+    tune: ClassVar[int] = 50
+
+    prior: Prior
+    guide: Population | None = None  # for all chains; without one, each learns its own
+    held: bool = False  # whether the hyperparameters stay at the guide's centre
+
+    @classmethod
+    def of(cls, data: Observations, sweeps: int | None = None, cycle: bool = True) -> Self:
+        prior = Prior(data.season, vague_sd(data), cycle, data.structured.series.family == LEVEL)
+        return cls(data, sweeps or 1, () if sweeps else _EFFORTS, prior)
+
+    @cached_property
+    def _nodes(self) -> _Nodes:
+        times, observed = self.data.cell_times, self.data.structured.series.cell
+        cells = np.append(observed, np.setdiff1d(np.arange(times.size), observed))
+        order = np.argsort(cells, kind="stable")
+        times, cells = times[cells[order]], cells[order]
+        of_cell = np.searchsorted(cells, np.arange(cells[-1] + 1))
+        design = self.data.season.design(times)
+        return _Nodes(
+            np.diff(times, prepend=times[0]), design, order.argsort()[: observed.size], of_cell
+        )
+
+    def _track(self, working: Likelihood) -> Track:
+        """Where one unknown level multiplies the noise, the hyperparameters hold it."""
+        nodes, terms = self._nodes, working.terms
+        own = (
+            (terms.factor, terms.extra) if self.prior.noise else (working.variance, 0 * terms.extra)
+        )
+        rows = np.repeat([[np.nan], [1.0], [0.0], [0.0]], nodes.step.size, axis=1)
+        rows[:, nodes.of_observation] = working.value, working.carry, *own
+        return Track(nodes.step, nodes.design, *rows)
+
+    def track(self, noise: Noise, rng: np.random.Generator) -> Track:
+        """The working likelihood, as the filter wants it."""
+        return self._track(working_likelihood(noise.series, noise.state, noise.anchor, rng))
+
+    def initial(self, rng: np.random.Generator) -> Own:
+        parts = np.zeros((1 + len(self.data.season.periods), self.data.standardised.size))
+        parts[0] = self.data.standardised.ravel()
+        return Own(self.prior.draw(1, rng)[0], parts, self.guide)
+
+    def _learn(self, walker: Walker, rng: np.random.Generator) -> None:
+        guide = self.guide
+        if guide is None:
+            track = self.track(walker.noise, rng)
+            track = affordable(track, _MOST_IF_HELD)[1] if self.held else track
+            guide = learn(self.prior, track, POINTS, rng)
+        walker.own.guide = guide
+        self._set(walker, guide.centre if self.held else rng.choice(guide.points))
+
+    def settle(self, walker: Walker, rng: np.random.Generator) -> None:
+        self._learn(walker, rng)
+
+    def start(self, rng: np.random.Generator) -> Walker:
+        """The first population knew only a rough guess at a noise that has parameters."""
+        walker = super().start(rng)
+        if self.guide is None and structure(walker.noise.series):
+            self.update(walker, _SETTLING, rng)
+            self._learn(walker, rng)
+        return walker
+
+    def _set(self, walker: Walker, point: Floats) -> None:
+        walker.own.point = point.copy()
+        if self.prior.noise:
+            walker.noise.state.parameters[VARIANCE] = np.exp(point[-1])
+
+    def _choose(
+        self, points: Floats, log_proposal: Any, track: Track, rng: np.random.Generator
+    ) -> Floats:
+        weights = log_evidence(track, self.prior.systems(points)) + self.prior.log_density(points)
+        return points[pick(weights - log_proposal, 1, rng)[0] if weights.max() > -np.inf else 0]
+
+    def _from_anywhere(
+        self, point: Floats, guide: Population, track: Track, rng: np.random.Generator
+    ) -> Floats:
+        points = np.vstack([point, guide.propose(_ANYWHERE, rng)])
+        return self._choose(points, guide.log_density(points), track, rng)
+
+    def _from_nearby(
+        self, point: Floats, guide: Population, track: Track, rng: np.random.Generator
+    ) -> Floats:
+        """The point and its proposals all lie a like step from one hub, so none is favoured."""
+        moving = rng.random(point.size) < rng.uniform(0.2, 1)
+        scale = rng.uniform(0.3, 1.5) / np.sqrt(moving.sum() + 0.5)
+        steps = scale * moving * (rng.standard_normal((_NEARBY + 1, point.size)) @ guide.root.T)
+        return self._choose(point + (steps - steps[0]), 0.0, track, rng)
+
+    def _moved(self, own: Own, track: Track, rng: np.random.Generator) -> Floats:
+        """The two moves come in either order, so that together they are reversible."""
+        point, moves = own.point, [self._from_anywhere, self._from_nearby]
+        if self.held or own.guide is None:
+            return point
+        for move in moves if rng.random() < 0.5 else reversed(moves):
+            point = move(point, own.guide, track, rng)
+        return point
+
+    def _drawn(self, own: Own, point: Floats, track: Track, rng: np.random.Generator) -> Floats:
+        system = self.prior.systems(point[None])
+        gains = own.gains or gains_of(track, system)
+        if self.held and not structure(self.data.structured.series):
+            own.gains = gains
+        parts = smooth(track, system, gains, self.data.season.columns.owner, True, rng).parts
+        return parts[:, self._nodes.of_cell]
+
+    def _sweep(self, walker: Walker, rng: np.random.Generator) -> None:
+        """Under noise that is not Gaussian, the new hyperparameters and signal are a proposal."""
+        own, (series, state, anchor, signal) = walker.own, walker.noise
+        if self.prior.noise:
+            own.point[-1] = np.log(state.parameters[VARIANCE])
+        working = damped = working_likelihood(series, state, anchor, rng)
+        corrects = series.family >= PROPORTIONAL and anchor.settled
+        if corrects and rng.random() < 0.5:
+            damped = working._replace(value=working.value.copy(), variance=working.variance.copy())
+            strength = 0.5 * (2 * _MOST_DAMPING) ** rng.random()
+            add_auxiliary_data(damped.value, damped.carry, damped.variance, signal, strength, rng)
+        track = self._track(damped)
+        point = self._moved(own, track, rng)
+        parts = self._drawn(own, point, track, rng)
+        new = parts.sum(axis=0)[series.cell]
+        gain = whole_remainder(working, new) - whole_remainder(working, signal) if corrects else 0
+        if gain > -rng.standard_exponential():
+            self._set(walker, point)
+            own.parts, signal[:] = parts, new
+        if structure(series):
+            update_noise(series, state, signal, rng)
+
+    def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
+        for _ in range(sweeps):
+            self._sweep(walker, rng)
+
+    def signal(self, walker: Walker) -> Floats:
+        return walker.own.parts.sum(axis=0)
+
+    def seasons(self, walker: Walker) -> Floats | None:
+        return walker.own.parts[1:] if self.data.season else None
+
+    def _named(self, point: Floats) -> dict[str, Labelled]:
+        found: dict[str, Labelled] = {}
+        for name in self.prior.laws:
+            values = natural(name, point[self.prior.places[name]].copy(), self.data.sigma)
+            found[name] = (("period",), values) if name in OF_SEASON else ((), values[0])
+        return found
+
+    def record(self, walker: Walker) -> dict[str, Labelled]:
+        return {} if self.held else self._named(walker.own.point)
+
+    def record_noise(self, walker: Walker) -> dict[str, Any]:
+        recorded = super().record_noise(walker)
+        return {} if self.held and not structure(walker.noise.series) else recorded
+
+    def constants(self) -> dict[str, Labelled]:
+        if not self.held or self.guide is None:
+            return {}
+        centre = self.guide.centre
+        white = self.prior.noise and not structure(self.data.structured.series)
+        sigma = {"sigma": ((), self.data.sigma * np.exp(centre[-1] / 2))} if white else {}
+        return self._named(centre) | sigma
+
+    def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
+        named = {name: values for name, (_, values) in self._named(walker.own.point).items()}
+        return named | {"parts": walker.own.parts}
+
+    def load(self, variables: dict[str, Any], walker: Walker) -> None:
+        for name in self.prior.places.keys() - {NOISE}:
+            entry = unbounded(name, variables[name], self.data.sigma)
+            walker.own.point[self.prior.places[name]] = entry
+        walker.own.parts = np.array(variables["parts"])
