@@ -34,7 +34,9 @@ def predicted(series: Hidden) -> tuple[pd.DataFrame, dict]:
     facts = {
         "series": series.name,
         "period": f"{series.period:g}" if series.period > 1 else "",
-        "found": ", ".join(f"{period:.4g}" for period in constants.get("period", pd.Series()).values),
+        "found": ", ".join(
+            f"{period:.4g}" for period in constants.get("period", pd.Series()).values
+        ),
         "scale": fit.attrs["scale"],
         "noise": fit.attrs["noise"],
         "structural's weight": round(float(constants["weight"].sel(member="structural")), 2),
@@ -86,7 +88,9 @@ def main() -> None:
     for each, found, row in zip(series, fits, facts, strict=True):
         methods = ["lines"]
         if peers is not None:
-            own = peers[peers["series"] == each.name].pivot(index="t", columns="peer", values="prediction")
+            own = peers[peers["series"] == each.name].pivot(
+                index="t", columns="peer", values="prediction"
+            )
             found, methods = found.drop(columns="lines").join(own), list(own)
         squares = errors(found, [*OURS, *methods])
         ratios.append(squares / squares.loc[methods].min())
@@ -108,7 +112,9 @@ def main() -> None:
     ]
     command = "python -m experiments.seasons" + " --data FOLDER" * bool(options.data)
     publish(options.output, name, command, parts)
-    sheet([each.name for each in series], fits).savefig(options.output / f"{name}_sheet.png", dpi=80)
+    sheet([each.name for each in series], fits).savefig(
+        options.output / f"{name}_sheet.png", dpi=80
+    )
 
 
 if __name__ == "__main__":

@@ -35,6 +35,9 @@ def _scored(f: np.ndarray, y: np.ndarray, draws: int, **keywords: object) -> dic
     mean, lower, upper = (fit.estimate[name].values for name in ("mean", "lower", "upper"))
     covered = (lower <= f) & (f <= upper)
     found |= {"mse": np.mean((mean - f) ** 2), "cover": covered.mean()}
+    constants = fit.constant_data
+    found["period"] = "period" in constants.coords
+    found["season or structural"] = found["period"] or "/members/structural" in fit.groups
     return found | {"noise": fit.attrs["noise"]}
 
 
@@ -45,10 +48,10 @@ def score(path: Path, model: str, draws: int, kind: str, shape: str, index: int)
     run = {"model": None if model == "default" else model, "draws": draws, "seed": index}
     found = [_scored(f, y[index], **told(kind, sd), **run)]
     if model == "default":
-        chosen = bl.fit(
-            y[index], draws=1, tune=0, chains=1, model=bl.Warp(), noise="auto", check=False, **QUIET
-        )
-        same = chosen.attrs["noise"] == found[0]["noise"]
+        asked = {"draws": 1, "tune": 0, "chains": 1, "noise": "auto", "check": False}
+        chosen = bl.fit(y[index], bl.Warp(), **asked, **QUIET)
+        plain = not found[0]["season or structural"]
+        same = plain and chosen.attrs["noise"] == found[0]["noise"]
         found.append(found[0] if same else _scored(f, y[index], **run))
     return [row | {"kind": kind, "shape": shape} for row in found]
 
@@ -104,6 +107,7 @@ def main() -> None:
         parts += [
             "**Not told**, also of the error bars",
             found.assign(chosen=found["kind"].map(chosen).fillna("")),
+            f"A period was found in {untold['period'].sum()} of these {len(untold)} series.",
         ]
     publish(options.output, f"yardstick_{options.model}", command, parts)
 

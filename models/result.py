@@ -117,9 +117,10 @@ def _members(
     """Each member of a mixture as a fit of its own, less its draws of f."""
     dims = tuple(dim for axis, dim in enumerate(labels.dims) if axis != labels.channel_axis)
     groups = {}
-    for label, (member, weight, *_) in mixture.members.items():
+    for label, (member, weight, _, forecasts) in mixture.members.items():
         coords, path = _own_coords(member) | shared, f"members/{label.replace('/', '_')}"
-        groups[path] = xr.Dataset(attrs={"inference": member.kind, "weight": weight})
+        attrs = {"inference": member.kind, "weight": weight} | ({"wanders": 1} if forecasts else {})
+        groups[path] = xr.Dataset(attrs=attrs)
         groups[f"{path}/estimate"] = _fields(member.estimate, dims, coords)
         groups[f"{path}/constant_data"] = _group(member.constants, coords)
         for name, draws in ("posterior", member.parameters), ("sample_stats", member.sample_stats):
@@ -176,6 +177,7 @@ def _attributes(model: Model, outcome: Outcome, labels: Labels, run: Run) -> dic
         "problems": "\n".join(problems) or None,
         "notes": "\n".join(diagnostics.notes) or None,
         "adjustment_notes": "\n".join(outcome.adjustments.values()) or None,
+        "wanders": 1 if model.forecasts else None,
         "incomplete": 1 if diagnostics.interrupted else None,
     }
     return {

@@ -7,8 +7,6 @@ import xarray as xr
 from bayeslet.reports import convergence, views
 from bayeslet.reports.finding_text import label_text
 
-STRUCTURAL = "structural"
-
 
 def of(fit: xr.DataTree) -> dict[str, xr.DataTree]:
     """By label; none, unless the fit is a stack's."""
@@ -23,15 +21,22 @@ def channel_of(fit: xr.DataTree, member: xr.DataTree) -> dict[str, int]:
     return {fit.attrs["channel_dim"]: int(constants["of_channel"])}
 
 
+def wanders(fit: xr.DataTree) -> bool:
+    """Whether the model, or one of its members, lets the signal move a little at every step."""
+    return "wanders" in fit.attrs or any(wanders(member) for member in of(fit).values())
+
+
 def can_jump(fit: xr.DataTree) -> np.ndarray:
     """Which draws come from a model that can jump, indexed (channel, chain, draw).
 
-    The structural model cannot, so its draws say nothing of jumps. If it is alone, all count.
+    One that wanders cannot, so its draws say nothing of jumps. If it is alone, all count.
     """
-    if not any(label.startswith(STRUCTURAL) for label in of(fit)):
+    wandering = [label.partition(" (channel")[0] for label, m in of(fit).items() if wanders(m)]
+    if not wandering:
         return np.ones((1, 1, 1), bool)
     source = fit["sample_stats"].to_dataset()["source"].transpose(..., "chain", "draw").values
-    found = fit["constant_data"]["member"].values[source.reshape(-1, *source.shape[-2:])] != STRUCTURAL
+    labels = fit["constant_data"]["member"].values[source.reshape(-1, *source.shape[-2:])]
+    found = ~np.isin(labels, wandering)
     return found | ~found.any(axis=(1, 2), keepdims=True)
 
 

@@ -186,20 +186,15 @@ def _period_left(fit: xr.DataTree) -> Check | None:
     wanted = repr(text) if views.is_dated(fit) else text
     complaint = (
         f"A period of {text} is left in the residuals, so a season is taken for noise. "
-        f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}"
-        f"{'' if fit.attrs['model'] in ('stack', 'structural') else ', with no model named'}."
+        f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}, with the default or a "
+        "model that takes one."
     )
     return _check("share of the strongest period", line.share, line.z, (0, 0.05), complaint)
 
 
-def _is_rough(fit: xr.DataTree) -> bool:
-    """Whether the signal may be rough everywhere, so that differences of the data are not noise."""
-    by_structural = members.STRUCTURAL in (fit.attrs["model"], *members.of(fit))
-    return by_structural or seasons.has_season(fit)
-
-
 def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
-    if views.has_noise(fit) or _is_rough(fit):
+    """The data's own differences show white noise only if the signal is smooth in most places."""
+    if views.has_noise(fit) or seasons.has_season(fit) or members.wanders(fit):
         residuals = of_draws(fit)
         return {
             "autocorrelation": _correlation_left(residuals),

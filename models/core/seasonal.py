@@ -7,7 +7,7 @@ The season is a sum of sines and cosines. In units of σ, the two weights of the
 So they are Cauchy: a harmonic that the data do not ask for is shrunk, and a large one is not.
 
 Drawing the trend and the season in turn would mix slowly wherever the trend can imitate the
-season. So a second move hands a periodic shape over from the one to the other.
+season. So whenever the season gains a shape, the trend gives up its imitation of it.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from bayeslet.kernels.likelihood.working import Likelihood, whole_remainder, wor
 from bayeslet.models.core.markov import Findings, MarkovSampler
 from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.season import Season
-from bayeslet.models.core.series import Handover, SeriesSampler, Walker
+from bayeslet.models.core.series import SeriesSampler, Walker
 
 SCALE = 0.5
 """With it, a first harmonic is shrunk if it is within about the noise of a short series."""
@@ -95,41 +95,28 @@ class Seasonal(SeriesSampler):
         scales = prior_scales(self.data.season) + np.bincount(harmonic, weights**2) / 2
         return scales / rng.standard_gamma(0.5 + np.bincount(harmonic) / 2)
 
-    def _move(
-        self, walker: Walker, working: Likelihood, handover: Handover, rng: np.random.Generator
-    ) -> None:
+    def _update_season(self, walker: Walker, rng: np.random.Generator) -> None:
         """Add δ to the weights, drawn from its Gaussian conditional under the working likelihood.
 
         Each block of rows [A, b] stands for the factor exp(−|b − A δ|² / 2).
         """
-        own, noise = walker.own, walker.noise
-        sd = np.sqrt(own.variances[harmonic_of(self.data.season)])
-        blocks = [np.column_stack([np.diag(-1 / sd), own.weights / sd]), handover.prior]
-        left = None if handover.left is None else handover.left[noise.series.cell]
-        if left is not None:
-            blocks.append(_whitened(working, np.column_stack([left, working.value - noise.signal])))
-        triangle = np.linalg.qr(np.vstack(blocks), mode="r")[: sd.size]
+        own, (series, state, anchor, signal) = walker.own, walker.noise
+        working = working_likelihood(series, state, anchor, rng)
+        handover = self.trend.handover(own.trend, self._imitation)
+        sd, left = np.sqrt(own.variances[harmonic_of(self.data.season)]), handover.left[series.cell]
+        of_season = np.column_stack([np.diag(-1 / sd), own.weights / sd])
+        of_data = _whitened(working, np.column_stack([left, working.value - signal]))
+        triangle = np.linalg.qr(np.vstack([of_season, handover.prior, of_data]), mode="r")[: sd.size]
         change = np.linalg.solve(triangle[:, :-1], triangle[:, -1] + rng.standard_normal(sd.size))
-        if left is not None:
-            signal = noise.signal + left @ change
-            if noise.series.family >= PROPORTIONAL and noise.anchor.settled:
-                gain = whole_remainder(working, signal) - whole_remainder(working, noise.signal)
-                if not gain > -rng.standard_exponential():
-                    return
-            noise.signal[:] = signal
-        own.weights += change
-        handover.take(change)
 
-    def _update_season(self, walker: Walker, rng: np.random.Generator) -> None:
-        working = working_likelihood(
-            walker.noise.series, walker.noise.state, walker.noise.anchor, rng
-        )
-        no_rows = np.empty((0, self._design.shape[1] + 1))
-        self._move(walker, working, Handover(self._design, no_rows, lambda change: None), rng)
-        self._move(
-            walker, working, self.trend.handover(walker.own.trend, self._imitation, rng), rng
-        )
-        walker.own.variances = self._variances(walker.own.weights, rng)
+        new, gain = signal + left @ change, 0.0
+        if series.family >= PROPORTIONAL and anchor.settled:
+            gain = whole_remainder(working, new) - whole_remainder(working, signal)
+        if gain > -rng.standard_exponential():
+            signal[:] = new
+            own.weights += change
+            handover.take(change)
+        own.variances = self._variances(own.weights, rng)
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
         for done in range(0, sweeps, _SWEEPS_BETWEEN):

@@ -47,7 +47,7 @@ class Walker:
 class Handover(NamedTuple):
     """A way for a model to give up the shapes ``design @ δ``, so that a season can take them."""
 
-    left: Floats | None  # (cell, shape): the part of each that it cannot give up; None is none
+    left: Floats  # (cell, shape): the part of each that it cannot give up
     prior: Floats  # rows [A, b]: its prior is then proportional to exp(−|b − A δ|² / 2)
     take: Callable[[Floats], None]  # makes the change to its variables, given δ
 
@@ -92,10 +92,11 @@ class SeriesSampler(MarkovSampler[Walker]):
         return {}
 
     def imitation(self, design: Floats) -> Any:
-        """What `handover` needs of a season's shapes. Only a model beside a `Seasonal` has it."""
-        raise NotImplementedError
+        """What `handover` needs of a season's shapes, worked out once."""
+        return design
 
-    def handover(self, own: Any, imitation: Any, rng: np.random.Generator) -> Handover:
+    def handover(self, own: Any, imitation: Any) -> Handover:
+        """Only a model that stands beside a fixed season needs it."""
         raise NotImplementedError
 
     def first_guess(self, rng: np.random.Generator) -> Floats:

@@ -77,7 +77,7 @@ class WeightedSampler(SeriesSampler):
         by_coefficient = np.arange(len(values) * first.size).reshape(len(values), -1).T.ravel()
         return _Imitation(design, hstack(parts, "csc")[:, by_coefficient].tocsr(), coefficients)
 
-    def handover(self, own: Any, imitation: _Imitation, rng: np.random.Generator) -> Handover:
+    def handover(self, own: Any, imitation: _Imitation) -> Handover:
         """Each coefficient gives up the share of a shape that it would take of it in the data."""
         roots = np.zeros((*own.coefficients.shape, own.coefficients.shape[1]))
         roots[: self.frame.basis.size] = self.roots(own)

@@ -6,6 +6,7 @@ other candidates here, being the only one that is quick and samples the noise fo
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +17,26 @@ from bayeslet.models.core.posterior import Posterior
 from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.sampling import sample
+from bayeslet.models.fitting.seasons import with_season_added
+from bayeslet.models.noise.laws import law_of
 from bayeslet.models.predicting.new_values import carried
-from bayeslet.models.scoring.weights import stacking_weights
 from bayeslet.models.structural.sampler import StructuralSampler
 from bayeslet.models.trend import Trend
 
 FOLDS = 5
 STRETCHES = 1, 1, 1, 1, 2, 4  # the lengths of what is hidden: mostly single values, and some gaps
-FIRST_LOOK = 100  # hidden values after which a structural model that is behind is given up
-WILD = 9.0  # a squared error of more than so many typical ones, as at a jump, counts as that many
-HANDICAP = 0.0
-LEAST_WEIGHT = 0.15  # for either side; less is within the error of these weights
+FREEDOM = 4  # of the t distribution by which errors are scored, so that no jump decides alone
+WORTH = 40  # the scores count as so many values: more would make the weight all or nothing
+FIRST_LOOK = 100  # hidden values after which a structural model that is far behind is given up
+LEAST_WEIGHT, SURE = (
+    0.15,
+    0.95,
+)  # a side has the least weight or none; the others go once it is sure
+
+# The lead in mean log score at which the structural model has half the weight.
+LEAD = 0.03  # the whole stack does about that much better than the trend
+LEAD_IF_CORRELATED = 0.08  # both then predict alike, but its f takes in some of the noise
+LEAD_IF_SEASONAL = -0.04  # the trend is lent the season, and does worse in gaps than it does here
 
 _OF_STRUCTURAL = {"chains": 1, "tune": 5, "draws": 50}
 _OF_TREND = {"chains": 1, "tune": 20, "draws": 50}
@@ -51,54 +61,55 @@ def _hiding(data: Observations, cells: Integers) -> Observations:
     return replace(data, standardised=guess, weight=weight, samples=samples)
 
 
-def _errors(fit: Posterior, f: Floats, data: Observations, cells: Integers) -> Floats:
-    """Of the predictions of the values in these cells, in units that even out a count's noise."""
-    samples, observed = data.structured.samples, data.structured.observed
-    hidden = np.isin(samples.cell[observed], cells)
-    y, f = samples.y[observed], f.ravel()[samples.cell[observed]]
-    if data.counted:
-        return np.sqrt(y[hidden] + 0.25) - np.sqrt((f * samples.scale[observed])[hidden] + 0.5)
-    errors = (y - f)[hidden]
+def _misses(fit: Posterior, training: Observations, y: Floats, hidden: Any) -> Floats:
+    """The errors at the `hidden` samples, whose values are in `y`, and the sds expected of them."""
+    noise, times = training.structured, training.cell_times[training.structured.samples.cell]
+    f, doubt = (fit.estimate[name].ravel()[noise.samples.cell] for name in ("mean", "sd"))
     recorded = {} if fit.noise is None else fit.noise.recorded
-    if correlation := np.mean(recorded.get("autocorrelation", samples.correlation)):
-        times = data.cell_times[samples.cell[observed]]
-        errors -= carried((y - f)[~hidden], times[~hidden], times[hidden], correlation).mean
-    return errors / data.sigma
+    means = {name: values.mean(axis=0, keepdims=True) for name, values in recorded.items()}
+    if training.samples is None or noise.samples.scale is None:
+        means.setdefault("sigma", np.array([fit.constants["sigma"][1]]))
+    errors, sd = y - f, law_of(noise, means, f[None]).sd(f[None])[0]
+    if correlation := float(np.mean(means.get("autocorrelation", noise.samples.correlation))):
+        seen = noise.observed
+        near = carried(errors[seen], times[seen], times, correlation)
+        errors, sd, doubt = errors - near.mean, sd * np.sqrt(near.variance), doubt * near.variance
+    return np.array([errors, np.hypot(sd, doubt)])[:, hidden]
 
 
-def _fold_errors(structural: StructuralSampler, cells: Integers, run: Run) -> Floats:
-    """The structural model's and the trend's. The trend is lent the other's season."""
-    data, training = structural.data, _hiding(structural.data, cells)
+def _fold(structural: StructuralSampler, cells: Integers, run: Run) -> Floats:
+    """The `_misses` by model: the structural one, and the trend, which is lent the other's season."""
+    samples, training = structural.data.structured.samples, _hiding(structural.data, cells)
+    hidden = np.isin(samples.cell, cells) & ~np.isnan(samples.y)
     own = sample(replace(structural, data=training), run.brief(**_OF_STRUCTURAL))
-    if own.season is None:
-        rival = Trend(sweeps=2).infer(training, run.brief(**_OF_TREND))
-        f = rival.estimate["mean"]
-    else:
-        season = own.season.mean.sum(axis=0)
-        rival = Trend(sweeps=2).infer(without_season(training, season), run.brief(**_OF_TREND))
-        f = own.season.added_to(rival.estimate["mean"].ravel(), season)
-    found = _errors(own, own.estimate["mean"], data, cells), _errors(rival, f, data, cells)
-    return np.column_stack(found)
+    adjusted = training
+    if own.season is not None:
+        adjusted = without_season(training, own.season.mean.sum(axis=0))
+    rival = Trend(sweeps=2).infer(adjusted, run.brief(**_OF_TREND))
+    rival = with_season_added(rival, own.season, run.probability)
+    y = samples.y / samples.scale if samples.counted else samples.y
+    return np.stack([_misses(fit, training, y, hidden) for fit in (own, rival)], axis=-1)
 
 
-def _tamed(errors: Floats) -> Floats:
-    """In units of their own root mean square, once both have been shrunk alike where wild."""
-    squares = np.square(errors).mean(axis=1, keepdims=True)
-    typical = np.quantile(squares, 0.68) + 1e-300  # the variance, if they are normal
-    errors = errors / np.sqrt(np.maximum(squares / (WILD * typical), 1))
-    return errors / (np.sqrt(np.mean(errors**2)) or 1)
+def _leads(misses: Floats) -> Floats:
+    """The structural model's log score at each value, less the trend's."""
+    errors, sds = misses[0], np.maximum(misses[1], 1e-9 * misses[1].max() + 1e-300)
+    scores = -np.log(sds) - (FREEDOM + 1) / 2 * np.log1p((errors / sds) ** 2 / (FREEDOM - 1))
+    return scores[:, 0] - scores[:, 1]
 
 
 def structural_weight(structural: StructuralSampler, run: Run) -> float:
-    """The sampler has its guide. The rest of the weight is the other candidates'."""
-    seen = np.flatnonzero(structural.data.seen)
-    folds, errors = _folds(seen.size), np.empty((0, 2))
-    for fold in range(FOLDS):
-        more = _fold_errors(structural, seen[folds == fold], replace(run.share(0), cores=1))
-        errors = np.vstack([errors, more])
-        own, rival = np.square(_tamed(errors)).sum(axis=0)
-        if len(errors) >= FIRST_LOOK and own > rival and not structural.data.season:
-            return 0.0
-    errors = _tamed(errors)
-    products = errors[:, :, None] * errors[:, None]
-    return float(stacking_weights(products, [HANDICAP * len(errors), 0], LEAST_WEIGHT)[0])
+    """A tempered pseudo-Bayes factor. The sampler has its guide."""
+    data, quiet = structural.data, replace(run.share(0), cores=1)
+    even = LEAD_IF_CORRELATED if data.structured.series.correlated else LEAD
+    even = LEAD_IF_SEASONAL if data.season else even
+    seen = np.flatnonzero(data.seen)
+    folds, leads = _folds(seen.size), np.empty(0)
+    for fold in np.unique(folds[folds >= 0]):
+        leads = np.append(leads, _leads(_fold(structural, seen[folds == fold], quiet)))
+        weight = (1 + np.tanh(WORTH * (leads.mean() - even) / 2)) / 2
+        if leads.size >= FIRST_LOOK and weight < LEAST_WEIGHT:
+            break
+    if weight > SURE:
+        return 1.0
+    return 0.0 if weight < LEAST_WEIGHT else float(min(weight, 1 - LEAST_WEIGHT))

@@ -28,7 +28,7 @@ MOST_PERIODS = 3
 REPEATS_IF_USUAL, REPEATS = 3, 8  # fewer swings are as well explained by the trend
 LOG_PRIOR_IF_USUAL = -2.0  # the other periods share about as much as one of these
 CLEAR = 2.0  # log odds from which a period, or the logs, are taken; their error is about 1
-LASTING = 0.25  # the least share of its mean pattern that a season has in each quarter of the data
+LASTING = 0.15  # the least share of its mean pattern that a season has in each quarter of the data
 LEAST_GROWTH = 1.3  # largest value over smallest; below it the logs are as good as the values
 
 _SHORT, _LENIENT = 256, -3.0  # steps, and log odds: so short a spectrum is poor, and evidence cheap
@@ -136,6 +136,13 @@ def _lasts(found: Account, before: Account, times: Floats) -> bool:
     return all(fixed[q] @ gained[q] > LASTING * (fixed[q] @ fixed[q]) for q in quarters)
 
 
+def _day_of(periods: tuple[float, ...], values: Floats, times: Floats) -> tuple[float, ...]:
+    """A week of many steps has too few harmonics for the pattern of its days, if they have one."""
+    days = [week / 7 for week in periods if week > 2 * ALL_HARMONICS and not week % 7]
+    days = [day for day in days if day not in periods]
+    return tuple(day for day in days if _comb(Spectrum(values, times), np.array([1 / day])) > CLEAR)
+
+
 def _without_spikes(values: Floats) -> np.ndarray:
     """Which values to keep. A few wild ones would drown any season."""
     distance = np.abs(values - running_median(values, 5))
@@ -180,6 +187,7 @@ def survey(
         if max(odds.values(), default=0) <= CLEAR:
             break
         found = max(odds, key=odds.__getitem__)
+    found += _day_of(found, y, t) if periods is None else ()
     if not (found or (may_log and may_log_alone())):
         return plain
     best = account(found)

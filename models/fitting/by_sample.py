@@ -25,7 +25,8 @@ def describe_noise(
         return outcome
     noise, fit = data.structured, posterior.noise or NoiseFit({})
     shape, rng = posterior.draws.shape[2:], run.generators(1)[0]
-    draws = posterior.draws.reshape(-1, noise.samples.y.size)
+    sampled = posterior.draws if outcome.continued is None else outcome.continued
+    draws = sampled.reshape(-1, noise.samples.y.size)
 
     def some(most: int) -> tuple[Any, Any]:
         """The law and f at so many draws, evenly spread."""

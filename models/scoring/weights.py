@@ -33,7 +33,7 @@ def stacking_weights(products: Floats, handicap: Any = 0.0, least: Any = 0.0) ->
     handicap, least = np.broadcast_to(handicap, count), np.broadcast_to(least, count)
     matrix = products.sum(axis=0) + np.add.outer(handicap, handicap) / 2 + RIDGE * np.eye(count)
     # On the simplex a constant changes nothing, and a large one makes the matrix positive definite.
-    matrix += 10 * points
+    matrix += 10 * points - 2 * min(matrix.min(), 0)
     used = np.arange(count)
     while ((found := _on_simplex(matrix[np.ix_(used, used)])) < least[used]).any():
         used = np.delete(used, (found / least[used]).argmin())

@@ -8,6 +8,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.series import structure
 from bayeslet.kernels.trend import sweep
+from bayeslet.kernels.trend.imitation import follow
 from bayeslet.kernels.trend.prior import LOUDEST, QUIETEST, Prior, State
 from bayeslet.models.core.model import Labelled
 from bayeslet.models.core.observations import Observations
@@ -129,40 +130,30 @@ class TrendSampler(SeriesSampler):
         start = np.append(self.prior.spread**2, self.prior.start_unit * _variances(own.log_start))
         return np.sqrt(start), np.sqrt(self.prior.unit * _variances(own.log_variance))
 
-    def _shocks(self, states: Floats) -> Floats:
-        """By order, from states indexed (..., order, node)."""
-        shocks = np.diff(states)
-        shocks[..., :2, :] -= np.array([self.nodes.step, self.nodes.span]) * states[..., 1:, :-1]
+    def _shocks(self, own: State) -> Floats:
+        """Indexed (order − 1, interval)."""
+        shocks = np.diff(own.states.T)
+        shocks[:2] -= np.array([self.nodes.step, self.nodes.span]) * own.states[:-1, 1:].T
         return shocks
 
-    def imitation(self, design: Floats) -> list[tuple[Floats, Floats]]:
-        """For each order, the states that follow each shape by its shocks alone, and those."""
-        states, found = np.zeros((design.shape[1], 3, len(design))), []
-        states[:, 0] = design.T
-        for k, length in enumerate((None, self.nodes.step, self.nodes.span)[: self.prior.highest]):
-            if k:
-                rates = np.diff(states[:, k - 1]) / length
-                states[:, k] = np.column_stack([rates, rates[:, -1]])
-            found.append((states.copy(), self._shocks(states)[:, k]))
-        return found
-
-    def handover(
-        self, own: State, imitation: list[tuple[Floats, Floats]], rng: np.random.Generator
-    ) -> Handover:
-        """The shocks of one order give up all of each shape, so the signal stays as it is."""
-        k = int(rng.integers(self.prior.lowest - 1, self.prior.highest))
-        (states, shocks), (start_sd, shock_sd) = imitation[k], self._sds(own)
-        later = np.column_stack([shocks.T, self._shocks(own.states.T)[k]]) / shock_sd[k, :, None]
-        first = np.column_stack([states[:, :, 0].T, own.states[0]]) / start_sd[:, None]
+    def handover(self, own: State, design: Floats) -> Handover:
+        """The trend gives up as much of each shape as it would take of it in the data."""
+        (start_sd, shock_sd), sd = self._sds(own), np.zeros(own.states.shape)
+        sd[0, : self.prior.highest] = start_sd[: self.prior.highest]
+        sd[1:, self.orders] = shock_sd[self.orders].T
+        weight = self.data.noise.weight.ravel()
+        shocks, states = follow(self.nodes.step, self.nodes.span, sd**2, weight, design)
+        now, free = np.vstack([own.states[0], self._shocks(own).T]), sd > 0
+        rows = np.vstack([shocks[:, free], now[free]]) / sd[free]
 
         def take(change: Floats) -> None:
-            own.states[:] -= np.tensordot(change, states, 1).T
+            own.states[:] -= np.tensordot(change, states, 1)
 
-        return Handover(None, np.vstack([first[: k + 1], later]), take)
+        return Handover(design - states[..., 0].T, rows.T, take)
 
     def variables(self, walker: Walker, rng: np.random.Generator) -> dict[str, Any]:
         own, highest = walker.own, self.prior.highest
-        shocks, (start_sd, shock_sd) = self._shocks(own.states.T), self._sds(own)
+        shocks, (start_sd, shock_sd) = self._shocks(own), self._sds(own)
         found = {
             "mu": own.mean[self.orders],
             "phi": own.persistence[self.orders],

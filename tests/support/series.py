@@ -3,12 +3,14 @@
 import zlib
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 
 import joint
 import numpy as np
 import pymc as pm
 
 from bayeslet.kernels.likelihood.working import Anchor
+from bayeslet.models.core.repeating import with_season
 from bayeslet.models.fitting.irregular import place
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import checked_request
@@ -33,12 +35,12 @@ NOISES = {
 }
 
 
-def observations(model, name):
+def observations(model, name, season=None):
     """Uneven positions with a repeat and a gap."""
     said = {"noise": None, "sigma": None, "exposure": None} | NOISES[name]
-    return model.prepare(
-        Y, checked_request(Y, **said), "reflect", place(X, Y, model.gridless).sites
-    )
+    placement = place(X, Y, model.gridless)
+    data = model.prepare(Y, checked_request(Y, **said), "reflect", placement.sites)
+    return with_season(replace(data, times=placement.at_cells(X)), season) if season else data
 
 
 def simulations(model, count):

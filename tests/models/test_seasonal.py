@@ -1,0 +1,96 @@
+"""A fixed season beside the trend and the wavelet samplers."""
+
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+
+import joint
+import numpy as np
+import pymc as pm
+import pytest
+import series
+
+import bayeslet as bl
+from bayeslet.models.core import seasonal
+from bayeslet.models.core.frame import Frame
+from bayeslet.models.core.season import Season
+from bayeslet.models.core.series import Handover
+from bayeslet.models.trend.sampler import TrendSampler
+
+SEASON = Season((5.5,), (2,))
+CARAVAN = bl.Caravan("db2", 3, a_prior=(12, 2), tau_gl_prior=(6, 2), lambda0_prior=(3, 3))
+SPIKES = bl.SpikeSlab("db2", 3, tau_prior=(3, 10), eta_prior=(1, 3))
+
+
+@cache
+def simulated(model, name):
+    """Priors under which the data say something of every variable."""
+    data = series.observations(model, name, SEASON)
+    if model.name == "trend":
+        sampler = model._sampler(data)
+        tame = {"centre": np.array([0.0, 2.0, 5.0]), "sd": np.ones(3), "spread": 1.0}
+        tame |= {"start_unit": np.array([1e-3, 1e-6]), "persistence": np.full((3, 2), 4.0)}
+        sampler = replace(sampler, prior=sampler.prior._replace(**tame))
+    else:
+        sampler = model._weighted(Frame.of(model, data))
+        vars(sampler)["scaling_variance"] = 4.0
+    if model.name == "caravan":
+        vars(sampler)["layout"] = sampler.layout._replace(ridge=np.full(3, 0.001))
+    declare = import_module(f"bayeslet.models.{model.name.replace('-', '_')}.declaration").declare
+    return seasonal.with_any_season(sampler), series.simulations(declare(sampler), 2400)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (bl.Trend(), "proportional, autocorrelated"),
+        (bl.Trend(3), "poisson"),
+        (CARAVAN, "white"),
+        (bl.ComplexMixture(levels=3), "error bars, outliers, autocorrelated"),
+        (SPIKES, "negative-binomial"),
+    ],
+    ids=lambda x: getattr(x, "name", x),
+)
+@pytest.mark.slow
+def test_the_joint_distribution_is_kept(model, name):
+    assert series.sampler_p_value(*simulated(model, name), sweeps=4) > joint.LEVEL
+
+
+@pytest.mark.slow
+def test_a_handover_that_forgets_the_models_prior_is_caught(monkeypatch):
+    sampler, points = simulated(CARAVAN, "white")
+    right = type(sampler.trend).handover
+
+    def wrong(*arguments):
+        found = right(*arguments)
+        return found._replace(prior=0 * found.prior)
+
+    monkeypatch.setattr(type(sampler.trend), "handover", wrong)
+    assert series.sampler_p_value(sampler, points, sweeps=4) < joint.LEVEL
+
+
+def test_the_handover_is_what_makes_a_long_period_mix(rng, monkeypatch):
+    """The trend can imitate a season that repeats only four times."""
+    t = np.arange(128)
+    y = 30 * np.sin(t / 9) + 20 * np.cos(2 * np.pi * t / 32) + rng.normal(size=128)
+
+    def effective():
+        fit = bl.fit(y, bl.Trend(3, sweeps=2), period=32, draws=100, chains=2, seed=1, check=False)
+        return bl.diagnose(fit).table.loc["season_size", "ess_bulk"]
+
+    def nothing(self, own, design):
+        return Handover(design, np.empty((0, design.shape[1] + 1)), lambda change: None)
+
+    with_it = effective()
+    monkeypatch.setattr(TrendSampler, "handover", nothing)
+    assert with_it > 5 * effective()
+
+
+@pytest.mark.slow
+def test_a_built_model_has_the_season(rng):
+    pattern = np.tile([3.0, -1.0, 0.0, -2.0], 16)
+    y = 5.0 * (np.arange(64) > 40) + pattern + 0.3 * rng.normal(size=64)
+    with bl.Trend().build(y, period=4):
+        trace = pm.sample(50, tune=50, chains=1, random_seed=1, progressbar=False)
+    found = trace.posterior["season"].mean(("chain", "draw")).values
+    assert np.abs(found - pattern).max() < 4 * 0.3 / 4
