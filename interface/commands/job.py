@@ -18,9 +18,9 @@ from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables.table import Table
 from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.checks import check_choice
-from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import as_numbers
+from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.patches import Patches
 from bayeslet.problem import choose
 

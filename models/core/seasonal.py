@@ -106,7 +106,9 @@ class Seasonal(SeriesSampler):
         sd, left = np.sqrt(own.variances[harmonic_of(self.data.season)]), handover.left[series.cell]
         of_season = np.column_stack([np.diag(-1 / sd), own.weights / sd])
         of_data = _whitened(working, np.column_stack([left, working.value - signal]))
-        triangle = np.linalg.qr(np.vstack([of_season, handover.prior, of_data]), mode="r")[: sd.size]
+        triangle = np.linalg.qr(np.vstack([of_season, handover.prior, of_data]), mode="r")[
+            : sd.size
+        ]
         change = np.linalg.solve(triangle[:, :-1], triangle[:, -1] + rng.standard_normal(sd.size))
 
         new, gain = signal + left @ change, 0.0

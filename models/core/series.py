@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from bayeslet.models.core.posterior import Labelled
 
 _NOISE_SWEEPS = 5
 _FAR = 10  # noise sds
-_ROUGH_ROUNDS, _ROUGH_DRAWS = 12, 8
-_FINE_DRAWS = 40, 80, 160
 
 
 def running_median(values: Floats, width: int) -> Floats:
@@ -58,6 +56,10 @@ class SeriesSampler(MarkovSampler[Walker]):
 
     A subclass sees the noise only through the working likelihood of `kernels.likelihood`.
     """
+
+    rough_draws: ClassVar[tuple[int, ...]] = (8,) * 12
+    fine_draws: ClassVar[tuple[int, ...]] = 40, 80, 160
+    """Between moves of the anchor, before and after a chain's moves begin to be corrected."""
 
     data: Observations
     sweeps: int
@@ -119,10 +121,10 @@ class SeriesSampler(MarkovSampler[Walker]):
         self.refresh(walker)
         self.settle(walker, rng)
         if series.family >= PROPORTIONAL:
-            for _ in range(_ROUGH_ROUNDS):
-                self._anchor(walker, _ROUGH_DRAWS, rng)
+            for draws in self.rough_draws:
+                self._anchor(walker, draws, rng)
             walker.noise = noise._replace(anchor=walker.noise.anchor._replace(settled=True))
-            for draws in _FINE_DRAWS:
+            for draws in self.fine_draws:
                 self._anchor(walker, draws, rng)
         return walker
 

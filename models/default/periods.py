@@ -60,7 +60,7 @@ def _account(values: Floats, times: Floats, periods: Sequence[float], logs: bool
     evidence = population.log_evidence - kept.size * np.log(unit) - logs * y[kept].sum()
     if not season:
         return Account(season, logs, evidence, zeros)
-    system = prior.systems(population.centre[None])
+    system = prior.systems(np.median(population.points, axis=0)[None])
     parts = smooth(track, system, gains_of(track, system), season.columns.owner, False, rng).parts
     return Account(season, logs, evidence, unit * parts[1:].sum(axis=0))
 

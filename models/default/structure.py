@@ -14,7 +14,7 @@ from bayeslet.models.default.pilot import LONG
 from bayeslet.models.fitting.mixture import member_run
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.structural import Structural
-from bayeslet.models.structural.sampler import StructuralSampler
+from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
 
 LABEL = Structural.name
 FEWEST = 24  # observed values; fewer leave too few to hide
@@ -49,8 +49,9 @@ def guided(data: Observations, run: Run) -> StructuralSampler:
     """A sampler that has learnt roughly what the hyperparameters are, once for all brief runs."""
     states = 5 + data.season.columns.owner.size
     held = data.standardised.size > min(MOST_WORK / states**2, LONG)
-    sampler = replace(StructuralSampler.of(data), held=held)
-    return replace(sampler, guide=sampler.start(run.generators(1)[0]).own.guide)
+    # Where the noise nearly vanishes with f, moves of the whole series would seldom be accepted.
+    sampler = replace(StructuralSampler.of(data), held=held, by_anchor=True)
+    return sampler.guided(run.generators(1))
 
 
 def weight_of(sampler: StructuralSampler, run: Run) -> float:
@@ -58,10 +59,10 @@ def weight_of(sampler: StructuralSampler, run: Run) -> float:
 
 
 def fitted(sampler: StructuralSampler, weight: float, run: Run) -> Posterior:
-    """With no weight, only its season is wanted. A member's chains each learn for themselves."""
+    """With no weight, only its season is wanted. A member's chains get a better guide."""
     if sampler.data.standardised.size > LONG:
         return sample(sampler, run.brief(**_FOR_A_LONG_SEASON))
     if run.estimate_only or not weight:
         return sample(sampler, run.brief(**_FOR_A_MEAN))
     own = member_run(run, Structural(), weight)
-    return sample(sampler if sampler.held else replace(sampler, guide=None), own)
+    return sample(sampler if sampler.held else sampler.guided(run.generators(POPULATIONS)), own)

@@ -11,7 +11,7 @@ from bayeslet.models.core.repeating import season_in
 from bayeslet.models.core.season import Season
 from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.fitting.sampling import sample
-from bayeslet.models.structural.sampler import StructuralSampler
+from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -112,4 +112,6 @@ class Structural(WithMarginalLikelihood, Model):
         return declare(self, data)
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        return sample(self.sampler(data), run)
+        return sample(
+            self.sampler(data).guided(run.generators(POPULATIONS if run.judged else 1)), run
+        )

@@ -6,7 +6,7 @@ wide. Their centres were set on the real series that ``experiments.time_series``
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,10 +26,13 @@ OF_TREND = {
     "slope_sd": Normal(-2.0, 2.0),  # log: of the slope itself
     "slope_time": Normal(3.5, 1.5),  # log: in which the slope falls to 1/e of itself
 }
+SHORTEST_CYCLE = 4.0
+"""A quicker one passes for noise, and would give the posterior narrow modes of no interest."""
+
 OF_CYCLE = {
     "cycle_sd": Normal(-1.0, 2.0),  # log
     "cycle_time": Normal(1.5, 1.2),  # log: in which its correlation falls to 1/e
-    "cycle_length": Normal(2.5, 1.5),  # log of what it exceeds two steps by
+    "cycle_length": Normal(2.4, 1.3),  # log of what it exceeds the shortest by
 }
 OF_SEASON = {
     "season_sd": Normal(1.0, 2.0),  # log: of the first harmonic's weights
@@ -110,18 +113,18 @@ class Prior:
             slope_decay=np.exp(-found["slope_time"][0]),
             cycle=np.exp(2 * found["cycle_sd"][0]),
             cycle_decay=np.exp(-found["cycle_time"][0]),
-            frequency=1 / (2 + np.exp(found["cycle_length"][0])),
+            frequency=1 / (SHORTEST_CYCLE + np.exp(found["cycle_length"][0])),
             start=of_harmonics("season_sd", "season_falloff"),
             drift=of_harmonics("drift_sd", "drift_falloff") / periods,
         )
 
 
-def natural(name: str, entry: Floats, unit: float) -> Floats:
+def natural(name: str, entry: Any, unit: float) -> Any:
     """A hyperparameter as the result has it: an sd in the data's units, or a time in steps."""
     if name.endswith("_falloff"):
         return entry
     if name == "cycle_length":
-        return 2 + np.exp(entry)
+        return SHORTEST_CYCLE + np.exp(entry)
     return np.exp(entry) * (unit if name.endswith("_sd") else 1)
 
 
@@ -130,5 +133,5 @@ def unbounded(name: str, value: Floats, unit: float) -> Floats:
     if name.endswith("_falloff"):
         return value
     if name == "cycle_length":
-        return np.log(value - 2)
+        return np.log(value - SHORTEST_CYCLE)
     return np.log(value / (unit if name.endswith("_sd") else 1))

@@ -2,11 +2,12 @@
 
 A sweep moves the hyperparameters with the signal integrated out, and then draws the signal exactly.
 The filter runs several sets of hyperparameters at the cost of one, so each move chooses among many
-proposals (Tjelmeland, 2004): once from anywhere in a population that the chain learnt at its
-start, and once from near where it is.
+proposals (Tjelmeland, 2004): once from anywhere under a `Guide`, and once from near where the chain
+is.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.likelihood.series import LEVEL, PROPORTIONAL, VARIANCE, structure
-from bayeslet.kernels.likelihood.update import Noise, update_noise
+from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.likelihood.working import (
     Likelihood,
     add_auxiliary_data,
@@ -26,14 +27,16 @@ from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
-from bayeslet.models.structural.population import Population, affordable, learn, pick
+from bayeslet.models.structural.guide import Guide
+from bayeslet.models.structural.population import affordable, learn, pick
 from bayeslet.models.structural.prior import NOISE, OF_SEASON, Prior, natural, unbounded
 
-POINTS = 64  # in a chain's population
-_EFFORTS = 2, 4, 8
+POPULATIONS = 4  # behind the guide of a fit whose chains are judged
+_POINTS, _MORE_MOVES = 64, 32  # of each
+_EFFORTS = 2, 4
 _ANYWHERE, _NEARBY = 15, 7  # proposals; with the current point they fill the filter's lanes
 _SETTLING = 30  # sweeps after which a noise with parameters is near enough to learn under
-_MOST_DAMPING = 30.0
+_MOST_DAMPING = 200.0
 _MOST_IF_HELD = 1024  # nodes from which hyperparameters that are then held are learnt
 
 
@@ -50,17 +53,20 @@ class _Nodes(NamedTuple):
 class Own:
     point: Floats  # the hyperparameters
     parts: Floats  # (part, cell): the trend, and each period's season
-    guide: Population | None
+    guide: Guide | None
     gains: Gains | None = None  # kept while nothing that they depend on moves
 
 
 @dataclass(frozen=True)
 class StructuralSampler(SeriesSampler):
     tune: ClassVar[int] = 50
+    rough_draws: ClassVar = (5,) * 8  # its draws are all but independent
+    fine_draws: ClassVar = (30,)
 
     prior: Prior
-    guide: Population | None = None  # for all chains; without one, each learns its own
+    guide: Guide | None = None  # without one, each chain learns its own
     held: bool = False  # whether the hyperparameters stay at the guide's centre
+    by_anchor: bool = False  # whether proportional noise grows with the anchor, in place of f
 
     @classmethod
     def of(cls, data: Observations, sweeps: int | None = None, cycle: bool = True) -> Self:
@@ -89,34 +95,34 @@ class StructuralSampler(SeriesSampler):
         rows[:, nodes.of_observation] = working.value, working.carry, *own
         return Track(nodes.step, nodes.design, *rows)
 
-    def track(self, noise: Noise, rng: np.random.Generator) -> Track:
-        """The working likelihood, as the filter wants it."""
-        return self._track(working_likelihood(noise.series, noise.state, noise.anchor, rng))
-
     def initial(self, rng: np.random.Generator) -> Own:
         parts = np.zeros((1 + len(self.data.season.periods), self.data.standardised.size))
         parts[0] = self.data.standardised.ravel()
         return Own(self.prior.draw(1, rng)[0], parts, self.guide)
 
-    def _learn(self, walker: Walker, rng: np.random.Generator) -> None:
-        guide = self.guide
-        if guide is None:
-            track = self.track(walker.noise, rng)
-            track = affordable(track, _MOST_IF_HELD)[1] if self.held else track
-            guide = learn(self.prior, track, POINTS, rng)
-        walker.own.guide = guide
-        self._set(walker, guide.centre if self.held else rng.choice(guide.points))
-
     def settle(self, walker: Walker, rng: np.random.Generator) -> None:
-        self._learn(walker, rng)
+        own = walker.own
+        own.guide = own.guide or Guide.of([self._population(walker, rng)], rng)
+        self._set(walker, own.guide.centre if self.held else own.guide.propose(1, rng)[0])
 
-    def start(self, rng: np.random.Generator) -> Walker:
-        """The first population knew only a rough guess at a noise that has parameters."""
-        walker = super().start(rng)
-        if self.guide is None and structure(walker.noise.series):
-            self.update(walker, _SETTLING, rng)
-            self._learn(walker, rng)
-        return walker
+    def _population(self, walker: Walker, rng: np.random.Generator) -> Floats:
+        series, state, anchor, _ = walker.noise
+        track = self._track(working_likelihood(series, state, anchor, rng))
+        track = affordable(track, _MOST_IF_HELD)[1] if self.held else track
+        return learn(self.prior, track, _POINTS, rng, _MORE_MOVES).points
+
+    def guided(self, streams: Sequence[np.random.Generator]) -> Self:
+        """With a guide from one population for each stream, for all chains to share.
+
+        Noise that has parameters is first sampled for a while, under a guide of its own.
+        """
+        walker, populations = self.start(streams[0]), []
+        if len(streams) == 1 and not structure(walker.noise.series):
+            return replace(self, guide=walker.own.guide)
+        for rng in streams:
+            self.update(walker, _SETTLING * bool(structure(walker.noise.series)), rng)
+            populations.append(self._population(walker, rng))
+        return replace(self, guide=Guide.of(populations, streams[0]))
 
     def _set(self, walker: Walker, point: Floats) -> None:
         walker.own.point = point.copy()
@@ -130,23 +136,24 @@ class StructuralSampler(SeriesSampler):
         return points[pick(weights - log_proposal, 1, rng)[0] if weights.max() > -np.inf else 0]
 
     def _from_anywhere(
-        self, point: Floats, guide: Population, track: Track, rng: np.random.Generator
+        self, point: Floats, guide: Guide, track: Track, rng: np.random.Generator
     ) -> Floats:
         points = np.vstack([point, guide.propose(_ANYWHERE, rng)])
         return self._choose(points, guide.log_density(points), track, rng)
 
     def _from_nearby(
-        self, point: Floats, guide: Population, track: Track, rng: np.random.Generator
+        self, point: Floats, guide: Guide, track: Track, rng: np.random.Generator
     ) -> Floats:
         """The point and its proposals all lie a like step from one hub, so none is favoured."""
         moving = rng.random(point.size) < rng.uniform(0.2, 1)
         scale = rng.uniform(0.3, 1.5) / np.sqrt(moving.sum() + 0.5)
-        steps = scale * moving * (rng.standard_normal((_NEARBY + 1, point.size)) @ guide.root.T)
+        root = guide.roots[guide.part(1, rng)[0]]
+        steps = scale * moving * (rng.standard_normal((_NEARBY + 1, point.size)) @ root.T)
         return self._choose(point + (steps - steps[0]), 0.0, track, rng)
 
     def _moved(self, own: Own, track: Track, rng: np.random.Generator) -> Floats:
-        """The two moves come in either order, so that together they are reversible."""
-        point, moves = own.point, [self._from_anywhere, self._from_nearby]
+        """Half the time there are two moves. They come in either order, to be reversible."""
+        point, moves = own.point, [self._from_anywhere, self._from_nearby][: rng.integers(1, 3)]
         if self.held or own.guide is None:
             return point
         for move in moves if rng.random() < 0.5 else reversed(moves):
@@ -166,9 +173,13 @@ class StructuralSampler(SeriesSampler):
         own, (series, state, anchor, signal) = walker.own, walker.noise
         if self.prior.noise:
             own.point[-1] = np.log(state.parameters[VARIANCE])
+        # Until the chain has settled, a variance that follows f itself could carry it off.
+        by_anchor = series.family == PROPORTIONAL and (self.by_anchor or not anchor.settled)
+        if by_anchor:
+            series = series._replace(origin=series.origin + series.unit * anchor.mean, unit=0.0)
         working = damped = working_likelihood(series, state, anchor, rng)
         corrects = series.family >= PROPORTIONAL and anchor.settled
-        if corrects and rng.random() < 0.5:
+        if corrects and not by_anchor and rng.random() < 0.6:
             damped = working._replace(value=working.value.copy(), variance=working.variance.copy())
             strength = 0.5 * (2 * _MOST_DAMPING) ** rng.random()
             add_auxiliary_data(damped.value, damped.carry, damped.variance, signal, strength, rng)

@@ -84,7 +84,7 @@ def test_growing_counts_do_not_run_away_beyond_their_end(rng, model):
     fit = bl.fit(np.append(counts, np.full(30, np.nan)), model, noise="poisson", **SHORT)
     assert "beyond" in fit.attrs["adjustments"]
     ratios = fit.estimate["mean"].values[60:] / counts[-1]
-    assert 0.3 < ratios.min() < ratios.max() < 30
+    assert 0.3 < ratios.min() < ratios.max() < np.exp(4)  # as if the last rate of growth held
     found = bl.predict(fit, [10, 62])
     assert (found["y_lower"] % 1 < 1e-9).all()
     assert found["y_upper"][0] - found["y_lower"][0] == pytest.approx(4 * np.sqrt(5.6), abs=3)

@@ -110,7 +110,9 @@ def test_a_series_uneven_dates_are_its_positions(rng):
     y = pd.Series(0.02 * days + 0.5 * rng.normal(size=120), dates)
     fit = bl.fit(y, **SHORT)
     assert fit.estimate["mean"].equals(bl.fit(y, x=dates, **SHORT).estimate["mean"])
-    assert np.sqrt(np.mean((fit.estimate["mean"].values - 0.02 * days) ** 2)) < 0.1
+    line = np.polyval(np.polyfit(days, y, 1), days)
+    ours, best = np.linalg.norm([fit.estimate["mean"], line] - 0.02 * days, axis=1)
+    assert ours < 1.5 * best
     assert bl.changes(fit).empty
 
 

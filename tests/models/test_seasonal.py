@@ -14,8 +14,6 @@ import bayeslet as bl
 from bayeslet.models.core import seasonal
 from bayeslet.models.core.frame import Frame
 from bayeslet.models.core.season import Season
-from bayeslet.models.core.series import Handover
-from bayeslet.models.trend.sampler import TrendSampler
 
 SEASON = Season((5.5,), (2,))
 CARAVAN = bl.Caravan("db2", 3, a_prior=(12, 2), tau_gl_prior=(6, 2), lambda0_prior=(3, 3))
@@ -69,21 +67,20 @@ def test_a_handover_that_forgets_the_models_prior_is_caught(monkeypatch):
     assert series.sampler_p_value(sampler, points, sweeps=4) < joint.LEVEL
 
 
-def test_the_handover_is_what_makes_a_long_period_mix(rng, monkeypatch):
-    """The trend can imitate a season that repeats only four times."""
-    t = np.arange(128)
-    y = 30 * np.sin(t / 9) + 20 * np.cos(2 * np.pi * t / 32) + rng.normal(size=128)
-
-    def effective():
-        fit = bl.fit(y, bl.Trend(3, sweeps=2), period=32, draws=100, chains=2, seed=1, check=False)
-        return bl.diagnose(fit).table.loc["season_size", "ess_bulk"]
-
-    def nothing(self, own, design):
-        return Handover(design, np.empty((0, design.shape[1] + 1)), lambda change: None)
-
-    with_it = effective()
-    monkeypatch.setattr(TrendSampler, "handover", nothing)
-    assert with_it > 5 * effective()
+@pytest.mark.parametrize("order", [None, 3])
+def test_the_trend_hands_over_what_it_would_take_of_a_shape(rng, order):
+    """Its signal is linear in the standard normal `start` and `shock`, which gives the covariance."""
+    sampler = bl.Trend(order)._sampler(series.observations(bl.Trend(), "error bars", SEASON))
+    walker = sampler.start(rng)
+    point, columns = sampler.point_of(walker, rng), []
+    for unit in np.eye(point["start"].size + point["shock"].size):
+        start, shock = np.split(unit, [point["start"].size])
+        sampler.load(point | {"start": start, "shock": shock.reshape(-1, 14)}, walker)
+        columns.append(sampler.signal(walker).copy())
+    weighted = np.array(columns).T @ np.array(columns) * sampler.data.noise.weight
+    design = SEASON.design(sampler.data.times)
+    left = np.linalg.solve(np.eye(15) + weighted, design)
+    np.testing.assert_allclose(sampler.handover(walker.own, design).left, left, atol=1e-6)
 
 
 @pytest.mark.slow

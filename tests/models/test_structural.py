@@ -20,8 +20,9 @@ from bayeslet.kernels.structural.filter import Track, gains_of, log_evidence
 from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.season import Season
 from bayeslet.models.structural import sampler as sampling
+from bayeslet.models.structural.guide import Guide
 from bayeslet.models.structural.op import StructuralLogDensity
-from bayeslet.models.structural.population import Population, learn
+from bayeslet.models.structural.population import learn
 from bayeslet.models.structural.prior import Normal, Prior, natural
 
 SEASON = Season((4.0, 7.3), (2, 2))
@@ -160,7 +161,7 @@ def simulated(name):
         for key, (centre, _) in prior.laws.items()
     }
     vars(prior)["laws"] = lower
-    sampler = replace(sampler, prior=prior, guide=Population(prior.draw(20, rng) + 0.3))
+    sampler = replace(sampler, prior=prior, guide=Guide.of([prior.draw(60, rng) + 0.3], rng))
 
     signal = pt.dvector()
     noise = series.noise_model(replace(data, season=Season()), signal)
@@ -186,7 +187,7 @@ def test_the_joint_distribution_is_kept(name):
 @pytest.mark.slow
 def test_planted_bugs_are_caught(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Population, "log_density", lambda self, points: 0.0)
+        patch.setattr(Guide, "log_density", lambda self, points: 0.0)
         assert series.sampler_p_value(*simulated("white"), sweeps=3) < joint.LEVEL
     monkeypatch.setattr(sampling, "whole_remainder", lambda working, signal: 0.0)
     assert series.sampler_p_value(*simulated("poisson"), sweeps=3) < joint.LEVEL

@@ -1,0 +1,86 @@
+"""A density near the hyperparameters' posterior, from which a chain proposes its moves.
+
+It is a mixture of t distributions, fitted by EM to the points of several independent populations.
+So it covers every mode that any of them found, and a chain can jump between those.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+
+_FREEDOM = 8.0
+_PARTS, _ROUNDS = 3, 12  # of the mixture for each population, and of EM
+_PULL = 15.0  # points' worth of the population's variances in each part's, so that none collapses
+_RIDGE = 1e-8
+
+
+def _squares(points: Floats, centres: Floats, whitenings: Floats) -> Floats:
+    """The Mahalanobis distances, indexed (part, point)."""
+    return np.square((points - centres[:, None]) @ whitenings).sum(axis=2)
+
+
+def _whitenings(roots: Floats) -> Floats:
+    return np.linalg.inv(roots).swapaxes(1, 2)
+
+
+def _log_sizes(roots: Floats) -> Floats:
+    return np.log(roots.diagonal(0, 1, 2)).sum(axis=1, keepdims=True)
+
+
+def _parts(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    """The shares, centres and covariances' roots of a normal mixture."""
+    variances = points.var(axis=0) + _RIDGE
+    seeds = rng.choice(points, _PARTS)
+    logs = -0.5 * (np.square(points - seeds[:, None]) / variances).sum(axis=2)
+    for _ in range(_ROUNDS):
+        chances = np.exp(logs - logs.max(axis=0)) + 1e-9
+        chances /= chances.sum(axis=0)
+        counts = chances.sum(axis=1)
+        centres = chances @ points / counts[:, None]
+        apart = points - centres[:, None]
+        scatter = (chances[..., None] * apart).swapaxes(1, 2) @ apart + _PULL * np.diag(variances)
+        roots = np.linalg.cholesky(scatter / (counts + _PULL)[:, None, None])
+        squares = _squares(points, centres, _whitenings(roots))
+        logs = np.log(counts[:, None]) - _log_sizes(roots) - 0.5 * squares
+    return counts / counts.sum(), centres, roots
+
+
+@dataclass(frozen=True)
+class Guide:
+    shares: Floats
+    centres: Floats
+    roots: Floats
+
+    @classmethod
+    def of(cls, populations: Sequence[Floats], rng: np.random.Generator) -> Self:
+        fitted = zip(*(_parts(points, rng) for points in populations), strict=True)
+        shares, centres, roots = map(np.concatenate, fitted)
+        return cls(shares / shares.sum(), centres, roots)
+
+    @property
+    def centre(self) -> Floats:
+        """That of the largest part: a mean might fall between two modes."""
+        return self.centres[self.shares.argmax()]
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats]:
+        return _whitenings(self.roots), np.log(self.shares[:, None]) - _log_sizes(self.roots)
+
+    def part(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.shares[:-1].cumsum().searchsorted(rng.random(count))
+
+    def propose(self, count: int, rng: np.random.Generator) -> Floats:
+        part, noise = self.part(count, rng), rng.standard_normal((count, self.centre.size, 1))
+        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        return self.centres[part] + spread * (self.roots[part] @ noise)[..., 0]
+
+    def log_density(self, points: Floats) -> Floats:
+        """Of `propose`, up to a constant."""
+        whitenings, heights = self._tables
+        tails = np.log1p(_squares(points, self.centres, whitenings) / _FREEDOM)
+        return np.logaddexp.reduce(heights - (_FREEDOM + points.shape[1]) / 2 * tails)
