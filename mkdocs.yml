@@ -40,6 +40,7 @@ nav:
   - Your data:
       - data.md
       - noise.md
+      - seasons.md
       - pictures.md
       - curves.md
       - files.md
@@ -54,6 +55,7 @@ nav:
       - models/index.md
       - models/stack.md
       - models/trend.md
+      - models/structural.md
       - models/patches.md
       - models/warp.md
       - models/crp.md

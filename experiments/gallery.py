@@ -55,6 +55,15 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
         abs(jump["size"] + 250) < 25,
         jump["probability"] > 0.75,
     ],
+    "drivers": lambda v: [
+        v["fit"].constant_data["period_steps"].values.tolist() == [12],
+        str((jump := _likeliest(v["jumps"]))["position"])[:7] in ("1983-01", "1983-02"),
+        abs(jump["size"] / _mean(v).loc["1982"].mean() + 0.2) < 0.04,
+    ],
+    "blog": lambda v: [
+        v["fit"].constant_data["period_steps"].values.tolist() == [7],
+        v["views"][-21:].between(v["ahead"]["y_lower"], v["ahead"]["y_upper"]).sum() >= 19,
+    ],
     "coal": lambda v: [
         round(_mean(v).loc[:1880].mean()) == 3,
         round(_mean(v).loc[1900:].mean()) == 1,
@@ -120,7 +129,8 @@ def _hurried(stack: ExitStack) -> None:
 
     def quick_fit(y: Any, model: Any = None, **options: Any) -> Any:
         default = "trend" if np.ndim(y) == 1 else bl.Warp(shifts=0)
-        return fit(y, model or default, **options | short)
+        seasons = {"period": "auto"} if model is None and default == "trend" else {}
+        return fit(y, model or default, **seasons | options | short)
 
     stack.enter_context(warnings.catch_warnings(action="ignore"))
     stack.enter_context(patch.object(bl, "fit", quick_fit))

@@ -71,7 +71,7 @@ def values_of(name: str) -> np.ndarray:
 
 
 def with_values_hidden(name: str, replicate: int) -> Hidden:
-    """A tenth scattered, a twentieth in one gap, and as much at an end that differs by replicate."""
+    """A tenth scattered, a twentieth in a gap, and as much at an end that differs by replicate."""
     rng, value = np.random.default_rng([replicate, *name.encode()]), values_of(name)
     value = value[: value.size - replicate * value.size // 16]
     size, stretch = value.size, max(value.size // 20, 5)

@@ -16,9 +16,9 @@ from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.default import recipe
 from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.noise.request import is_auto, label, parse_kinds
-from bayeslet.periods import Default, in_words
+from bayeslet.periods import Default, Seasons, in_words
 from bayeslet.precompiling import compiling_ahead
-from bayeslet.problem import NoiseArguments, Problem, Seasons, choose
+from bayeslet.problem import NoiseArguments, Problem, choose
 from bayeslet.progress import compile_notice, progress_bar
 from bayeslet.zones import in_zones, zone_of
 
@@ -87,12 +87,22 @@ def _positions(y: Any, model: Any, x: Any, channel_axis: Any) -> Any:
     return inputs.positions_of(y, x, channel_axis) if takes_gaps else x
 
 
-def _problem(y: Any, model: Any, given: NoiseArguments, period: Any, *rest: Any) -> Problem:
+def _problem(
+    y: Any,
+    model: Any,
+    given: NoiseArguments,
+    period: Any,
+    boundary: str,
+    axis: Any,
+    x: Any,
+    run: Run,
+) -> Problem:
     """With all that the default leaves to the data, if no model is named."""
-    seasons = Seasons.of(model, period, given)
+    seasons = Seasons.of(
+        model, period, given.noise, given.sigma is not None or given.exposure is not None
+    )
     given = given._replace(noise=recipe.noise_for(model, given.noise, given.sigma))
-    boundary, channel_axis, x, run = rest
-    return Problem.of(y, given, boundary, channel_axis, x, run, seasons)
+    return Problem.of(y, given, boundary, axis, x, run, seasons)
 
 
 def fit(

@@ -136,9 +136,14 @@ def compare(
     seed = inputs.checked_seed(seed)
     run = inputs.checked_run(seed, cores, memory, draws=draws, tune=tune, chains=chains)
     shared = NoiseArguments(noise, sigma, exposure)
+    named = labelled_entries(models)
+    for model, _ in named.values():
+        model.require_values("compared")
+    if all(model.takes_gaps for model, _ in named.values()):
+        x = inputs.positions_of(y, x, channel_axis)
     entries = {
         label: (model, Problem.of(y, _noise_of(own, shared), boundary, channel_axis, x, run))
-        for label, (model, own) in labelled_entries(models).items()
+        for label, (model, own) in named.items()
     }
     first = next(iter(entries.values()))[1]
     by_density = len({problem.request.kinds for _, problem in entries.values()}) > 1

@@ -4,13 +4,15 @@ import datetime
 import enum
 import re
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.timeline import DAYS_A_MONTH, Timeline
-from bayeslet.models.default.survey import AUTO
+from bayeslet.models.default.survey import Wish
+from bayeslet.models.noise.request import AUTO, COUNTS, is_auto, parse_kinds
 
 _YEAR = 365.25
 _DAYS = {
@@ -32,10 +34,6 @@ class Default(enum.Enum):
 
     def __repr__(self) -> str:
         return "default"
-
-
-def is_auto(period: Any) -> bool:
-    return isinstance(period, str) and period.strip().lower() == AUTO
 
 
 def _days(duration: Any) -> float:
@@ -71,13 +69,53 @@ def _in_steps(period: Any, timeline: Timeline) -> float:
     return days / timeline.step
 
 
-def in_steps(period: Any, timeline: Timeline) -> Any:
+def _all_in_steps(period: Any, timeline: Timeline) -> Any:
     """A tuple of periods, or `AUTO`, or None."""
     if period is None or is_auto(period):
         return period and AUTO
     several = isinstance(period, list | tuple) or np.ndim(period)
     steps = [_in_steps(each, timeline) for each in (period if several else [period])]
     return tuple(timeline.tidied(np.array(steps)).tolist())
+
+
+class Seasons(NamedTuple):
+    """The user's `period`, unchecked, and the scale that the model leaves open."""
+
+    period: Any = None
+    scale: str = "values"
+    named: bool = True  # whether a model was
+
+    @classmethod
+    def of(cls, model: Any, period: Any, noise: Any, level_given: bool) -> "Seasons":
+        """The logs are open only where nothing is said of the noise or of its level."""
+        if model is None:
+            unsaid = not level_given and (noise is None or is_auto(noise))
+            return cls(
+                AUTO if period is Default.PERIOD else period, AUTO if unsaid else "values", False
+            )
+        model, kinds = resolve(model), () if is_auto(noise) else parse_kinds(noise)
+        if period is Default.PERIOD or period is None:
+            period = () if model.forecasts else None
+        else:
+            model.require_season()
+        if model.scale == "logs" and (level_given or COUNTS.intersection(kinds)):
+            raise ValueError("scale='logs' takes no sigma and no counts, which have their own logs")
+        return cls(
+            period, "values" if model.scale == AUTO and (level_given or kinds) else model.scale
+        )
+
+    def as_given(self) -> "Seasons":
+        """With nothing left to the data."""
+        return Seasons(None if is_auto(self.period) else self.period, "values", self.named)
+
+    def refuse_period(self, shape: tuple[int, ...]) -> None:
+        if self.as_given().period is not None and np.size(self.period):
+            raise ValueError(
+                f"period is for signals, not shape {shape}: pass channel_axis for several"
+            )
+
+    def wish(self, timeline: Timeline) -> Wish:
+        return Wish(_all_in_steps(self.period, timeline), self.scale, alone=self.named)
 
 
 def _length(steps: float, timeline: Timeline) -> str:

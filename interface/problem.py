@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet import inputs, periods
+from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models import pipeline
 from bayeslet.models.core.catalogue import resolve
@@ -21,10 +21,11 @@ from bayeslet.models.core.timeline import Timeline
 from bayeslet.models.default import recipe
 from bayeslet.models.default.noise.channels import choose_noise
 from bayeslet.models.default.noise.choice import Choice
-from bayeslet.models.default.survey import AUTO, Survey, Wish, survey
+from bayeslet.models.default.survey import Survey, survey
 from bayeslet.models.fitting.channels import fit_channels
 from bayeslet.models.fitting.irregular import Placement, place
-from bayeslet.models.noise.request import COUNTS, Request, checked_request, is_auto, parse_kinds
+from bayeslet.models.noise.request import COUNTS, Request, checked_request, is_auto
+from bayeslet.periods import Seasons
 from bayeslet.progress import progress_bar
 
 
@@ -50,37 +51,6 @@ class NoiseArguments(NamedTuple):
     exposure: Any = None
 
 
-class Seasons(NamedTuple):
-    """The user's `period`, unchecked, and what the model offers for it."""
-
-    period: Any = None
-    scale: str = "values"
-    named: bool = True
-
-    @classmethod
-    def of(cls, model: Any, period: Any, noise: NoiseArguments) -> "Seasons":
-        """`noise` is as the user gave it. The logs are open only where nothing is said of it."""
-        unsaid = noise.sigma is None and noise.exposure is None
-        if model is None:
-            period = AUTO if period is periods.Default.PERIOD else period
-            unsaid = unsaid and (noise.noise is None or is_auto(noise.noise))
-            return cls(period, "auto" if unsaid else "values", named=False)
-        model, period = resolve(model), None if period is periods.Default.PERIOD else period
-        if period is not None:
-            model.require_season()
-        if model.scale == "logs" and not (unsaid and COUNTS.isdisjoint(_named_kinds(noise.noise))):
-            raise ValueError(
-                "scale='logs' takes no sigma and no counts, which have logs of their own"
-            )
-        plain = model.scale != "auto" or (unsaid and not _named_kinds(noise.noise))
-        period = () if period is None and model.forecasts else period
-        return cls(period, model.scale if plain else "values")
-
-
-def _named_kinds(noise: Any) -> tuple[str, ...]:
-    return () if is_auto(noise) else parse_kinds(noise)
-
-
 class Problem(NamedTuple):
     y: Floats
     request: Request
@@ -88,7 +58,7 @@ class Problem(NamedTuple):
     axis: int | None
     x: Any
     choice: Choice | None = None  # how the kinds of noise were chosen, if they were
-    timeline: Timeline | None = None  # of a signal
+    timeline: Timeline | None = None  # of a signal that was surveyed
     survey: Survey | None = None  # its periods and its scale, if either was open
 
     @classmethod
@@ -110,15 +80,8 @@ class Problem(NamedTuple):
         positions = None if x is None else inputs.checked_positions(x, values, axis)
         plainest = None if exposure is None else "poisson"
         noise = plainest if is_auto(given.noise) else given.noise
-        problem = cls(
-            values, checked_request(values, noise, sigma, exposure), boundary, axis, positions
-        )
-        if problem.is_signal:
-            problem = problem._timed(inputs.even_dates(y, axis))._surveyed(seasons, run)
-        elif seasons.period not in (None, ()) and not periods.is_auto(seasons.period):
-            raise ValueError(
-                f"period is for signals, not shape {values.shape}: pass channel_axis for several"
-            )
+        request = checked_request(values, noise, sigma, exposure)
+        problem = cls(values, request, boundary, axis, positions)._surveyed(y, seasons, run)
         if not is_auto(given.noise):
             return problem
         problem = problem._with_noise_chosen(run)
@@ -129,30 +92,27 @@ class Problem(NamedTuple):
     def is_signal(self) -> bool:
         return 1 < max(self.grid) == math.prod(self.grid)
 
-    def _timed(self, dates: Any) -> "Problem":
-        counted = np.arange(max(self.grid)) if dates is None else dates
-        return self._replace(timeline=Timeline.of(counted if self.x is None else self.x))
-
     @property
     def times(self) -> Floats:
         """Of a signal's values, in typical steps."""
-        if self.x is None or self.timeline is None:
+        if self.x is None:
             return np.arange(float(max(self.grid)))
-        return self.timeline.times(self.x)
+        return (self.timeline or Timeline.of(self.x)).times(self.x)
 
-    def _surveyed(self, seasons: Seasons, run: Run) -> "Problem":
-        """Counts are searched as rates."""
-        assert self.timeline is not None
-        wish = Wish(periods.in_steps(seasons.period, self.timeline), seasons.scale, seasons.named)
-        if not (seasons.named or recipe.is_stacked(self.grid, run.memory)):
-            wish = wish._replace(
-                periods=None if wish.periods == AUTO else wish.periods, scale="values"
-            )
-        if wish.periods is None and wish.scale == "values":
+    def _surveyed(self, labelled: Any, seasons: Seasons, run: Run) -> "Problem":
+        """With its periods and its scale, if either is open. Counts are searched as rates."""
+        if not self.is_signal:
+            seasons.refuse_period(self.y.shape)
             return self
+        if not (seasons.named or recipe.is_stacked(self.grid, run.memory)):
+            seasons = seasons.as_given()
+        if seasons.period is None and seasons.scale == "values":
+            return self
+        positions = inputs.even_dates(labelled, self.axis) if self.x is None else self.x
+        timeline = Timeline.of(self.times if positions is None else positions)
+        timed, wish = self._replace(timeline=timeline), seasons.wish(timeline)
         rates = self.y if self.request.exposure is None else self.y / self.request.exposure
-        found = survey(rates, self.axis, self.times, self.timeline, wish, run)
-        return self._replace(survey=found._replace(searched=wish.periods == AUTO))
+        return timed._replace(survey=survey(rates, self.axis, timed.times, timeline, wish, run))
 
     def _with_noise_chosen(self, run: Run) -> "Problem":
         """Counts have a log link of their own, so they come before the logs."""

@@ -35,7 +35,7 @@ def can_jump(fit: xr.DataTree) -> np.ndarray:
     if not wandering:
         return np.ones((1, 1, 1), bool)
     source = fit["sample_stats"].to_dataset()["source"].transpose(..., "chain", "draw").values
-    labels = fit["constant_data"]["member"].values[source.reshape(-1, *source.shape[-2:])]
+    labels = np.asarray(fit["constant_data"]["member"])[source.reshape(-1, *source.shape[-2:])]
     found = ~np.isin(labels, wandering)
     return found | ~found.any(axis=(1, 2), keepdims=True)
 

@@ -186,8 +186,8 @@ def _period_left(fit: xr.DataTree) -> Check | None:
     wanted = repr(text) if views.is_dated(fit) else text
     complaint = (
         f"A period of {text} is left in the residuals, so a season is taken for noise. "
-        f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}, with the default or a "
-        "model that takes one."
+        f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}, with the default "
+        "or a model that takes one."
     )
     return _check("share of the strongest period", line.share, line.z, (0, 0.05), complaint)
 

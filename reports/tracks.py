@@ -36,7 +36,7 @@ class _Data(NamedTuple):
 
 
 def as_numbers(labels: pd.Index, irregular: bool) -> Any:
-    """Dates count in days. Labels that are no positions, or out of order, count 0, 1, 2 and so on."""
+    """Dates count in days. Labels that are no positions, or out of order, count 0, 1, 2..."""
     x = counted = np.arange(float(labels.size))
     if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) and not labels.hasnans:
         x = np.asarray((labels - labels[0]) / pd.Timedelta(days=1))

@@ -104,7 +104,7 @@ def test_the_course_lists_every_lesson():
 @pytest.mark.slow
 def test_lessons_are_copied_and_exported_but_never_replaced(tmp_path):
     written = copy_lessons(tmp_path, jupyter=True)
-    assert [path.suffix for path in written] == [".py"] * 10 + [".ipynb"] * 10
+    assert [path.suffix for path in written] == [".py"] * 11 + [".ipynb"] * 11
     notebook = json.loads((tmp_path / "2_shrinkage.ipynb").read_text(encoding="utf-8"))
     assert "shrinkage_curve" in str(notebook["cells"])
     written[0].write_text("my changes")

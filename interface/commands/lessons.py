@@ -41,5 +41,5 @@ def lessons(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     jupyter: Annotated[bool, typer.Option("--jupyter", help="Also export to Jupyter.")] = False,
 ) -> None:
-    """Copy the course's ten marimo notebooks into a folder."""
+    """Copy the course's marimo notebooks into a folder."""
     print(*copy_lessons(folder, jupyter), sep="\n")

@@ -32,7 +32,7 @@ Period = Annotated[
     list[str] | None,
     typer.Option(
         metavar="PERIOD[,PERIOD]",
-        help="A number, a duration such as 7D or 1year, auto or none. Default: auto without --model.",
+        help="A number, a duration (7D, 1year), auto or none. Default: auto without --model.",
     ),
 ]
 Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]

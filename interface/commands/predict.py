@@ -10,7 +10,7 @@ import bayeslet
 from bayeslet.atomic import replacing
 from bayeslet.commands.job import check_paths
 from bayeslet.files.streams import STANDARD
-from bayeslet.predicting import positions_ahead
+from bayeslet.predicting.positions import positions_ahead
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 

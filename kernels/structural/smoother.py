@@ -114,7 +114,7 @@ def _fill_surprises(
 def smooth(
     track: Track, system: Systems, gains: Gains, owner: Integers, simulate: bool, rng: Generator
 ) -> Smoothed:
-    """A draw from the posterior if `simulate`, or else its mean. `owner` is each column's period."""
+    """A posterior draw if `simulate`, or else the mean. `owner` is each column's period."""
     nodes, size = gains.gain.shape
     shocks, score, space = np.zeros((nodes, size)), np.zeros(nodes), np.zeros((4, size))
     first_variance, first, state, pull = space[0], space[1], space[2], space[3]

@@ -48,7 +48,7 @@ def _rows(posterior: Posterior) -> tuple[Floats, Any, Any, Any]:
         seasonal = season and np.tile(season.mean.sum(axis=0), (len(parts), 1))
         own = np.array([member.forecasts for member in members.values()] or [False])
         return draws, seasonal, np.arange(len(parts)), own
-    draws = posterior.draws.reshape(np.prod(posterior.draws.shape[:2]), -1)
+    draws = posterior.draws.reshape(-1, posterior.estimate["mean"].size)
     seasonal = season and np.asarray(season.draws).sum(axis=2).reshape(draws.shape)
     source = np.ravel(posterior.sample_stats["source"][1]) if members else np.zeros(len(draws))
     labels = posterior.coords.get("member", [None])

@@ -36,7 +36,7 @@ class WeightedComplex(WeightedSampler):
         real, slope, rest = own.shape[:, self.frame.basis.level_of()]
         mixing = own.mixing * (own.coefficients[: own.mixing.size, 0] != 0)
         first, second = np.sqrt(mixing * [real, rest])
-        return np.moveaxis([[first, 0 * first], [slope * first, second]], -1, 0)
+        return np.array([[first, 0 * first], [slope * first, second]]).transpose(2, 0, 1)
 
     def record(self, walker: Walker) -> dict[str, Labelled]:
         return hyperparameters(walker.own.weight, *walker.own.shape)

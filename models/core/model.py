@@ -124,6 +124,10 @@ class Model(Buildable, ABC):
                 "caravan, spike-slab or complex-mixture, or name no model"
             )
 
+    def require_values(self, purpose: str) -> None:
+        if self.scale == "logs":
+            raise ValueError(f"models are {purpose} on one scale: for scale='logs', pass the logs")
+
     def adapted(self, request: Request) -> tuple["Model", Request]:
         """A model with its own option for a kind of noise sets it, and leaves white noise."""
         return self, request

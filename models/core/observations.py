@@ -52,7 +52,7 @@ class Observations:
     times: Floats | None = None
     """Of a signal's cells, in typical steps, if they are not simply 0, 1, 2 and so on."""
     season: Season = Season()  # noqa: RUF009
-    """What repeats. With one, the data have `samples`, and `standardised` is seasonally adjusted."""
+    """With one, the data have `samples`, and `standardised` is seasonally adjusted."""
     rough_weights: Floats | None = None
     """A first guess at the weights of the season's columns."""
 

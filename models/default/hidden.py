@@ -38,8 +38,8 @@ LEAD = 0.03  # the whole stack does about that much better than the trend
 LEAD_IF_CORRELATED = 0.08  # both then predict alike, but its f takes in some of the noise
 LEAD_IF_SEASONAL = -0.04  # the trend is lent the season, and does worse in gaps than it does here
 
-_OF_STRUCTURAL = {"chains": 1, "tune": 5, "draws": 50}
-_OF_TREND = {"chains": 1, "tune": 20, "draws": 50}
+_OF_STRUCTURAL: dict[str, Any] = {"chains": 1, "tune": 5, "draws": 50}
+_OF_TREND: dict[str, Any] = {"chains": 1, "tune": 20, "draws": 50}
 
 
 def _folds(count: int) -> Integers:
@@ -57,7 +57,7 @@ def _hiding(data: Observations, cells: Integers) -> Observations:
     samples = data.samples
     if samples is not None:
         samples = samples._replace(y=np.where(np.isin(samples.cell, cells), np.nan, samples.y))
-    guess = interpolate(data.standardised, weight > 0)
+    guess = interpolate(data.standardised, weight)
     return replace(data, standardised=guess, weight=weight, samples=samples)
 
 
@@ -78,7 +78,7 @@ def _misses(fit: Posterior, training: Observations, y: Floats, hidden: Any) -> F
 
 
 def _fold(structural: StructuralSampler, cells: Integers, run: Run) -> Floats:
-    """The `_misses` by model: the structural one, and the trend, which is lent the other's season."""
+    """The `_misses` of the structural model, and of the trend, which is lent its season."""
     samples, training = structural.data.structured.samples, _hiding(structural.data, cells)
     hidden = np.isin(samples.cell, cells) & ~np.isnan(samples.y)
     own = sample(replace(structural, data=training), run.brief(**_OF_STRUCTURAL))

@@ -6,7 +6,7 @@ model without that season, in which the cycle may take up a swing that keeps no 
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def _comb(spectrum: Spectrum, frequencies: Floats) -> Floats:
 
 def _sharpened(values: Floats, times: Floats, frequency: float, spectrum: Spectrum) -> float:
     """The frequency nearby at which the harmonics that stand out have most power."""
-    orders = np.arange(1, ALL_HARMONICS + 1)
+    orders: Any = np.arange(1, ALL_HARMONICS + 1)
     orders = orders[(spectrum.log_odds(orders * frequency) > 0) | (orders == 1)]
     weights = spectrum.at(orders * frequency)
     steps, middles = np.diff(values), (times[1:] + times[:-1]) / 2
@@ -162,7 +162,7 @@ def survey(
     plain = Account(season_of(periods or (), values, times), False, np.nan, np.zeros(values.size))
     if values.size < FEWEST or not np.ptp(values) or np.ptp(times) < FEWEST / 2:
         return plain
-    may_log = may_log and values.min() > 0 and values.max() > LEAST_GROWTH * values.min()
+    may_log = may_log and bool(0 < LEAST_GROWTH * values.min() < values.max())
     keep = _without_spikes(values) if periods is None else np.ones(values.size, bool)
     y, t = values[keep], times[keep]
 

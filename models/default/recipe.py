@@ -1,15 +1,17 @@
 """The recipe: all that happens when no model is named, in the order in which it happens.
 
-1. `noise_for` has the kind of noise chosen from the data, by the rules in `noise`.
-2. `model_for` picks the stack for a signal, the patches for a picture and WARP for the rest.
+1. A signal's periods are sought, and its values may give way to their logs: `survey`.
+2. `noise_for` has the kind of noise chosen from the data, by the rules in `noise`.
+3. `model_for` picks the stack for a signal, the patches for a picture and WARP for the rest.
 
 The rest is the stack's, in `infer`:
 
-3. A pilot fit estimates the noise, which is then held fixed: `pilot`.
-4. The `candidates` that suit the data are fitted briefly, and their errors are estimated.
-5. They get the weights of least error. `denoise` stops here, and mixes the brief fits.
-6. Those with weight are sampled in full. One that will not mix is left out.
-7. Their posteriors are mixed.
+4. The structural model gets its weight from hidden values, and gives the season: `structure`.
+5. For the others, a pilot fit estimates the noise, which is then held fixed: `pilot`.
+6. The `candidates` that suit the data are fitted briefly, and their errors are estimated.
+7. They share the rest of the weight, for the least error. `denoise` mixes these brief fits.
+8. Those with weight are sampled in full. One that will not mix is left out.
+9. Their posteriors are mixed.
 
 The estimate's ends and band are then adjusted, as for any model: `models.pipeline`.
 
@@ -29,7 +31,6 @@ from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.model import Model
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Member, Posterior
-from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.crp import Crp
 from bayeslet.models.default import pilot, structure
@@ -176,17 +177,17 @@ def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) 
     return Part(candidate.model, weight, data, own)
 
 
-def _unmixed(members: dict[str, Member], share: float, run: Run) -> list[str]:
+def _unmixed(members: dict[str, Member], run: Run) -> list[str]:
     """Those that were prolonged in vain, unless they are most of the stack."""
-    if run.schedule.patience is None:
+    if run.schedule.patience is None or not members:
         return []
     unmixed = {
         label: member.weight
         for label, member in members.items()
         if not has_mixed(member.posterior.diagnostics.convergence, OF_A_MEMBER)
     }
-    total = 1 - share + sum(member.weight for member in members.values())
-    return list(unmixed) if sum(unmixed.values()) / total <= 1 - LEAST_LEFT else []
+    share = sum(unmixed.values()) / sum(member.weight for member in members.values())
+    return list(unmixed) if share <= 1 - LEAST_LEFT else []
 
 
 def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Posterior:
@@ -212,17 +213,24 @@ def _with_warps_findings(mixture: Posterior, data: Observations, run: Run) -> Po
     )
 
 
-class _Shapes(NamedTuple):
-    """The candidates that got weight."""
-
+class _Fitted(NamedTuple):
     members: dict[str, Member]
-    noise: KnownNoise
-    diagnostics: Diagnostics = Diagnostics()  # noqa: RUF009
+    diagnostics: Diagnostics = Diagnostics()
 
 
-def _fit_candidates(data: Observations, share: float, run: Run) -> _Shapes:
-    """Steps 5 to 8, for data without a season. Together they have this `share` of the weight."""
-    noise = _noise(data, run.share(0.05))
+def _sampled(parts: dict[str, Part], run: Run) -> _Fitted:
+    members, interrupted = fit_members(parts, run)
+    notes = []
+    for label in _unmixed(members, run):
+        del members[label]
+        notes.append(f"The member {label} did not mix well, and was left out.")
+    return _Fitted(members, Diagnostics(notes=tuple(notes), interrupted=interrupted))
+
+
+def _candidates_fitted(
+    data: Observations, noise: KnownNoise, share: float, beside: dict[str, Part], run: Run
+) -> _Fitted:
+    """Steps 6 to 8, for data without a season. The candidates have this `share` of the weight."""
     chosen = candidates(data)
     models = [candidate.model for candidate in chosen.values()]
 
@@ -236,23 +244,19 @@ def _fit_candidates(data: Observations, share: float, run: Run) -> _Shapes:
                 label: Member(tried[label], weight, chosen[label].model.sees_past_ends)
                 for label, weight in weights.items()
             }
-            return _Shapes(members, noise)
+            return _Fitted(members)
     else:  # Stein's estimate needs Gaussian noise, and more fits than large data can afford
         products = error_products(models, data, run.share(0.15), noise)
         weights = _weights(products, chosen, share)
 
     rest = run.share(0.8)
     parts = {label: _in_full(chosen[label], w, noise.data, rest) for label, w in weights.items()}
-    members, interrupted = fit_members(parts, run)
-    notes = []
-    for label in _unmixed(members, share, run):
-        del members[label]
-        notes.append(f"The member {label} did not mix well, and was left out.")
-    return _Shapes(members, noise, Diagnostics(notes=tuple(notes), interrupted=interrupted))
+    return _sampled(parts | beside, run)
 
 
 def _of_candidates(data: Observations, labels: list[str], run: Run) -> Posterior:
-    members, noise, diagnostics = _fit_candidates(data, 1.0, run)
+    noise = _noise(data, run.share(0.05))
+    members, diagnostics = _candidates_fitted(data, noise, 1.0, {}, run)
     mixture = mix(members, labels, noise.data, run, diagnostics)
     if _is_long(data) and not run.estimate_only:
         mixture = _with_warps_findings(mixture, noise.data, run)
@@ -263,24 +267,30 @@ def _with_structural(
     sampler: StructuralSampler, weight: float, labels: list[str], run: Run
 ) -> Posterior:
     """The other candidates are fitted to the data less its season, which they then get back."""
-    data, own = sampler.data, structure.fitted(sampler, weight, run.share(0.3))
-    members = {structure.LABEL: Member(own, weight, False, forecasts=True)} if weight else {}
-    notes = (structure.HELD,) * sampler.held
-    if weight == 1 or own.diagnostics.interrupted:
-        diagnostics = Diagnostics(notes=notes, interrupted=own.diagnostics.interrupted)
-        return with_joint_noise(mix(members, labels, data, run, diagnostics), own, None, data)
+    data, brief, noise = sampler.data, structure.briefly(sampler, run.share(0)), None
+    own = {}
+    if weight and not run.estimate_only:
+        own = {structure.LABEL: structure.in_full(sampler, weight, run.share(0.8))}
 
-    season = 0 * data.cell_times if own.season is None else own.season.mean.sum(axis=0)
-    adjusted = data if data.samples is None else without_season(data, season)
-    shapes = _fit_candidates(adjusted, 1 - weight, run.share(0.7))
-    for label, member in shapes.members.items():
-        whole = with_season_added(member.posterior, own.season, run.probability)
+    if weight == 1:
+        fitted, diagnostics = _sampled(own, run)
+    else:
+        adjusted = structure.adjusted(data, brief.season)
+        noise = _noise(adjusted, run.share(0.05))
+        fitted, diagnostics = _candidates_fitted(adjusted, noise, 1 - weight, own, run)
+
+    members = {}
+    if weight and run.estimate_only:
+        members[structure.LABEL] = Member(brief, weight, sees_past_ends=False, forecasts=True)
+    for label, member in fitted.items():
+        season = None if label == structure.LABEL else brief.season
+        whole = with_season_added(member.posterior, season, run.probability)
         members[label] = member._replace(posterior=whole)
-    diagnostics = shapes.diagnostics._replace(notes=notes + shapes.diagnostics.notes)
+    diagnostics = diagnostics._replace(notes=diagnostics.notes + (structure.HELD,) * sampler.held)
     mixture = mix(members, labels, data, run, diagnostics)
-    if _is_long(data) and not run.estimate_only:
-        mixture = _with_warps_findings(mixture, shapes.noise.data, run)
-    return with_joint_noise(mixture, own, shapes.noise, data)
+    if noise is not None and _is_long(data) and not run.estimate_only:
+        mixture = _with_warps_findings(mixture, noise.data, run)
+    return with_joint_noise(mixture, noise, data)
 
 
 def infer(data: Observations, run: Run) -> Posterior:

@@ -1,6 +1,7 @@
 """The structural model's part in the default: as a member, and as the source of the season."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import mad
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Posterior
+from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
+from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.default import hidden
 from bayeslet.models.default.pilot import LONG
-from bayeslet.models.fitting.mixture import member_run
+from bayeslet.models.fitting.mixture import Part, member_run
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
@@ -25,8 +28,7 @@ MOST_WORK = 8e5
 """Of a pass of the filter: values × states². That is 2,700 months, or 250 weeks with all their
 harmonics. Beyond it the hyperparameters are estimated, and not sampled."""
 
-_FOR_A_MEAN = {"chains": 1, "tune": 10, "draws": 200}
-_FOR_A_LONG_SEASON = {"chains": 1, "tune": 10, "draws": 40}  # so many values pin it down
+_TUNE, _FOR_A_MEAN, _FOR_A_LONG_SEASON = 10, 200, 40  # draws; so many values pin a season down
 HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
 
 
@@ -58,11 +60,30 @@ def weight_of(sampler: StructuralSampler, run: Run) -> float:
     return hidden.structural_weight(sampler, run) if competes(sampler.data) else 0.0
 
 
-def fitted(sampler: StructuralSampler, weight: float, run: Run) -> Posterior:
-    """With no weight, only its season is wanted. A member's chains get a better guide."""
-    if sampler.data.standardised.size > LONG:
-        return sample(sampler, run.brief(**_FOR_A_LONG_SEASON))
-    if run.estimate_only or not weight:
-        return sample(sampler, run.brief(**_FOR_A_MEAN))
-    own = member_run(run, Structural(), weight)
-    return sample(sampler if sampler.held else sampler.guided(run.generators(POPULATIONS)), own)
+def briefly(sampler: StructuralSampler, run: Run) -> Posterior:
+    """Enough for a mean, and for the season that the other candidates are given."""
+    draws = _FOR_A_MEAN if sampler.data.standardised.size <= LONG else _FOR_A_LONG_SEASON
+    return sample(sampler, run.brief(1, _TUNE, draws))
+
+
+def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
+    """The data as the other candidates want them: without a season, and plain if they can be."""
+    if data.samples is None:
+        return data
+    return without_season(data, 0 * data.cell_times if season is None else season.mean.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class _Prepared(Structural):
+    """It starts from what the default has learnt, and gives its chains a better guide."""
+
+    learnt: Any = None
+
+    def infer(self, data: Observations, run: Run) -> Posterior:
+        sampler = self.learnt
+        return sample(sampler if sampler.held else sampler.guided(run.generators(POPULATIONS)), run)
+
+
+def in_full(sampler: StructuralSampler, weight: float, run: Run) -> Part:
+    model = _Prepared(learnt=sampler)
+    return Part(model, weight, sampler.data, member_run(run, model, weight))

@@ -14,9 +14,8 @@ from bayeslet.models.core.samples import Sites, observe_samples
 from bayeslet.models.core.season import Season
 from bayeslet.models.core.timeline import Timeline
 from bayeslet.models.default import periods, structure
-from bayeslet.models.noise.request import Request
+from bayeslet.models.noise.request import AUTO, Request
 
-AUTO = "auto"
 _MOST_CHANNELS = 5  # that are searched, evenly spread
 _CALENDAR = np.array([1, 7, 365.25])  # days
 
@@ -30,7 +29,7 @@ class Wish(NamedTuple):
 
 
 class Survey(NamedTuple):
-    season: Season = Season()  # noqa: RUF009
+    season: Season = Season()
     logs: bool = False
     seasonal: Any = 0.0  # a first estimate of the season at each value, on that scale
     factors: Any = None  # the same as factors, for values that may be counts
@@ -70,7 +69,9 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
     if found.season and y[order].min() >= 0 and not (y[order] % 1).any():
         factors = np.ones(y.size)
         factors[order] = np.exp(rough_season(found.season, np.log(y[order] + 0.5), t))
-    return Survey(found.season, found.logs or wish.scale == "logs", seasonal, factors)
+    return Survey(
+        found.season, found.logs or wish.scale == "logs", seasonal, factors, given is None
+    )
 
 
 def survey(
@@ -86,7 +87,7 @@ def survey(
     if axis is None:
         found = _of_signal(y.ravel(), times, timeline, wish, run)
         factors = None if found.factors is None else found.factors.reshape(y.shape)
-        return found._replace(seasonal=np.resize(found.seasonal, y.shape), factors=factors)
+        return found._replace(seasonal=found.seasonal.reshape(y.shape), factors=factors)
 
     channels = np.moveaxis(y, axis, 0).reshape(y.shape[axis], -1)
     wish = wish._replace(scale="logs" if wish.scale == "logs" else "values")
@@ -95,10 +96,10 @@ def survey(
     shared = Counter(season.periods for season in seasons).most_common(1)[0][0]
     alike = [season.harmonics for season in seasons if season.periods == shared]
     season = Season(shared, tuple(int(max(counts)) for counts in zip(*alike, strict=True)))
-    seasonal = np.zeros(channels.shape)
+    seasonal: Any = np.zeros(channels.shape)
     for row, values in zip(seasonal, channels, strict=True) if season else ():
         seen = ~np.isnan(values)
         scaled = np.log(values[seen]) if wish.scale == "logs" else values[seen]
         row[seen] = rough_season(season, scaled, times[seen])
     seasonal = np.moveaxis(seasonal.reshape(np.moveaxis(y, axis, 0).shape), 0, axis)
-    return Survey(season, wish.scale == "logs", seasonal)
+    return Survey(season, wish.scale == "logs", seasonal, searched=wish.periods == AUTO)

@@ -81,7 +81,10 @@ def components(
         found["lower"], found["upper"] = np.quantile(parts, [tail, 1 - tail], axis=(0, 1))
         edges = np.quantile(shares.draws, [tail, 1 - tail], axis=(0, 1))
         by_period["by_period_lower"], by_period["by_period_upper"] = edges
-    groups = {("component",): found, ("period",): by_period}
+    groups: dict[tuple[str, ...], dict[str, Floats]] = {
+        ("component",): found,
+        ("period",): by_period,
+    }
     if shares.draws is not None:
         groups["chain", "draw", "period"] = {DRAWS: shares.draws}
     return {

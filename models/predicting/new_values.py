@@ -44,7 +44,7 @@ class FittedNoise(NamedTuple):
     logs: bool  # whether they are those of the values' logs
     times: Floats
     y: Floats
-    sd: Floats | None  # if it differs between the values, and not with f
+    sd: Floats | None  # at each value, if the parameters do not give it
     exposure: Floats | None  # if the values are counts
     trust: Floats  # the chance that a value is no outlier
 

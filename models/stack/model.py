@@ -50,11 +50,17 @@ class Stack(Model):
             members = tuple(labelled_models(self.members).values())
             if points := [member.name for member in members if not member.has_posterior]:
                 raise ValueError(f"{points[0]} has no posterior, so it cannot be stacked")
+            for member in members:
+                member.require_values("stacked")
             object.__setattr__(self, "members", members)
 
     @property
     def takes_season(self) -> bool:
         return self.members is None
+
+    @property
+    def takes_gaps(self) -> bool:
+        return all(member.takes_gaps for member in self.members or ())
 
     def takes(self, kind: str, signal: bool) -> bool:
         return all(member.takes(kind, signal) for member in self.members or [Warp()])

@@ -51,7 +51,7 @@ class Structural(WithMarginalLikelihood, Model):
     --------
     >>> import bayeslet as bl
     >>> fit = bl.fit(bl.datasets.air_passengers(), "structural", period=12, draws=200, seed=1)
-    >>> fit.attrs["scale"], list(fit.components["component"].values)
+    >>> fit.attrs["scale"], fit.components["component"].values.tolist()
     ('logs', ['trend', 'season'])
     """
 
@@ -112,6 +112,5 @@ class Structural(WithMarginalLikelihood, Model):
         return declare(self, data)
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        return sample(
-            self.sampler(data).guided(run.generators(POPULATIONS if run.judged else 1)), run
-        )
+        streams = run.generators(min(POPULATIONS, run.chains))
+        return sample(self.sampler(data).guided(streams), run)

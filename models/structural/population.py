@@ -25,7 +25,7 @@ def pick(log_weights: Floats, count: int, rng: np.random.Generator) -> Integers:
 
 
 class Population(NamedTuple):
-    """Points from about the posterior. Those of the last moves are kept, so they are not independent."""
+    """Points from about the posterior. They are not independent."""
 
     points: Floats
     log_evidence: float

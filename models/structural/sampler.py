@@ -31,7 +31,7 @@ from bayeslet.models.structural.guide import Guide
 from bayeslet.models.structural.population import affordable, learn, pick
 from bayeslet.models.structural.prior import NOISE, OF_SEASON, Prior, natural, unbounded
 
-POPULATIONS = 4  # behind the guide of a fit whose chains are judged
+POPULATIONS = 4  # the most behind one guide
 _POINTS, _MORE_MOVES = 64, 32  # of each
 _EFFORTS = 2, 4
 _ANYWHERE, _NEARBY = 15, 7  # proposals; with the current point they fill the filter's lanes

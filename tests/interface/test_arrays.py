@@ -16,9 +16,10 @@ QUICK = {
     "complex-mixture": bl.ComplexMixture(sweeps=1),
     "spike-slab": bl.SpikeSlab(sweeps=1),
     "trend": bl.Trend(sweeps=1),
+    "structural": bl.Structural(sweeps=1),
     "stack": bl.Stack(["warp", "ebayes"]),
 }
-SIGNALS_ONLY = ("caravan", "complex-mixture", "trend")
+SIGNALS_ONLY = ("caravan", "complex-mixture", "trend", "structural")
 pytestmark = [
     pytest.mark.parametrize(
         "model", [QUICK.get(m.name) or m() for m in MODELS], ids=lambda m: m.name
@@ -66,7 +67,7 @@ def test_any_shape_comes_back(model, rng, shape):
     if y.size == 1:
         with pytest.raises(ValueError, match="at least 2 values"):
             fit(y, model)
-    if y.size == 1 and model.name == "trend":
+    if y.size == 1 and model.name in ("trend", "structural"):
         with pytest.raises(ValueError, match="at least 2 positions"):
             fit(y, model, sigma=1)
         return

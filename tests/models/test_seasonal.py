@@ -69,7 +69,7 @@ def test_a_handover_that_forgets_the_models_prior_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("order", [None, 3])
 def test_the_trend_hands_over_what_it_would_take_of_a_shape(rng, order):
-    """Its signal is linear in the standard normal `start` and `shock`, which gives the covariance."""
+    """The signal is linear in the standard normal `start` and `shock`."""
     sampler = bl.Trend(order)._sampler(series.observations(bl.Trend(), "error bars", SEASON))
     walker = sampler.start(rng)
     point, columns = sampler.point_of(walker, rng), []

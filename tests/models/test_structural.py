@@ -232,7 +232,9 @@ def test_on_logs_f_is_the_mean_and_not_the_median(rng):
     assert fit.attrs["scale"] == "logs"
     assert float((fit.estimate["mean"] / mean).mean()) == pytest.approx(1, abs=4 * 0.8 / 20)
     f, sd = fit.posterior["f"].values, fit.posterior["sigma"].values[..., None]
-    density = stats.lognorm(sd, scale=f * np.exp(-(sd**2).mean() / 2)).logpdf(y)
+    lift = np.log1p(float((fit.noise["sd"] / fit.estimate["mean"]).mean()) ** 2) / 2
+    assert lift == pytest.approx((sd**2).mean() / 2, rel=0.02)
+    density = stats.lognorm(sd, scale=f * np.exp(-lift)).logpdf(y)
     assert_allclose(fit.log_likelihood["y"], density, atol=0.01)
 
 
