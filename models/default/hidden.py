@@ -26,7 +26,7 @@ from bayeslet.models.trend import Trend
 FOLDS = 5
 STRETCHES = 1, 1, 1, 1, 2, 4  # the lengths of what is hidden: mostly single values, and some gaps
 FREEDOM = 4  # of the t distribution by which errors are scored, so that no jump decides alone
-WORTH = 40  # the scores count as so many values: more would make the weight all or nothing
+WORTH = 20  # the scores count as so many values: more would make the weight all or nothing
 FIRST_LOOK = 100  # hidden values after which a structural model that is far behind is given up
 LEAST_WEIGHT, SURE = (
     0.15,
@@ -34,9 +34,9 @@ LEAST_WEIGHT, SURE = (
 )  # a side has the least weight or none; the others go once it is sure
 
 # The lead in mean log score at which the structural model has half the weight.
-LEAD = 0.03  # the whole stack does about that much better than the trend
-LEAD_IF_CORRELATED = 0.08  # both then predict alike, but its f takes in some of the noise
-LEAD_IF_SEASONAL = -0.04  # the trend is lent the season, and does worse in gaps than it does here
+LEAD = 0.07  # the whole stack does better than the trend alone
+LEAD_IF_CORRELATED = 0.12  # both then predict alike, but its f takes in some of the noise
+LEAD_IF_SEASONAL = -0.01  # the two are then much alike, and their mixture does best
 
 _OF_STRUCTURAL: dict[str, Any] = {"chains": 1, "tune": 5, "draws": 50}
 _OF_TREND: dict[str, Any] = {"chains": 1, "tune": 20, "draws": 50}

@@ -270,7 +270,7 @@ def _with_structural(
     data, brief, noise = sampler.data, structure.briefly(sampler, run.share(0)), None
     own = {}
     if weight and not run.estimate_only:
-        own = {structure.LABEL: structure.in_full(sampler, weight, run.share(0.8))}
+        own = {structure.LABEL: structure.in_full(sampler, brief, weight, run.share(0.8))}
 
     if weight == 1:
         fitted, diagnostics = _sampled(own, run)

@@ -7,13 +7,14 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import mad
+from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Posterior
 from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.default import hidden
-from bayeslet.models.default.pilot import LONG
+from bayeslet.models.default.pilot import LONG, as_fitted
 from bayeslet.models.fitting.mixture import Part, member_run
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.structural import Structural
@@ -75,15 +76,25 @@ def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
 
 @dataclass(frozen=True)
 class _Prepared(Structural):
-    """It starts from what the default has learnt, and gives its chains a better guide."""
+    """It goes on from a brief fit, and gives its chains a better guide.
+
+    Gaussian noise that is more than white is held at what that fit found, as the pilot's is for the
+    other members. Sampled in turn with so flexible a signal, it would mix slowly.
+    """
 
     learnt: Any = None
+    brief: Any = None
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        sampler = self.learnt
-        return sample(sampler if sampler.held else sampler.guided(run.generators(POPULATIONS)), run)
+        sampler, streams = self.learnt, run.generators(1 if self.learnt.held else POPULATIONS)
+        known = data if data.counted else as_fitted(data, self.brief)
+        if known is data:
+            return sample(sampler if sampler.held else sampler.guided(streams), run)
+        known = replace(known, standardised=data.standardised)
+        sampler = replace(StructuralSampler.of(known), held=sampler.held)
+        return KnownNoise(known, self.brief.noise).noted_in(sample(sampler.guided(streams), run))
 
 
-def in_full(sampler: StructuralSampler, weight: float, run: Run) -> Part:
-    model = _Prepared(learnt=sampler)
+def in_full(sampler: StructuralSampler, brief: Posterior, weight: float, run: Run) -> Part:
+    model = _Prepared(learnt=sampler, brief=brief)
     return Part(model, weight, sampler.data, member_run(run, model, weight))

@@ -85,6 +85,11 @@ class StructuralSampler(SeriesSampler):
             np.diff(times, prepend=times[0]), design, order.argsort()[: observed.size], of_cell
         )
 
+    @cached_property
+    def _learns_noise(self) -> bool:
+        """Whether the noise has variables that are sampled in turn with the signal."""
+        return bool(structure(self.data.structured.series) and self.data.structured.parts)
+
     def _track(self, working: Likelihood) -> Track:
         """Where one unknown level multiplies the noise, the hyperparameters hold it."""
         nodes, terms = self._nodes, working.terms
@@ -117,10 +122,10 @@ class StructuralSampler(SeriesSampler):
         Noise that has parameters is first sampled for a while, under a guide of its own.
         """
         walker, populations = self.start(streams[0]), []
-        if len(streams) == 1 and not structure(walker.noise.series):
+        if len(streams) == 1 and not self._learns_noise:
             return replace(self, guide=walker.own.guide)
         for rng in streams:
-            self.update(walker, _SETTLING * bool(structure(walker.noise.series)), rng)
+            self.update(walker, _SETTLING * self._learns_noise, rng)
             populations.append(self._population(walker, rng))
         return replace(self, guide=Guide.of(populations, streams[0]))
 
@@ -163,7 +168,8 @@ class StructuralSampler(SeriesSampler):
     def _drawn(self, own: Own, point: Floats, track: Track, rng: np.random.Generator) -> Floats:
         system = self.prior.systems(point[None])
         gains = own.gains or gains_of(track, system)
-        if self.held and not structure(self.data.structured.series):
+        series = self.data.structured.series
+        if self.held and not (self._learns_noise or series.family >= PROPORTIONAL):
             own.gains = gains
         parts = smooth(track, system, gains, self.data.season.columns.owner, True, rng).parts
         return parts[:, self._nodes.of_cell]
@@ -191,7 +197,7 @@ class StructuralSampler(SeriesSampler):
         if gain > -rng.standard_exponential():
             self._set(walker, point)
             own.parts, signal[:] = parts, new
-        if structure(series):
+        if self._learns_noise:
             update_noise(series, state, signal, rng)
 
     def update(self, walker: Walker, sweeps: int, rng: np.random.Generator) -> None:
@@ -216,13 +222,13 @@ class StructuralSampler(SeriesSampler):
 
     def record_noise(self, walker: Walker) -> dict[str, Any]:
         recorded = super().record_noise(walker)
-        return {} if self.held and not structure(walker.noise.series) else recorded
+        return {} if self.held and not self._learns_noise else recorded
 
     def constants(self) -> dict[str, Labelled]:
         if not self.held or self.guide is None:
             return {}
         centre = self.guide.centre
-        white = self.prior.noise and not structure(self.data.structured.series)
+        white = self.prior.noise and not self._learns_noise
         sigma = {"sigma": ((), self.data.sigma * np.exp(centre[-1] / 2))} if white else {}
         return self._named(centre) | sigma
 
