@@ -77,6 +77,8 @@ def test_results_keep_their_groups_and_variables(path):
     options = json.loads(saved.attrs["options"])
     model = None if name == "stack" else make_model(name, options)
     said = {"x": x, "noise": saved.attrs["noise"]}
+    if "period" in saved.constant_data.coords:
+        said["period"] = saved.constant_data["period"].values
     fit = bl.fit(data.values, model or name, **said, draws=20, chains=2, seed=1, check=False)
     for group in set(saved.children) - {"log_likelihood", "posterior_predictive"}:
         assert set(saved[group].data_vars) <= set(fit[group].data_vars)
@@ -86,6 +88,17 @@ def test_results_keep_their_groups_and_variables(path):
 def test_saved_fits_are_still_reported(path, tmp_path):
     bl.report(bl.load(path), tmp_path / "report.html")
     assert "Versions" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["format_1/stack", "f378d96/stack-counts", "seasons/structural"])
+def test_saved_fits_predict(name):
+    saved = bl.load(SAVED / f"{name}.nc")
+    mean = saved.estimate["mean"]
+    x = mean["x" if "x" in mean.coords else mean.dims[0]].values
+    found = bl.predict(saved, [x[3], x.max() + np.ptp(x) / 20])
+    assert found["mean"][0] == mean[3]
+    assert abs(found["mean"][1] - mean[x.argmax()]) < np.ptp(mean.values)
+    assert bl.predict(saved, 100 * x.max())["mean"] < 10 * mean.max()
 
 
 def test_the_draws_of_an_earlier_stack_are_not_narrowed_twice():

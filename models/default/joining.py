@@ -43,7 +43,7 @@ def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observa
         rows = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
         for name, values in _at(fits[-1], rows).items():
             recorded[name][is_own] = values
-        if outlier is not None:
+        if outlier is not None and fits[-1].outlier is not None:
             outlier = outlier + member.weight * (fits[-1].outlier - outlier)
 
     scalars = {name: values for name, values in recorded.items() if not name.startswith("_")}

@@ -69,7 +69,7 @@ def _line(known: Floats, wanted: Floats, season: Season, variance: float) -> _Li
 def _by_own_model(
     draws: Floats, known: Floats, wanted: Floats, given: Hyperparameters, rng: np.random.Generator
 ) -> Floats:
-    step = float(np.abs(np.diff(draws)).mean()) or 1.0
+    step = float(np.abs(np.diff(draws)).mean() + np.spacing(np.abs(draws).max() + 1e-100))
     prior = Prior(given.season, 10 * (np.ptp(draws) + step), given.cycle)
     line, owner = (
         _line(known, wanted, given.season, (_SHARP * step) ** 2),
@@ -87,8 +87,10 @@ def _by_borrowed_model(
     draws: Floats, known: Floats, wanted: Floats, season: Season, rng: np.random.Generator
 ) -> Floats:
     """A single draw is a mean, and is continued as one."""
+    if not np.ptp(draws):
+        return np.full((len(draws), wanted.size), draws[0, 0])
     spread = np.median(draws.std(axis=0)) if len(draws) > 1 else np.abs(np.diff(draws)).mean()
-    unit = _BLUR * spread + 1e-6 * np.ptp(draws) or 1.0
+    unit = _BLUR * spread + 1e-6 * np.ptp(draws)
     scaled = (draws - draws[:, :1]) / unit
     prior, line = Prior(season, 10 * (np.ptp(scaled) + 1)), _line(known, wanted, season, 1.0)
     typical = scaled[np.argsort(np.square(np.diff(scaled)).sum(axis=1))[len(scaled) // 2]]
@@ -111,7 +113,8 @@ def _by_borrowed_model(
                 met = path[line.of_wanted] + np.interp(wanted, known, values - path[line.of_known])
                 found[row, is_far == simulate] = met[is_far == simulate]
     found = found.mean(axis=0, keepdims=True) if len(draws) == 1 else found[: len(draws)]
-    return draws[:, :1] + unit * found
+    reach = np.ptp(draws)  # a slope that was fitted to draws is not to be trusted for longer
+    return np.clip(draws[:, :1] + unit * found, draws.min() - reach, draws.max() + reach)
 
 
 def _borrowing(paths: Paths, rows: Any, wanted: Floats, rng: np.random.Generator) -> Floats:

@@ -21,7 +21,9 @@ def fit(model, y=RAMP, **options):
 @pytest.mark.parametrize("model", [bl.SpikeSlab(), bl.Crp(), bl.Trend(), STACK, bl.Stack()])
 def test_the_draws_are_those_that_the_model_made(model):
     run = Run(np.random.SeedSequence(1), 1, draws=400).scheduled(patience=None)
-    own, result = model.infer(observe(RAMP), run), fit(model)
+    # With the waves, the default would be the structural model alone, which needs no adjustment.
+    y = RAMP - 2 * np.sin(40 * T**2) * (model == bl.Stack())
+    own, result = model.infer(observe(y), run), fit(model, y)
     f, estimate = result.posterior["f"].stack(sample=["chain", "draw"]), result.estimate
     assert result.attrs["adjustments"]
     assert_array_equal(result.posterior["f"], own.draws)

@@ -155,3 +155,8 @@ def test_a_slope_leaves_out_the_season_and_a_rough_one_needs_a_distance(rng):
         < abs(bl.slope(fit, component="signal")["mean"]).max()
     )
     assert bl.slope(fit, over=36)["rising"].min() > 0.9 > bl.slope(fit)["rising"].min()
+
+
+def test_a_constant_goes_on_as_it_is():
+    found = bl.predict(bl.fit(np.full(24, 3.0), "trend", period=4, **SHORT), [5.5, 40])
+    assert_allclose(found[["y_lower", "y_upper"]].to_array(), 3)
