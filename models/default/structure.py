@@ -25,9 +25,9 @@ FEWEST = 24  # observed values; fewer leave too few to hide
 ROUGH = 1.4  # the ratio of those bends; a random walk has 1.7
 _DOUBT = 3.2  # two standard errors of the ratio's log, times the root of the length
 
-MOST_WORK = 8e5
-"""Of a pass of the filter: values × states². That is 2,700 months, or 250 weeks with all their
-harmonics. Beyond it the hyperparameters are estimated, and not sampled."""
+MOST_WORK = 2e5
+"""Of a pass of the filter: values × states². That is 780 months, or 250 hours with a daily
+period. Beyond it the hyperparameters are estimated, and not sampled."""
 
 _TUNE, _FOR_A_MEAN, _FOR_A_LONG_SEASON = 10, 200, 40  # draws; so many values pin a season down
 HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
