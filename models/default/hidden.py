@@ -28,10 +28,8 @@ STRETCHES = 1, 1, 1, 1, 2, 4  # the lengths of what is hidden: mostly single val
 FREEDOM = 4  # of the t distribution by which errors are scored, so that no jump decides alone
 WORTH = 20  # the scores count as so many values: more would make the weight all or nothing
 FIRST_LOOK = 100  # hidden values after which a structural model that is far behind is given up
-LEAST_WEIGHT, SURE = (
-    0.15,
-    0.95,
-)  # a side has the least weight or none; the others go once it is sure
+LEAST_WEIGHT = 0.15  # either side has this much, or none
+SURE = 0.95  # below it the others stay, since only they can show a jump
 
 # The lead in mean log score at which the structural model has half the weight.
 LEAD = 0.07  # the whole stack does better than the trend alone
@@ -73,7 +71,8 @@ def _misses(fit: Posterior, training: Observations, y: Floats, hidden: Any) -> F
     if correlation := float(np.mean(means.get("autocorrelation", noise.samples.correlation))):
         seen = noise.observed
         near = carried(errors[seen], times[seen], times, correlation)
-        errors, sd, doubt = errors - near.mean, sd * np.sqrt(near.variance), doubt * near.variance
+        errors, sd = errors - near.mean, sd * np.sqrt(near.variance)
+        doubt = doubt * near.variance  # an error in f is in the neighbours' errors too, and cancels
     return np.array([errors, np.hypot(sd, doubt)])[:, hidden]
 
 

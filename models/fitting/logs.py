@@ -58,6 +58,16 @@ def _by_sample(of_logs: dict[str, Labelled], logs: Floats, f: Floats) -> dict[st
     return found
 
 
+def _on_grid(reported: Estimate, outcome: Outcome, lift: float) -> Estimate:
+    """`reported` is laid out like the outcome's estimate, with the posterior's own values in it."""
+    posterior = outcome.posterior
+    own = {name: reported.get(f"posterior_{name}", reported[name]) for name in posterior.estimate}
+    adjusted = {name: reported.get(f"adjusted_{name}", reported[name]) for name in outcome.adjusted}
+    moved = _estimate(own | adjusted, lift)
+    posterior = replace(posterior, estimate=_estimate(own, lift))
+    return Outcome(posterior, {name: moved[name] for name in adjusted}).estimate
+
+
 def from_logs(outcome: Outcome, logs: Floats) -> Outcome:
     """`logs` are the values that were fitted."""
     own = outcome.posterior.estimate
@@ -73,8 +83,7 @@ def from_logs(outcome: Outcome, logs: Floats) -> Outcome:
     adjusted = _estimate(own | outcome.adjusted, lift)
     grid = outcome.grid
     if grid is not None:
-        on_grid = {k: v for k, v in grid[1].items() if k in own}
-        grid = grid[0], _estimate(on_grid, np.median(lift))
+        grid = grid[0], _on_grid(grid[1], outcome, np.median(lift))
     return replace(
         outcome,
         posterior=replace(posterior, constants=posterior.constants | typical),

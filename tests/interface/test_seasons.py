@@ -229,3 +229,12 @@ def test_the_command_line_takes_a_period_and_a_component(command, rng):
     assert command(line).code == 0
     assert_allclose(pd.read_csv("out.csv")["estimate"], pattern, atol=0.25)
     assert "longer than half" in command("fit y.csv -o fit.nc --period 40").err
+
+
+def test_on_logs_the_grid_has_all_that_the_estimate_has():
+    y = bl.datasets.air_passengers()[:60]
+    fit = bl.fit(y.drop(y.index[[7, 30]]), **BRIEFEST | {"draws": 20})
+    assert fit.attrs["scale"] == "logs"
+    grid = fit.grid.to_dataset().drop_isel(x=[7, 30])
+    for name, values in fit.estimate.data_vars.items():
+        assert_allclose(grid[name], values, rtol=1e-3)
