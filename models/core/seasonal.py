@@ -159,6 +159,6 @@ class Seasonal(SeriesSampler):
 
 def with_any_season(sampler: Any) -> MarkovSampler[Any]:
     """The sampler, beside the season of its data if they have one."""
-    if not sampler.data.season:
+    if not getattr(sampler.data, "season", None):  # curves are data of another kind
         return sampler
     return Seasonal(sampler.data, sampler.sweeps, sampler.efforts, sampler)

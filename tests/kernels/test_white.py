@@ -8,8 +8,9 @@ from series import NOISES, observations
 
 import bayeslet as bl
 from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.likelihood.series import structure
 from bayeslet.kernels.likelihood.update import update_noise
-from bayeslet.kernels.likelihood.white import refresh_white, structure, update_white
+from bayeslet.kernels.likelihood.white import refresh_white, update_white
 from bayeslet.kernels.likelihood.working import Anchor, new_likelihood, refresh
 
 WHITE = ["white", "error bars"]
