@@ -3,18 +3,25 @@
 Ctrl-C is raised in whatever Python code runs next. Numba's wrapper runs some to read a random
 generator, to unpickle the class of each array or named tuple that it returns, and to build the
 latter. It then uses the result unchecked, which ends in a segmentation fault or a SystemError.
-The wrappers of kernels use Python's C interface instead. Other users of Numba keep its own.
+The wrappers of kernels use Python's C interface instead.
+
+Other users of Numba keep its wrappers. But PyTensor's run between our steps in `pm.sample`, where a
+SystemError loses all draws so far. So Numba's memo of unpickled classes gets a front written in C.
 """
 
+import functools
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, serialize, types
 from numba.core.pythonapi import NativeValue, PythonAPI
 from numba.core.types.containers import BaseNamedTuple, Tuple
 
 # The first fields of NumPy's `bitgen_t`, under Numba's names for them.
 _BIT_GENERATOR_FIELDS = "state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"
+
+# Numba looks this up once, when a compiled function first returns an array.
+serialize._numba_unpickle = functools.cache(serialize._numba_unpickle)
 
 
 class UninterruptibleAPI(PythonAPI):

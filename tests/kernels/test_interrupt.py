@@ -65,6 +65,19 @@ def work():
         point, _ = step.step(point)
     return np.concatenate([np.ravel(value) for value in point.values()])
 """
+PYTENSOR_RETURNS = """
+import sys
+import bayeslet, numpy, pytensor
+
+x = pytensor.tensor.vector()
+compiled = pytensor.function([x], x.cumsum(), mode="NUMBA").vm.jit_fn
+values, calls = numpy.ones(3), []
+compiled(values)
+sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_name))
+compiled(values)
+sys.setprofile(None)
+assert not calls, calls
+"""
 WORK = {
     "spike-slab": DENOISE.format("spike-slab"),
     "trend": DENOISE.format("trend"),
@@ -139,6 +152,10 @@ def test_a_wrapper_runs_no_python_code_whether_compiled_or_loaded(press, bits):
         assert list(map(type, found)) == [Draw, Interval]
         np.testing.assert_equal(found, expected)
         assert len(compiled.stats.cache_hits) == hits
+
+
+def test_a_function_of_pytensors_returns_an_array_without_running_python_code():
+    subprocess.run([sys.executable, "-c", PYTENSOR_RETURNS], check=True)
 
 
 def test_ctrl_c_gets_through_while_the_arguments_are_typed(press, rng):
