@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslet import inputs, tiles
+from bayeslet.cautions import cautions
+from bayeslet.inspection import diagnose
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import removes_next_to_nothing
 from bayeslet.models.core.catalogue import resolve
@@ -19,7 +21,7 @@ from bayeslet.models.noise.request import is_auto, label, parse_kinds
 from bayeslet.periods import Default, Seasons, in_words
 from bayeslet.precompiling import compiling_ahead
 from bayeslet.problem import NoiseArguments, Problem, choose
-from bayeslet.progress import compile_notice, progress_bar
+from bayeslet.progress import compile_notice, progress_bar, tell_choice
 from bayeslet.zones import in_zones, zone_of
 
 if TYPE_CHECKING:
@@ -58,6 +60,8 @@ def fit_problem(
             attrs["period_choice"] = in_words(problem.season.periods, problem.timeline)
     with compiling_ahead(problem, model, run):
         outcome = problem.fit(model, run, progressbar, extras)
+    found = cautions(problem, outcome.estimate[model.point_estimate])
+    attrs |= {name: "\n".join(lines) for name, lines in found.items() if lines}
     return sealed(build_result(problem.y, labels, model, outcome, run, attrs, extras))
 
 
@@ -98,11 +102,12 @@ def _problem(
     run: Run,
 ) -> Problem:
     """With all that the default leaves to the data, if no model is named."""
-    seasons = Seasons.of(
-        model, period, given.noise, given.sigma is not None or given.exposure is not None
-    )
+    seasons = Seasons.of(model, period, given.noise, given.fixes_scale)
     given = given._replace(noise=recipe.noise_for(model, given.noise, given.sigma))
-    return Problem.of(y, given, boundary, axis, x, run, seasons)
+    problem = Problem.of(y, given, boundary, axis, x, run, seasons, model)
+    if problem.choice is not None:
+        tell_choice(problem.choice.sentence())
+    return problem
 
 
 def fit(
@@ -112,6 +117,8 @@ def fit(
     noise: str | Sequence[str] | None = None,
     sigma: Any = None,
     exposure: Any = None,
+    trials: Any = None,
+    censored: Any = None,
     period: Any = Default.PERIOD,
     boundary: str = "reflect",
     x: Any = None,
@@ -140,13 +147,20 @@ def fit(
         signals of 32 values or more, patches for pictures, and WARP for everything else.
     noise
         ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
-        ``"poisson"`` or ``"negative-binomial"``; or a list, such as ``["varying", "outliers"]``.
+        or a list of those, such as ``["varying", "outliers"]``; ``"poisson"`` or
+        ``"negative-binomial"`` for counts; ``"binomial"`` for successes; ``"gamma"`` for positive
+        amounts, and ``"tweedie"`` for those with zeros.
         ``"auto"`` chooses from the data. It is the default if neither `model` nor `sigma` is
         given; otherwise white is.
     sigma
         The noise sd in the data's units: one number, or one for each value. Default: estimated.
     exposure
         For counts, the time or size behind each. f is then the rate per unit of it.
+    trials
+        For successes, the number of trials behind each. Default: 1. f is the chance of a success.
+    censored
+        −1 where `y` is only an upper bound, such as a detection limit; +1 where it is a lower
+        one; and else 0. The noise must be of a Gaussian kind.
     period
         What a signal repeats with: a number in the units of `x`, or else of values; a duration
         such as ``"7D"`` or ``"1 year"``, for data with dates; or a list of those. ``"auto"``
@@ -180,13 +194,12 @@ def fit(
     xarray.DataTree
         ArviZ's layout, with the extra group ``estimate``.
     """
-    from bayeslet.reports.diagnosis import diagnose
-
     sampling = {"draws": draws, "tune": tune, "chains": chains, "probability": probability}
     wanted = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
     extras = tuple(name for name in wanted if wanted[name])
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
-    given, x = NoiseArguments(noise, sigma, exposure), _positions(y, model, x, channel_axis)
+    given = NoiseArguments(noise, sigma, exposure, trials, censored)
+    x = _positions(y, model, x, channel_axis)
     with compile_notice(progressbar):
         problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
@@ -213,6 +226,8 @@ def denoise(
     noise: str | Sequence[str] | None = None,
     sigma: Any = None,
     exposure: Any = None,
+    trials: Any = None,
+    censored: Any = None,
     period: Any = Default.PERIOD,
     boundary: str = "reflect",
     x: Any = None,
@@ -246,14 +261,16 @@ def denoise(
             raise ValueError(
                 "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
             )
-        if (not is_auto(noise) and parse_kinds(noise)) or np.ndim(sigma) or exposure is not None:
+        by_value = np.ndim(sigma) or any(v is not None for v in (exposure, trials, censored))
+        if by_value or (not is_auto(noise) and parse_kinds(noise)):
             raise ValueError("a Dask array is denoised on tiles, which take only white noise")
         axis = inputs.checked_channel_axis(channel_axis, lazy.shape)
         model = choose(model, lazy.shape, axis, run.memory, tiled=True)
         run = replace(run, only=model.point_estimate)
         return inputs.like(y, _on_tiles(tiles.lazily, lazy, axis, model, sigma, run))
 
-    given, x = NoiseArguments(noise, sigma, exposure), _positions(y, model, x, channel_axis)
+    given = NoiseArguments(noise, sigma, exposure, trials, censored)
+    x = _positions(y, model, x, channel_axis)
     with compile_notice(progressbar):
         problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
     if component is not None and not problem.is_signal:
@@ -268,10 +285,12 @@ def denoise(
         return inputs.like(y, estimate)
     with compiling_ahead(problem, model, run):
         outcome = problem.fit(model, run, progressbar)
-    for trouble in outcome.posterior.diagnostics.problems:
-        warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
     estimate = outcome.estimate[model.point_estimate]
-    _warn_if_idle(problem, estimate)
+    at_odds = [line for lines in cautions(problem, estimate).values() for line in lines]
+    for trouble in (*outcome.posterior.diagnostics.problems, *at_odds):
+        warnings.warn(trouble, DiagnosisWarning, stacklevel=2)
+    if not at_odds:
+        _warn_if_idle(problem, estimate)
     if component is not None:
         parts = outcome.components["mean"][1] if outcome.components else (estimate, 0 * estimate)
         estimate = parts[COMPONENTS.index(component)]

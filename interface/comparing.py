@@ -15,7 +15,7 @@ from bayeslet.models.core.catalogue import labelled_models
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.default.pilot import known_noise
 from bayeslet.models.fitting.irregular import place
-from bayeslet.models.noise.request import COUNTS, is_auto, parse_kinds
+from bayeslet.models.noise.request import COUNTS, ONLY_SAMPLED, is_auto, parse_kinds
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.predictive import FOLDS, log_scores, mixture_weights, stretches_of
 from bayeslet.models.scoring.weights import stacking_weights
@@ -56,7 +56,7 @@ def _noise_of(noise: Any, shared: NoiseArguments) -> NoiseArguments:
     if noise is None:
         return shared
     counted = is_auto(noise) or not COUNTS.isdisjoint(parse_kinds(noise))
-    return NoiseArguments(noise, shared.sigma, shared.exposure if counted else None)
+    return shared._replace(noise=noise, exposure=shared.exposure if counted else None)
 
 
 def _squared_errors(models: list[Model], problem: Problem, run: Run) -> tuple[Floats, Floats]:
@@ -101,6 +101,15 @@ def _density_losses(entries: list[tuple[Model, Problem]], run: Run) -> tuple[Flo
     return -scores, mixture_weights(scores)
 
 
+def _require_one_measure(kinds: set[tuple[str, ...]], y: Floats) -> None:
+    """The probability of an exact 0 cannot be set against a density, which has units."""
+    if ("tweedie",) in kinds and len(kinds) > 1 and (y % 1 > 0).any() and (y == 0).any():
+        raise ValueError(
+            "tweedie gives a 0 a probability and the other kinds give it a density, so their "
+            "scores cannot be ranked: leave the choice to noise='auto'"
+        )
+
+
 def compare(
     y: Any,
     models: Any,
@@ -108,6 +117,8 @@ def compare(
     noise: str | Sequence[str] | None = None,
     sigma: Any = None,
     exposure: Any = None,
+    trials: Any = None,
+    censored: Any = None,
     boundary: str = "reflect",
     x: Any = None,
     channel_axis: int | None = None,
@@ -135,18 +146,23 @@ def compare(
 
     seed = inputs.checked_seed(seed)
     run = inputs.checked_run(seed, cores, memory, draws=draws, tune=tune, chains=chains)
-    shared = NoiseArguments(noise, sigma, exposure)
+    shared = NoiseArguments(noise, sigma, exposure, trials, censored)
     named = labelled_entries(models)
     for model, _ in named.values():
         model.require_values("compared")
     if all(model.takes_gaps for model, _ in named.values()):
         x = inputs.positions_of(y, x, channel_axis)
     entries = {
-        label: (model, Problem.of(y, _noise_of(own, shared), boundary, channel_axis, x, run))
+        label: (
+            model,
+            Problem.of(y, _noise_of(own, shared), boundary, channel_axis, x, run, model=model),
+        )
         for label, (model, own) in named.items()
     }
     first = next(iter(entries.values()))[1]
-    by_density = len({problem.request.kinds for _, problem in entries.values()}) > 1
+    kinds = {problem.request.kinds for _, problem in entries.values()}
+    by_density = len(kinds) > 1 or not ONLY_SAMPLED.isdisjoint(first.request.kinds)
+    _require_one_measure(kinds, first.y)
     with progress_bar("held-out scores", progressbar) as progress:
         scoring = replace(run, progress=progress)
         if by_density:

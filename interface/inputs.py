@@ -38,7 +38,7 @@ def unlabelled(y: Any) -> Any:
 
 
 def aligned(given: Any, y: Any) -> Any:
-    """Sds or exposures as plain values. Labels that disagree with the data's are an error."""
+    """Sds and the like as plain values. Labels that disagree with the data's are an error."""
     if _is(given, "xarray", "DataArray") and _is(y, "xarray", "DataArray"):
         given = given.transpose(*y.dims) if set(given.dims) == set(y.dims) else given
         pairs = [(y.indexes[dim], given.indexes[dim]) for dim in y.indexes if dim in given.indexes]
@@ -48,7 +48,9 @@ def aligned(given: Any, y: Any) -> Any:
         pairs = []
     for ours, theirs in pairs:
         if len(ours) == len(theirs) and not ours.equals(theirs) and set(ours) == set(theirs):
-            raise ValueError("sigma or exposure has the data's labels in another order: sort it")
+            raise ValueError(
+                "sigma, exposure, trials or censored has the labels in another order: sort it"
+            )
     return unlabelled(given)
 
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from bayeslet.advice import advice
 from bayeslet.atomic import PathLike, check_writable, replacing
 from bayeslet.storage import check_fit, is_trace, tree_of
 from bayeslet.traces import judged
@@ -23,7 +24,7 @@ def diagnose(fit: "xr.DataTree") -> "Diagnosis":
     if is_trace(fit):
         return diagnose(judged(fit))
     check_fit(fit)
-    return diagnose(fit)
+    return diagnose(fit, advise=advice)
 
 
 def report(result: "xr.DataTree | Comparison", path: PathLike) -> None:

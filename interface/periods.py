@@ -12,7 +12,7 @@ from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.timeline import DAYS_A_MONTH, Timeline
 from bayeslet.models.default.survey import Wish
-from bayeslet.models.noise.request import AUTO, COUNTS, is_auto, parse_kinds
+from bayeslet.models.noise.request import AUTO, LINKED, is_auto, parse_kinds
 
 _YEAR = 365.25
 _DAYS = {
@@ -98,8 +98,10 @@ class Seasons(NamedTuple):
             period = () if model.forecasts else None
         else:
             model.require_season()
-        if model.scale == "logs" and (level_given or COUNTS.intersection(kinds)):
-            raise ValueError("scale='logs' takes no sigma and no counts, which have their own logs")
+        if model.scale == "logs" and (level_given or LINKED.intersection(kinds)):
+            raise ValueError(
+                "scale='logs' takes no sigma and no counts, amounts or shares, which have a link"
+            )
         return cls(
             period, "values" if model.scale == AUTO and (level_given or kinds) else model.scale
         )

@@ -24,7 +24,13 @@ from bayeslet.models.default.noise.choice import Choice
 from bayeslet.models.default.survey import Survey, survey
 from bayeslet.models.fitting.channels import fit_channels
 from bayeslet.models.fitting.irregular import Placement, place
-from bayeslet.models.noise.request import COUNTS, Request, checked_request, is_auto
+from bayeslet.models.noise.request import (
+    ONLY_SAMPLED,
+    Request,
+    checked_request,
+    is_auto,
+    without_empty_trials,
+)
 from bayeslet.periods import Seasons
 from bayeslet.progress import progress_bar
 
@@ -49,6 +55,13 @@ class NoiseArguments(NamedTuple):
     noise: Any = None
     sigma: Any = None
     exposure: Any = None
+    trials: Any = None
+    censored: Any = None
+
+    @property
+    def fixes_scale(self) -> bool:
+        """Whether they say that the values are to be taken as they are, and not their logs."""
+        return any(each is not None for each in (self.sigma, self.exposure, self.trials))
 
 
 class Problem(NamedTuple):
@@ -71,22 +84,26 @@ class Problem(NamedTuple):
         x: Any,
         run: Run,
         seasons: Seasons = Seasons(),  # noqa: B008
+        model: Any = None,
     ) -> "Problem":
+        """A `model` that is named limits the kinds of noise that may be chosen."""
         size = np.prod(getattr(y, "shape", 1), dtype=float)
         run.require(24 * size, "holding the data", "Pass a Dask array to denoise")
         values = as_numbers(inputs.unlabelled(y))
         axis = inputs.checked_channel_axis(channel_axis, values.shape, y)
-        sigma, exposure = inputs.aligned(given.sigma, y), inputs.aligned(given.exposure, y)
+        known = NoiseArguments(None, *(inputs.aligned(each, y) for each in given[1:]))
+        values = without_empty_trials(values, known.trials)
         positions = None if x is None else inputs.checked_positions(x, values, axis)
-        plainest = None if exposure is None else "poisson"
+        plainest = None if known.exposure is None else "poisson"
         noise = plainest if is_auto(given.noise) else given.noise
-        request = checked_request(values, noise, sigma, exposure)
+        request = checked_request(values, noise, *known[1:])
         problem = cls(values, request, boundary, axis, positions)._surveyed(y, seasons, run)
         if not is_auto(given.noise):
             return problem
-        problem = problem._with_noise_chosen(run)
-        kinds = problem.choice and problem.choice.kinds
-        return problem._replace(request=checked_request(values, kinds, sigma, exposure))
+        choice = problem._noise_chosen(model, run)
+        request = checked_request(values, choice.kinds, *known[1:])
+        found = problem.survey and problem.survey._replace(logs=choice.logs)
+        return problem._replace(request=request, choice=choice, survey=found)
 
     @property
     def is_signal(self) -> bool:
@@ -111,17 +128,15 @@ class Problem(NamedTuple):
         positions = inputs.even_dates(labelled, self.axis) if self.x is None else self.x
         timeline = Timeline.of(self.times if positions is None else positions)
         timed, wish = self._replace(timeline=timeline), seasons.wish(timeline)
-        rates = self.y if self.request.exposure is None else self.y / self.request.exposure
+        rates = self.request.rates(self.y)
         return timed._replace(survey=survey(rates, self.axis, timed.times, timeline, wish, run))
 
-    def _with_noise_chosen(self, run: Run) -> "Problem":
-        """Counts have a log link of their own, so they come before the logs."""
-        found, where = self.survey or Survey(), (self.axis, self.x, self.request, run.memory)
-        terms = self.y * -np.expm1(-found.seasonal) if found.logs else found.seasonal
-        choice = choose_noise(self.y, *where, terms, found.factors)
-        if found.logs and COUNTS.isdisjoint(choice.kinds):
-            return self._replace(choice=choose_noise(np.log(self.y), *where, found.seasonal))
-        return self._replace(choice=choice, survey=self.survey and found._replace(logs=False))
+    def _noise_chosen(self, model: Any, run: Run) -> Choice:
+        def takes(kind: str) -> bool:
+            return model is None or resolve(model).takes(kind, signal=True)
+
+        times, found = self.times if self.is_signal else None, self.survey or Survey()
+        return choose_noise(self.y, self.axis, times, self.request, run.memory, found, takes)
 
     @property
     def season(self) -> Season:
@@ -140,7 +155,8 @@ class Problem(NamedTuple):
         given a period."""
         if asked is None and self.season and not recipe.is_stacked(self.grid, memory):
             asked = "structural"
-        return choose(asked, self.y.shape, self.axis, memory, **needs)
+        only_sampled = self.is_signal and not ONLY_SAMPLED.isdisjoint(self.request.kinds)
+        return choose(asked, self.y.shape, self.axis, memory, only_sampled=only_sampled, **needs)
 
     def for_model(self, model: Model) -> tuple[Model, "Problem"]:
         """Hand a kind of noise over to a model that has its own option for it."""

@@ -1,14 +1,16 @@
-"""A progress bar that appears only when the work takes a while, and a word on compiling."""
+"""A progress bar that appears only when the work takes a while, and a word on what is done."""
 
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 
 from bayeslet.kernels.compiling.linking import listeners
 
 _DELAY = 0.7  # seconds
 _told = threading.Event()
+_hears_choice: ContextVar[Callable[[str], None] | None] = ContextVar("hears_choice", default=None)
 
 
 def _watched() -> bool:
@@ -32,6 +34,21 @@ def on_compiling(listener: Callable[[bool], None]) -> Iterator[None]:
         yield
     finally:
         listeners.remove(listener)
+
+
+@contextmanager
+def on_choice(listener: Callable[[str], None]) -> Iterator[None]:
+    """Call `listener` with a sentence whenever this thread chooses a kind of noise."""
+    token = _hears_choice.set(listener)
+    try:
+        yield
+    finally:
+        _hears_choice.reset(token)
+
+
+def tell_choice(sentence: str) -> None:
+    if listener := _hears_choice.get():
+        listener(sentence)
 
 
 def compile_notice(enabled: bool, in_logs: bool = False) -> AbstractContextManager[None]:

@@ -1,5 +1,6 @@
 """`read`: the command line's readers, for the library's users."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,7 @@ def read(
     skip
         Lines to leave out: a number of first lines, or ranges such as ``"7-9,42-"``.
     missing
-        What stands for a gap besides the usual signs, such as ``-999`` or ``["<5", "ND"]``.
+        What stands for a gap besides the usual signs, such as ``-999`` or ``["ERR", "ND"]``.
     delimiter, decimal, date_order, comment
         For tables that leave these in doubt.
     memory
@@ -86,7 +87,8 @@ def read(
     pandas.Series, pandas.DataFrame, xarray.DataArray or xarray.Dataset
         From a table a Series, or for a list of columns a DataFrame. From anything else a
         DataArray, or for a list a Dataset; colours and channels are its dimension ``channel``.
-        Gaps are NaN, and ``attrs["notes"]`` says what was read and what was left out.
+        Gaps are NaN, and ``attrs["notes"]`` says what was read and what was left out. Cells
+        such as ``<0.9`` give their limits and a warning; ``attrs["censored"]`` is then for `fit`.
     """
     if isinstance(header, bool):
         header = 1 if header else NONE
@@ -113,6 +115,15 @@ def read(
     else:
         data = _as_xarray(sources[0])
     data.attrs["notes"] = "\n".join(note for source in sources for note in source.notes)
+    if bounded := {
+        s.name: s.censored.astype(int).tolist() for s in sources if s.censored is not None
+    }:
+        data.attrs["censored"] = bounded if several else bounded[sources[0].name]
+        warnings.warn(
+            f"some values of {', '.join(bounded)} are only bounds, and stand at their limits: give "
+            "fit or denoise their sides as `censored`, from the result's attrs['censored']",
+            stacklevel=2,
+        )
     return data
 
 

@@ -69,7 +69,8 @@ def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> 
         posterior = replace(posterior, constants=posterior.constants | {"band_scale": ((), factor)})
     if factor and "lower" in own:
         adjusted["mean"] = estimate["mean"]
-        adjusted |= band.calibrated(estimate, factor, ends, probability)
+        edges = band.calibrated(estimate, factor, ends, probability)
+        adjusted |= {name: edge.clip(*data.link.limits) for name, edge in edges.items()}
         if line := band.described(factor, bool(ends)):
             adjustments["band"] = line
     return Outcome(posterior, adjusted, adjustments, continued=continued, flat=data.flat)

@@ -14,6 +14,7 @@ from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import STATISTICS, Convergence, Estimate, Labelled, Posterior
 from bayeslet.models.fitting.channels import channel_sigma
 from bayeslet.models.fitting.seasons import COMPONENTS, DRAWS
+from bayeslet.models.noise.links import IDENTITY
 
 FORMAT_VERSION = 1
 _INTERRUPTED = "Incomplete: the fit was interrupted, and holds only the draws made until then."
@@ -138,7 +139,7 @@ def _components(
     if not found:
         return {}
     season, draws = outcome.posterior.season, found.pop(DRAWS, None)
-    attrs = {"seasons": "multiply" if season and season.multiplies else "add"}
+    attrs = {"seasons": (season.link if season else IDENTITY).seasons}
     groups = {"components": _group(found, coords | {"component": (("component",), COMPONENTS)})}
     if draws is not None:
         groups["posterior_components"] = _group({"season": draws}, coords)

@@ -11,7 +11,6 @@ from bayeslet.reports import views
 _FEWEST_IN_TAIL = 5  # draws, for a quantile
 _FEWEST_FOR_SHAPE = 200  # draws, to learn the shape of a simultaneous band from them
 _OUTER = 0.01  # the share of the draws, on each side, that gives that shape
-_COUNTS = {"poisson", "negative-binomial"}
 
 
 class Edges(NamedTuple):
@@ -107,8 +106,8 @@ def band(fit: xr.DataTree, probability: float | None, simultaneous: bool) -> xr.
         centre = mean[k].clip(lower[k] + margin, upper[k] - margin)
         recorded = _Recorded(centre, Edges(lower[k], upper[k]), fitted)
         edges[:, k] = _of_curve(draws[:, k], recorded, probability, simultaneous)
-    if _COUNTS.intersection(fit.attrs["noise"].split(", ")):
-        edges[0] = np.maximum(edges[0], np.minimum(lower, 0))
+    least, most = views.limits(fit)
+    edges = edges.clip(np.minimum(lower, least), most)
     found = {
         name: template.copy(data=edge.reshape(template.shape)).transpose(*estimate["mean"].dims)
         for name, edge in zip(Edges._fields, edges, strict=True)

@@ -1,15 +1,18 @@
 """Whether a fit can be trusted, in tables and in plain words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslet.reports import chains, convergence, members, residuals
+from bayeslet.reports import chains, convergence, members, residuals, views
 from bayeslet.reports.chains import Finding
 from bayeslet.reports.convergence import MOST_ELEMENTS, SIGNAL
-from bayeslet.reports.remedies import remedy
+
+type Advise = Callable[[xr.DataTree], str] | None
+"""Says which noise would do better, if any."""
 
 _FEWEST_ISLANDS = 20
 _ENOUGH_CHAINS = 4  # what the limits are set for
@@ -172,7 +175,24 @@ def _sampled(fit: xr.DataTree, most: int) -> Finding:
     return finding._replace(faults=[opening, *faults, advice])
 
 
-def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
+def _complaints(fit: xr.DataTree, failed: dict[str, residuals.Check], advise: Advise) -> list[str]:
+    """Values that are not for smoothing upset all the checks, and a period upsets the others."""
+    if of_data := fit.attrs.get("data_cautions", "").splitlines():
+        return of_data
+    complaints = fit.attrs.get("fit_cautions", "").splitlines()
+    if residuals.PERIOD in failed:
+        return [*complaints, failed[residuals.PERIOD].complaint]
+    complaints += [check.complaint for check in failed.values()]
+    if not complaints or advise is None:
+        return complaints
+    causes = (
+        "rounding or clipping" if views.is_signal(fit) else "clipping, compression or resampling"
+    )
+    otherwise = f"The data speak clearly for no other kind of noise: look for {causes}."
+    return [*complaints, advise(fit) or otherwise]
+
+
+def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS, advise: Advise = None) -> Diagnosis:
     """Apply the check that suits the way the fit was computed, and the checks of the noise."""
     kind = fit.attrs.get("inference", "mcmc")
     if kind == "mcmc":
@@ -182,11 +202,7 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS) -> Diagnosis:
     faults = fit.attrs.get("problems", "").splitlines() + finding.faults
     checks = residuals.check_noise(fit) if "estimate" in fit.children else {}
     failed = {name: check for name, check in checks.items() if not check.ok}
-    complaints = [check.complaint for check in failed.values()]
-    if residuals.PERIOD in failed:  # it upsets the other checks too
-        complaints = [failed[residuals.PERIOD].complaint]
-    elif failed:
-        complaints.append(remedy(fit, failed))
+    complaints = _complaints(fit, failed, advise)
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
     praise = [] if faults else ["As to the computation:"] * bool(complaints) + [finding.praise]
     notes = [

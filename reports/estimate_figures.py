@@ -11,21 +11,18 @@ from bayeslet.reports.bands import band
 from bayeslet.reports.curve_figures import plot_effects
 from bayeslet.reports.style import COLOURS, DATA, WIDTH, label_abscissa, panels
 
+_MARKS = (0, ".", "data"), (-1, "v", "below a limit"), (1, "^", "above a limit")
+
 
 def _draw_line(ax: Any, line: xr.Dataset, curve: xr.Dataset, probability: float | None) -> None:
     """The data of `line`, and the estimate and band of `curve`."""
     x, colour = views.abscissa(curve)[1], COLOURS[0]
     size = 3 if line["data"].size > 300 else 6
-    ax.plot(
-        views.abscissa(line)[1],
-        line["data"],
-        ".",
-        color=DATA,
-        ms=size,
-        mew=0,
-        alpha=0.8,
-        label="data",
-    )
+    side = line["censored"].values if "censored" in line else np.zeros(line["data"].size)
+    for which, marker, label in _MARKS:
+        if (marked := side == which).any():
+            where, values = views.abscissa(line)[1][marked], line["data"].values[marked]
+            ax.plot(where, values, marker, color=DATA, ms=size, mew=0, alpha=0.8, label=label)
     if "outlier" in line and (marked := line["outlier"].values > 0.5).any():
         where, values = views.abscissa(line)[1][marked], line["data"].values[marked]
         ax.plot(where, values, "o", mfc="none", mec=COLOURS[1], ms=6, label="probable outlier")
@@ -54,7 +51,9 @@ def _signal(fit: xr.DataTree) -> Figure:
         centred = lines[0][1].map(
             lambda values: values.copy(data=values.values - lines[0][1]["estimate"].values)
         )
-        centred = centred.assign({k: v for k, v in lines[0][1].items() if k == "outlier"})
+        centred = centred.assign(
+            {k: v for k, v in lines[0][1].items() if k in ("outlier", "censored")}
+        )
         shown.append(("less the\nestimate", centred, centred))
         ratios = [2.4, 1.0]
     figure, axes = panels(len(shown), 1, 2.4, sharex=True, height_ratios=ratios)

@@ -39,6 +39,7 @@ _HEADINGS = {
     "bad_pareto_k": "Pareto k too high", "log_marginal_likelihood": "Log evidence",
 }  # fmt: skip
 _MOST_NUMBERS, _MOST_FINDINGS = 24, 20
+_ACTIONS = {seasons.ADD: "adds to", seasons.MULTIPLY: "multiplies"}
 
 
 class Picture(NamedTuple):
@@ -129,7 +130,7 @@ def _components(fit: xr.DataTree) -> list[Any]:
         return []
     caption = (
         "The trend with the seasonally adjusted data, the season, and the data less both. The "
-        f"season {'multiplies' if seasons.multiplies(fit) else 'adds to'} the trend."
+        f"season {_ACTIONS.get(seasons.action(fit), 'multiplies the odds of')} the trend."
     )
     return [_picture(plot_components(fit), caption)]
 

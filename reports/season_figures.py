@@ -10,6 +10,7 @@ from bayeslet.reports.style import COLOURS, DATA, label_abscissa, panels
 
 _TURNS_SHOWN = 60  # of a season; with more it would be a smear, so its first few are drawn alone
 _FIRST_TURNS = 8
+_LABELS = {seasons.ADD: "season", seasons.MULTIPLY: "factor"}
 
 
 def _curve(ax: Any, x: Any, line: xr.Dataset, name: str, label: str) -> None:
@@ -36,8 +37,8 @@ def plot_components(fit: xr.DataTree) -> Figure:
             more[f"season {k}{edge}"] = parts[f"by_period{edge}"].isel(period=k, drop=True)
     _, line = views.lines(fit, **more)[0]
     name, x = views.abscissa(line)
-    multiplies = seasons.multiplies(fit)
-    factor = line["estimate"] / line["trend"] if multiplies else 1
+    action = seasons.action(fit)
+    factor = line["estimate"] / line["trend"] if action == seasons.MULTIPLY else 1
     remainder = line["residual"] / factor
 
     figure, axes = panels(periods.size + 2, 1, 1.7, height_ratios=[1.8, *[1] * periods.size, 1])
@@ -49,7 +50,7 @@ def plot_components(fit: xr.DataTree) -> Figure:
     for k, ax in enumerate(middle):
         crowded = x.size > _TURNS_SHOWN * steps[k]
         shown = slice(int(_FIRST_TURNS * steps[k]) + 1 if crowded else None)
-        label = f"{'factor' if multiplies else 'season'}\n{views.period_text(fit, periods[k])}"
+        label = f"{_LABELS.get(action, 'odds ratio')}\n{views.period_text(fit, periods[k])}"
         _curve(ax, x[shown], line.isel({line["trend"].dims[0]: shown}), f"season {k}", label)
         if crowded:
             ax.set_title(f"its first {_FIRST_TURNS} turns", fontsize=9, loc="right", pad=2)

@@ -98,9 +98,7 @@ def _data(fit: xr.DataTree) -> _Data:
         return _Data(data.variable, sd)
     noise = fit["noise"].to_dataset().variables
     states = fit["states"].to_dataset().variables if "states" in fit.children else {}
-    return _Data(
-        data.variable / noise.get("exposure", 1), noise["sd"], states.get("outlier", _ZERO)
-    )
+    return _Data(data.variable / views.divisor(fit), noise["sd"], states.get("outlier", _ZERO))
 
 
 def signal_axis(fit: xr.DataTree, wanted: str) -> tuple[list[Any], pd.Index]:

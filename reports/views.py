@@ -7,11 +7,25 @@ import numpy as np
 import xarray as xr
 
 MOST_CHANNELS = 6
+_POSITIVE = "poisson", "negative-binomial", "gamma", "tweedie"
 
 
 def has_noise(fit: xr.DataTree) -> bool:
     """Whether the noise is more than white, and so has a group of its own."""
     return "noise" in fit.children
+
+
+def divisor(fit: xr.DataTree) -> Any:
+    """What takes the data to the units of f: their exposure, their trials, or 1."""
+    noise: Any = fit["noise"].to_dataset().variables if has_noise(fit) else {}
+    return noise.get("exposure", noise.get("trials", 1))
+
+
+def limits(fit: xr.DataTree) -> tuple[float, float]:
+    """Of f."""
+    if fit.attrs["noise"] == "binomial":
+        return 0, 1
+    return 0 if fit.attrs["noise"] in _POSITIVE else -np.inf, np.inf
 
 
 def is_curves(fit: xr.DataTree) -> bool:
@@ -33,7 +47,7 @@ def by_position(effects: xr.Dataset) -> xr.Dataset:
 def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     """The estimate, with ``data``, ``estimate``, ``residual`` and what is known of the noise.
 
-    Counts are divided by their exposure. Axes of length 1 are dropped.
+    Counts are divided by their exposure or trials. Axes of length 1 are dropped.
     """
     if is_curves(fit):
         raise ValueError("this figure needs a signal or an image; for curves, see plots.curves")
@@ -42,8 +56,9 @@ def fields(fit: xr.DataTree, **more: xr.DataArray) -> xr.Dataset:
     estimate = found[fit.attrs["point_estimate"]]
     if has_noise(fit):
         noise = fit["noise"].to_dataset()
-        data = data.copy(data=data.values / np.asarray(noise.get("exposure", 1)))
+        data = data.copy(data=data.values / np.asarray(divisor(fit)))
         found = found.assign({f"noise_{k}": noise[k].variable for k in ("sd", "lower", "upper")})
+        found = found.assign({k: noise[k].variable for k in ["censored"] if k in noise})
     if "states" in fit.children and "outlier" in fit["states"]:
         found = found.assign(outlier=fit["states/outlier"].variable)
     found = found.assign(

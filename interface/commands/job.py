@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,13 @@ from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.patches import Patches
 from bayeslet.problem import choose
+from bayeslet.progress import on_choice
+
+_BY_VALUE = "sigma", "exposure", "trials"
 
 
-def note(text: object) -> None:
-    print(text, file=sys.stderr)
+def note(text: object, about: str = "") -> None:
+    print(f"{about}{text}", file=sys.stderr)
 
 
 def check_paths(sources: list[Path], *outputs: Path | None) -> None:
@@ -51,8 +55,8 @@ def _along_x(source: Source) -> Source:
     values = source.values
     if source.x is None or values.ndim == 1 or values.size != max(values.shape):
         return source
-    sigma, exposure = (v if v is None else np.ravel(v) for v in (source.sigma, source.exposure))
-    return replace(source, values=values.squeeze(), sigma=sigma, exposure=exposure)
+    known: Any = {k: np.ravel(v) for k in _BY_VALUE if (v := getattr(source, k)) is not None}
+    return replace(source, values=values.squeeze(), **known)
 
 
 @contextmanager
@@ -95,6 +99,8 @@ class Job:
             "noise": self.noise,
             "sigma": self.sigma if source.sigma is None else source.sigma,
             "exposure": source.exposure,
+            "trials": source.trials,
+            "censored": source.censored,
             "boundary": self.boundary,
             "x": source.x,
             "channel_axis": source.channel_axis,
@@ -155,6 +161,7 @@ class Job:
         files.check_output(output, sources, self.hints, band)
         results = []
         for source, model in zip(sources, models, strict=True):
-            with _naming(source, len(sources) > 1):
+            about = f"{name_of(path)}: " + f"{source.name}: " * (len(sources) > 1)
+            with _naming(source, len(sources) > 1), on_choice(partial(note, about=about)):
                 results.append(self._result(source, model, band, **more))
         files.write_all(output, results)

@@ -66,6 +66,7 @@ class Data(NamedTuple):
     sigma: float | None = typer.Option(None, help="The noise sd. Default: estimated.")
     sigma_column: str | None = typer.Option(None, help="The column of each value's noise sd.")
     exposure_column: str | None = typer.Option(None, help="The column of each count's exposure.")
+    trials_column: str | None = typer.Option(None, help="The column of the numbers of trials.")
     boundary: str = typer.Option("reflect", help="reflect or periodic.")
     channel_axis: int | None = typer.Option(None, help="The array's axis of colours or signals.")
 
@@ -135,6 +136,7 @@ def job_of(data: Data, reading: Reading, memory: float) -> Job:
         x=data.x,
         sigma_column=data.sigma_column,
         exposure_column=data.exposure_column,
+        trials_column=data.trials_column,
         memory=memory,
         **reading._asdict(),
     )

@@ -34,7 +34,7 @@ def _single(write: Callable[[Path, Any, Source], None]) -> Writer:
 
 
 # --decimal and --date-order apply to tables alone, but are let pass with any file.
-_NAMED = ("missing", "column", "x", "sigma_column", "exposure_column")
+_NAMED = ("missing", "column", "x", "sigma_column", "exposure_column", "trials_column")
 _LINES = (*_NAMED, "header", "skip", "comment")
 OPTIONS = (*_LINES, "delimiter", "sheet")
 

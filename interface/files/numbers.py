@@ -33,6 +33,7 @@ _SYMBOL = re.compile(r"(?<=[\d.,])\s?[%‰$€£¥]$|(?:^|(?<=^[-+]))[$€£¥]\
 _SPACES = re.compile(r"(?<=\d)(?<!\d{4})[\s'’](?=\d{3}(?!\d))")
 _LEDGER_NEGATIVE = re.compile(r"[.,]\d+-$")  # without a mark, "65-" is an open range
 _RAISED = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉")  # a power or a footnote, which NFKC would make a digit
+_BOUND = re.compile(r"([<≤＜>≥＞])=?\s*([-+−.,$€£¥]*\d.*)")
 _EXPONENT = r"([ed][-+]?\d+)?"
 _FORMS = {
     ".": re.compile(
@@ -74,6 +75,13 @@ def parse(cell: str, decimal: str) -> float | None:
         return None
     plain = cell.replace("," if decimal == "." else ".", "").replace(",", ".")
     return float(plain.replace("d", "e"))
+
+
+def bound(cell: str) -> tuple[int, str]:
+    """−1 for a cell such as <0.9, +1 for >250, and else 0; and the cell without that sign."""
+    if found := _BOUND.fullmatch(cell.strip()):
+        return (-1 if found[1] in "<≤＜" else 1), found[2]
+    return 0, cell
 
 
 def rough(cell: str) -> float | None:

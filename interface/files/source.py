@@ -45,6 +45,7 @@ class Hints:
     memory: float = DEFAULT_MEMORY
     sigma_column: str | None = None
     exposure_column: str | None = None
+    trials_column: str | None = None
     header: int | str | None = None
     skip: Any = None
     missing: Any = None
@@ -97,7 +98,11 @@ class Hints:
 
     def companions(self) -> dict[str, tuple[str, str]]:
         """For each field of `Source` that a column is to fill: the column, and its option."""
-        named = {"sigma": self.sigma_column, "exposure": self.exposure_column}
+        named = {
+            "sigma": self.sigma_column,
+            "exposure": self.exposure_column,
+            "trials": self.trials_column,
+        }
         return {k: (name, f"--{k}-column") for k, name in named.items() if name is not None}
 
     def admit(self, shape: Sequence[int]) -> None:
@@ -118,6 +123,8 @@ class Source:
     x: Any = None
     sigma: Any = None
     exposure: Any = None
+    trials: Any = None
+    censored: Any = None  # −1 where a value is an upper bound, +1 a lower one; None if none is
     family: str = ""  # the kind of file that can keep what this one has
     holds: str = ""  # in words, what any other kind of file would lose
     stored: Any = None  # the type of the values in the file, if they have been converted

@@ -7,6 +7,7 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_number
+from bayeslet.models.noise.links import IDENTITY, LOG
 from bayeslet.models.predicting.continuation import Paths, continued, summary
 from bayeslet.models.predicting.new_values import new_values
 from bayeslet.predicting.channel import Channel
@@ -54,11 +55,11 @@ def _of_channel(
         own,
         hyperparameters,
     )
-    f = channel.unlinked(continued(paths, wanted, rng))
+    f = channel.link.mean(continued(paths, wanted, rng))
     if "posterior" not in fit.children:
         return {"mean": f[0], "y_mean": f[0]}
 
-    top = channel.estimate("mean")[seen].max() if channel.logs or channel.counted else None
+    top = channel.estimate("mean")[seen].max() if channel.link == LOG else None
     found = summary(f, probability, top)
     del found["median"]
     # Where the fit has an estimate, it comes from all its draws, and is calibrated.
@@ -70,11 +71,15 @@ def _of_channel(
         found[name][fitted] = channel.estimate(name)[first[place[fitted]]]
 
     noise = channel.noise(times, seen)
-    means, values = new_values(noise, channel.unlinked(drawn[:, seen]), f, wanted, rng)
+    means, values = new_values(noise, channel.link.mean(drawn[:, seen]), f, wanted, rng)
     y_mean = summary(means, probability, top and np.nanmax(channel.y))["mean"]
     of_values = summary(values, probability)
+    if channel.link == IDENTITY:
+        y_mean += found["mean"] - sampled
+    else:
+        y_mean *= found["mean"] / sampled
     return found | {
-        "y_mean": y_mean * found["mean"] / sampled if top else y_mean + found["mean"] - sampled,
+        "y_mean": y_mean,
         "y_lower": of_values["lower"],
         "y_upper": of_values["upper"],
     }
@@ -96,8 +101,8 @@ def predict(fit: "xr.DataTree", x: Any, probability: float | None = None) -> "xr
     -------
     xarray.Dataset
         Along ``x``: ``mean``, ``sd``, ``lower`` and ``upper`` of f; and ``y_mean``, ``y_lower``
-        and ``y_upper`` of a new value, which has the noise, error bar or exposure of the nearest
-        old one. A model without a posterior gives only the means.
+        and ``y_upper`` of a new value, which has the noise, error bar, exposure or trials of the
+        nearest old one, and is not censored. A model without a posterior gives only the means.
 
     Examples
     --------

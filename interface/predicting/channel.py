@@ -6,7 +6,8 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.season import Season
-from bayeslet.models.noise.request import COUNTS, ERROR_BARS
+from bayeslet.models.noise.links import IDENTITY, LOG
+from bayeslet.models.noise.request import ERROR_BARS, LINKED, link_of
 from bayeslet.models.predicting.continuation import Hyperparameters
 from bayeslet.models.predicting.new_values import FittedNoise
 from bayeslet.models.structural import Structural
@@ -28,7 +29,7 @@ class Channel:
         self.fit, self.index = fit, index
         self.kinds = set(fit.attrs["noise"].split(", "))
         self.logs = fit.attrs.get("scale") == "logs"
-        self.counted = not COUNTS.isdisjoint(self.kinds)
+        self.link = LOG if self.logs else link_of(self.kinds)
         count = 1
         if "posterior" in fit.children:
             count = fit["posterior"].sizes["chain"] * fit["posterior"].sizes["draw"]
@@ -52,12 +53,8 @@ class Channel:
         return self.values("estimate", name).ravel()
 
     def linked(self, f: Floats) -> Floats:
-        return (
-            np.log(np.maximum(f, 1e-3 * np.median(f) + 1e-300)) if self.logs or self.counted else f
-        )
-
-    def unlinked(self, signal: Floats) -> Floats:
-        return np.exp(np.minimum(signal, 700)) if self.logs or self.counted else signal
+        """A model without a link of its own may have drawn a mean of 0, or less."""
+        return self.link.of(np.maximum(f, 1e-3 * np.median(f)) if self.link == LOG else f)
 
     def draws(self) -> Floats:
         """A point estimate counts as one."""
@@ -73,8 +70,8 @@ class Channel:
     def seasonal(self) -> Floats | None:
         if (shares := self.values("posterior_components", "season")) is None:
             return None
-        multiplies = self.fit["posterior_components"].attrs["seasons"] == "multiply"
-        return (np.log(shares) if multiplies else shares).sum(axis=1).reshape(len(shares), -1)
+        terms = shares if self.link == IDENTITY else np.log(shares)
+        return terms.sum(axis=1).reshape(len(shares), -1)
 
     def source(self) -> Any:
         found = self.values("sample_stats", "source")
@@ -118,18 +115,20 @@ class Channel:
                 if (found := self.values(group, name)) is not None:
                     parameters[name] = np.reshape(found, (-1, 1))
 
-        def at_values(group: str, name: str) -> Any:
-            found = self.values(group, name)
-            return None if found is None else found.ravel()[seen]
+        def at_values(group: str, name: str, otherwise: float | None = None) -> Any:
+            if (found := self.values(group, name)) is not None:
+                return found.ravel()[seen]
+            return None if otherwise is None else np.full(seen.size, otherwise)
 
         # A constant sigma is only the typical sd, unless the noise is white.
         sampled = len(parameters.get("sigma", ())) > 1 or "noise_p" in parameters
         follows_draws = sampled and self.kinds.isdisjoint({"varying", ERROR_BARS})
-        sd = None if follows_draws or self.counted else at_values("noise", "sd")
+        linked = tuple(LINKED & self.kinds)
+        sd = None if follows_draws or linked else at_values("noise", "sd")
         if self.logs and sd is not None:
             sd = np.sqrt(np.log1p((sd / self.estimate("mean")[seen]) ** 2))
-        exposure, outlier = at_values("noise", "exposure"), at_values("states", "outlier")
-        if self.counted and exposure is None:
-            exposure = np.ones(seen.size)
-        trust = np.ones(seen.size) if outlier is None else 1 - outlier
-        return FittedNoise(parameters, self.logs, times[seen], self.y[seen], sd, exposure, trust)
+        sizes = at_values("noise", "trials" if "binomial" in linked else "exposure", 1.0)
+        trust = 1 - at_values("states", "outlier", 0.0)
+        trust *= at_values("noise", "censored", 0.0) == 0
+        y = self.y[seen]
+        return FittedNoise(parameters, self.logs, linked, times[seen], y, sd, sizes, trust)

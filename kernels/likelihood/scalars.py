@@ -1,6 +1,6 @@
 """Updates of the noise's scalar parameters. Variances are in units of the typical one.
 
-    variance ~ IG(1, 1/4)          (φ + 1) / 2 ~ Beta(4, 4)       log dispersion ~ N(−2, 2²)
+    variance ~ IG(1, 1/4)          (φ + 1) / 2 ~ Beta(4, 4)
     floor ~ IG(1/2, 1/500)         log gain ~ N(0, 2.5²)          power ~ U(1, 2)
 
 The floor's prior vanishes at 0, so that exact zeros in the data cannot pull it there. φ's
@@ -13,7 +13,6 @@ from bayeslet.kernels.arrays import Floats, Generator
 from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
-    DISPERSION,
     FLOOR,
     GAIN,
     POWER,
@@ -29,7 +28,6 @@ VARIANCE_PRIOR = 1.0, 0.25
 FLOOR_PRIOR = 0.5, 0.002
 GAIN_PRIOR = 0.0, 2.5
 CORRELATION_PRIOR = 4.0, 4.0
-DISPERSION_PRIOR = -2.0, 2.0
 
 
 @routine
@@ -101,23 +99,3 @@ def update_correlation(
         proposed = _log_correlated(series, error, level, correlation, scratch)
         if accepts(rng, proposed - current):
             found[CORRELATION], current = correlation, proposed
-
-
-@routine
-def _log_dispersed(counts: Floats, means: Floats, dispersion: float) -> float:
-    size, total = 1.0 / dispersion, 0.0
-    base, log_dispersion = math.lgamma(size), math.log(dispersion)
-    for i in range(counts.size):
-        total -= (counts[i] + size) * log(1.0 + dispersion * means[i])
-    for i in range(counts.size):
-        if counts[i] > 1:
-            total += math.lgamma(counts[i] + size) - base + counts[i] * log_dispersion
-    return total - 0.5 * ((log_dispersion - DISPERSION_PRIOR[0]) / DISPERSION_PRIOR[1]) ** 2
-
-
-@routine
-def update_dispersion(counts: Floats, means: Floats, state: State, rng: Generator) -> None:
-    old = state.parameters[DISPERSION]
-    new = old * math.exp(any_step(rng, 3.0 / math.sqrt(counts.size + 9), 3.0))
-    if accepts(rng, _log_dispersed(counts, means, new) - _log_dispersed(counts, means, old)):
-        state.parameters[DISPERSION] = new

@@ -5,7 +5,10 @@ With e_i = y_i − g_i less any outlier's offset, k_i the known scale and ρ_i =
     e_i − ρ_i (k_i / k_(i−1)) e_(i−1) ~ N(0, (1 − ρ_i²) k_i² v_i / (1 − φ²))
 
 so that v_i is the variance of an innovation over one step. The family says what v_i is. A FIXED
-level is instead that of e itself. Counts have the mean k_i exp(unit g_i).
+level is instead that of e itself. A censored value is only a bound on y_i.
+
+The families from POISSON on have a link. Counts and amounts have the mean k_i exp(unit g_i), and a
+share has k_i trials, with the log odds origin_i + unit g_i.
 """
 
 import math
@@ -16,9 +19,10 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.compiling.callback import call
 from bayeslet.kernels.compiling.decorators import inlined, routine
+from bayeslet.kernels.likelihood.densities import log_normal_cdf, log_share
 from bayeslet.kernels.special.elementary import exp, log, log_add
 
-FIXED, LEVEL, VARYING, PROPORTIONAL, POISSON, NEGATIVE_BINOMIAL = range(6)
+FIXED, LEVEL, VARYING, PROPORTIONAL, POISSON, NEGATIVE_BINOMIAL, GAMMA, TWEEDIE, BINOMIAL = range(9)
 GIVEN = -1
 """The caller sets the chain itself: `distance` holds each carry, and `scale` each step's sd."""
 
@@ -31,7 +35,7 @@ RUNGS, RUNG_HEIGHT = 40, 0.5
 
 
 class Series(NamedTuple):
-    value: Floats  # standardised, or counts
+    value: Floats  # standardised; or counts; or amounts, in units of the typical one
     cell: Integers  # where the signal is read; it never falls
     scale: Floats  # k
     distance: Floats  # from the previous observation, in typical steps
@@ -41,6 +45,7 @@ class Series(NamedTuple):
     learns_correlation: bool
     origin: Floats  # proportional noise grows with |origin + unit g|
     unit: float
+    censored: Floats  # −1 where the value is an upper bound, +1 a lower one; empty if none is
     callback: int = 0  # the address of the true log likelihood, if the rest only approximates it
 
 
@@ -52,6 +57,7 @@ class State(NamedTuple):
     outlying: Integers
     tail: Floats  # λ: an offset is N(0, size λ)
     offset: Floats  # it counts only where the value is outlying
+    beyond: Floats  # for each censored value, how far past its bound it lies
 
 
 class Terms(NamedTuple):
@@ -66,7 +72,12 @@ class Terms(NamedTuple):
 def structure(series: Series) -> bool | None:
     """None for white noise, else True. Numba leaves out a branch only for an argument of None."""
     white = series.family in (FIXED, LEVEL) and not (series.outliers or series.correlated)
-    return None if white else True
+    return None if white and not series.censored.size else True
+
+
+def needs_anchor(series: Series) -> bool:
+    """Whether the working likelihood is an approximation, so that moves must be corrected."""
+    return series.family >= PROPORTIONAL or bool(series.censored.size and not series.correlated)
 
 
 @inlined
@@ -86,9 +97,26 @@ def log_size(series: Series, i: Any, signal: float) -> float:
 
 
 @inlined
+def has_tails(series: Series) -> bool:
+    """Whether censored values are integrated out. Under correlated noise they are drawn instead."""
+    return series.censored.size > 0 and not series.correlated
+
+
+@inlined
 def is_gaussian(series: Series) -> bool:
     """Whether the likelihood is Gaussian in the signal."""
-    return series.family < PROPORTIONAL and series.callback == 0
+    return series.family < PROPORTIONAL and series.callback == 0 and not has_tails(series)
+
+
+@inlined
+def level_at(series: Series, state: State, i: Any, signal: float) -> float:
+    """v_i."""
+    found = state.parameters
+    if series.family == VARYING:
+        return exp(rung_height(state.rung[i], found[PHASE]))
+    if series.family == PROPORTIONAL:
+        return found[FLOOR] + found[GAIN] * exp(found[POWER] * log_size(series, i, signal))
+    return found[VARIANCE]
 
 
 @routine
@@ -127,8 +155,18 @@ def fill_levels(series: Series, state: State, signal: Floats, out: Floats) -> No
 
 
 @routine
+def add_beyond(series: Series, state: State, sign: float, out: Floats) -> None:
+    """With a `sign` of 1, take each censored value from its bound to where it was last drawn."""
+    count = 0
+    for i in range(series.censored.size):
+        if series.censored[i]:
+            out[i] += sign * series.censored[i] * state.beyond[count]
+            count += 1
+
+
+@routine
 def fill_terms(series: Series, state: State, out: Terms) -> None:
-    """Outliers' offsets are integrated out, unless the noise is correlated."""
+    """Outliers' offsets and censored values are integrated out, unless the noise is correlated."""
     fill_links(series, state.parameters[CORRELATION], out.carry, out.factor)
     for i in range(series.value.size):
         out.value[i], out.extra[i] = series.value[i], 0.0
@@ -136,6 +174,8 @@ def fill_terms(series: Series, state: State, out: Terms) -> None:
             out.value[i] -= state.offset[i]
         elif state.outlying[i]:
             out.extra[i] = state.parameters[SIZE] * state.tail[i]
+    if series.correlated:
+        add_beyond(series, state, 1.0, out.value)
 
 
 @inlined
@@ -148,6 +188,48 @@ def _log_normal(terms: Terms, signal: Floats, i: Any, before: Any, level: float)
 
 
 @routine
+def _log_linked(series: Series, found: Floats, signal: Floats, first: int, stop: int) -> float:
+    total, unit, dispersion = 0.0, series.unit, found[DISPERSION]
+    y, g, scale = series.value[first:stop], signal[first:stop], series.scale[first:stop]
+    if series.family == POISSON:
+        for i in range(g.size):
+            total += y[i] * unit * g[i] - scale[i] * exp(min(unit * g[i], 600.0))
+    elif series.family == NEGATIVE_BINOMIAL:
+        size = 1.0 / dispersion
+        for i in range(g.size):
+            log_odds = unit * g[i] + log(scale[i] / size)
+            total += y[i] * unit * g[i] - (y[i] + size) * log_add(0.0, log_odds)
+    elif series.family == GAMMA:
+        for i in range(g.size):
+            total -= (y[i] / scale[i] * exp(min(-unit * g[i], 600.0)) + unit * g[i]) / dispersion
+    elif series.family == TWEEDIE:
+        below, above = found[POWER] - 1.0, 2.0 - found[POWER]
+        for i in range(g.size):
+            log_mean = unit * g[i] + log(scale[i])
+            total -= y[i] * exp(min(-below * log_mean, 600.0)) / (below * dispersion)
+            total -= exp(min(above * log_mean, 600.0)) / (above * dispersion)
+    else:
+        for i in range(g.size):
+            total += log_share(y[i], scale[i], series.origin[first + i] + unit * g[i], dispersion)
+    return total
+
+
+@routine
+def _log_censored(
+    series: Series, state: State, terms: Terms, signal: Floats, first: int, stop: int
+) -> float:
+    total = 0.0
+    for i in range(first, stop):
+        variance = terms.factor[i] * level_at(series, state, i, signal[i]) + terms.extra[i]
+        score = (signal[i] - terms.value[i]) / math.sqrt(variance)
+        if series.censored[i]:
+            total += log_normal_cdf(series.censored[i] * score)
+        else:
+            total -= 0.5 * (log(variance) + score * score)
+    return total
+
+
+@routine
 def log_likelihood(
     series: Series, state: State, terms: Terms, signal: Floats, first: int, stop: int
 ) -> float:
@@ -157,18 +239,11 @@ def log_likelihood(
     """
     if series.callback:
         return call(series.callback, signal)
-    found, total, unit = state.parameters, 0.0, series.unit
-    y, g, scale = terms.value[first:stop], signal[first:stop], series.scale[first:stop]
-    if series.family == POISSON:
-        for i in range(g.size):
-            total += y[i] * unit * g[i] - scale[i] * exp(min(unit * g[i], 600.0))
-        return total
-    if series.family == NEGATIVE_BINOMIAL:
-        size = 1.0 / found[DISPERSION]
-        for i in range(g.size):
-            log_odds = unit * g[i] + log(scale[i] / size)
-            total += y[i] * unit * g[i] - (y[i] + size) * log_add(0.0, log_odds)
-        return total
+    found, total = state.parameters, 0.0
+    if series.family >= POISSON:
+        return _log_linked(series, found, signal, first, stop)
+    if has_tails(series):
+        return _log_censored(series, state, terms, signal, first, stop)
     for i in range(first, stop if series.family != PROPORTIONAL else first):
         level = found[VARIANCE]
         if series.family == VARYING:

@@ -6,17 +6,17 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.compiling.decorators import kernel
+from bayeslet.kernels.likelihood.censored import update_censored
+from bayeslet.kernels.likelihood.dispersion import update_dispersion
 from bayeslet.kernels.likelihood.outliers import update_outliers
 from bayeslet.kernels.likelihood.scalars import (
     update_correlation,
-    update_dispersion,
     update_growth,
     update_variance,
 )
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
     LEVEL,
-    NEGATIVE_BINOMIAL,
     POISSON,
     PROPORTIONAL,
     RUNGS,
@@ -31,7 +31,6 @@ from bayeslet.kernels.likelihood.series import (
 )
 from bayeslet.kernels.likelihood.varying import update_ladder
 from bayeslet.kernels.likelihood.working import Anchor, new_likelihood
-from bayeslet.kernels.special.elementary import exp
 
 
 class Noise(NamedTuple):
@@ -45,14 +44,13 @@ class Noise(NamedTuple):
 
 @kernel
 def update_noise(series: Series, state: State, signal: Floats, rng: np.random.Generator) -> None:
-    """Offsets come first, since the signal may have been drawn with them integrated out."""
+    """Censored values and offsets come first, since the signal may have been drawn with them
+    integrated out."""
     count, family = signal.size, series.family
     space = np.empty((5, count))
     carry, factor, error, level, work = space[0], space[1], space[2], space[3], space[4]
-    if family == NEGATIVE_BINOMIAL:
-        for i in range(count):
-            work[i] = series.scale[i] * exp(min(series.unit * signal[i], 600.0))
-        update_dispersion(series.value, work, state, rng)
+    if family > POISSON:
+        update_dispersion(series, state, signal, space, rng)
     if family >= POISSON:
         return
 
@@ -60,9 +58,11 @@ def update_noise(series: Series, state: State, signal: Floats, rng: np.random.Ge
         error[i] = series.value[i] - signal[i] - state.outlying[i] * state.offset[i]
     fill_levels(series, state, signal, level)
     fill_links(series, state.parameters[CORRELATION], carry, factor)
+    for i in range(count):
+        work[i] = factor[i] * level[i]
+    if series.censored.size:
+        update_censored(series, state, error, carry, work, rng)
     if series.outliers:
-        for i in range(count):
-            work[i] = factor[i] * level[i]
         update_outliers(error, carry, work, state, rng)
     if series.learns_correlation:
         update_correlation(series, error, level, state, space, rng)

@@ -1,9 +1,9 @@
 """The Gaussian working likelihood that the noise hands to a signal model.
 
 With e = value − g, each e_i − carry_i e_(i−1) is N(0, variance_i). For Gaussian noise that is the
-likelihood itself. For counts and proportional noise it is an approximation about an anchor, and a
-signal model corrects each move by a Metropolis step on the `remainder`. So only the speed of
-mixing depends on the anchor.
+likelihood itself. For proportional noise, censored values and the families with a link it is an
+approximation about an anchor, and a signal model corrects each move by a Metropolis step on the
+`remainder`. So only the speed of mixing depends on the anchor.
 """
 
 import math
@@ -12,11 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.compiling.decorators import kernel, routine
+from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
+from bayeslet.kernels.likelihood.densities import amount_slopes, normal_cdf_slopes, share_slopes
 from bayeslet.kernels.likelihood.series import (
+    BINOMIAL,
     DISPERSION,
     FLOOR,
     GAIN,
+    GAMMA,
     POISSON,
     POWER,
     PROPORTIONAL,
@@ -26,13 +29,16 @@ from bayeslet.kernels.likelihood.series import (
     Terms,
     fill_levels,
     fill_terms,
+    has_tails,
+    level_at,
     log_likelihood,
     size_at,
     structure,
 )
 from bayeslet.kernels.special.elementary import exp, log
 
-_VAGUE = 0.5  # the sd of a log mean from which its long lower tail needs proposals of its own
+_VAGUE = 0.5  # the sd, on the link's scale, from which a long tail needs proposals of its own
+_LEAST_OF_A_BOUND = 0.02  # information, so that uncorrected moves do not stray far past it
 
 
 class Anchor(NamedTuple):
@@ -61,21 +67,54 @@ def new_likelihood(series: Series, state: State) -> Likelihood:
 
 
 @routine
-def _approximate_counts(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
-    """Score and information, averaged over a point on each side of the anchor."""
-    series, unit = out.series, out.series.unit
-    dispersion = 0.0 if series.family == POISSON else out.state.parameters[DISPERSION]
-    lowered = max(6.0 * rng.random() - 3.0, 0.0) if anchor.settled else 0.0
+def _slopes(out: Likelihood, i: int, linked: float) -> tuple[float, float]:
+    """The score and the information of one value, on the scale of the link."""
+    series, found = out.series, out.state.parameters
+    y, scale, dispersion = series.value[i], series.scale[i], found[DISPERSION]
+    if series.family == BINOMIAL:
+        return share_slopes(y, scale, series.origin[i] + linked, dispersion)
+    if series.family >= GAMMA:
+        power = 2.0 if series.family == GAMMA else found[POWER]
+        return amount_slopes(y, log(scale) + linked, dispersion, power)
+    if series.family >= POISSON:
+        mean = scale * exp(min(linked, 100.0))
+        share = 1.0 / (1.0 + dispersion * mean)
+        return share * (y - mean), share * mean
+    level = level_at(series, out.state, i, linked)
+    sd = math.sqrt(out.terms.factor[i] * level + out.terms.extra[i])
+    score, information = normal_cdf_slopes(series.censored[i] * (linked - y) / sd)
+    return series.censored[i] * score / sd, information / sd**2
+
+
+@inlined
+def _open_side(series: Series, i: int, linked: float) -> float:
+    """Where the likelihood levels off: below a mean of 0, past a share of 0 or 1, past a bound."""
+    if series.family == BINOMIAL:
+        return math.copysign(1.0, series.origin[i] + linked)
+    if series.family >= POISSON:
+        return 0.0 if series.family == GAMMA else -1.0
+    return series.censored[i]
+
+
+@routine
+def _approximate(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
+    """For values with a link, and censored ones: score and information, averaged over a point on
+    each side of the anchor."""
+    series, has_link = out.series, out.series.family >= POISSON
+    unit = series.unit if has_link else 1.0
+    least = 1e-12 if anchor.settled or has_link else _LEAST_OF_A_BOUND
+    outwards = max(6.0 * rng.random() - 3.0, 0.0) if anchor.settled else 0.0
     for i in range(out.value.size):
-        spread = unit * anchor.sd[i]
-        centre = unit * anchor.mean[i] - lowered * max(spread - _VAGUE, 0.0)
+        if not (has_link or series.censored[i]):
+            continue
+        centre, spread = unit * anchor.mean[i], unit * anchor.sd[i]
+        centre += _open_side(series, i, centre) * outwards * max(spread - _VAGUE, 0.0)
         score = information = 0.0
         for side in (-1.0, 1.0):
-            mean = series.scale[i] * exp(min(centre + side * spread, 100.0))
-            share = 0.5 / (1.0 + dispersion * mean)
-            score += share * (series.value[i] - mean)
-            information += share * mean
-        information = max(information, 1e-12 if anchor.settled else 0.5 * score + 1e-12)
+            slope, curvature = _slopes(out, i, centre + side * spread)
+            score += 0.5 * slope
+            information += 0.5 * curvature
+        information = max(information, least if anchor.settled else 0.5 * abs(score) + least)
         out.value[i] = (centre + score / information) / unit
         out.variance[i] = 1.0 / (information * unit * unit)
 
@@ -120,15 +159,15 @@ def refresh(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> None:
     """Bring the working likelihood up to date with the noise's state."""
     series, terms = out.series, out.terms
     fill_terms(series, out.state, terms)
-    if series.family >= POISSON:
-        _approximate_counts(out, anchor, rng)
-    elif series.family == PROPORTIONAL:
+    if series.family == PROPORTIONAL:
         _approximate_proportional(out, anchor, rng)
-    else:
+    elif series.family < PROPORTIONAL:
         fill_levels(series, out.state, anchor.mean, out.variance)
         for i in range(out.value.size):
             out.value[i] = terms.value[i]
             out.variance[i] = terms.factor[i] * out.variance[i] + terms.extra[i]
+    if series.family >= POISSON or has_tails(series):
+        _approximate(out, anchor, rng)
 
 
 @routine

@@ -47,3 +47,18 @@ def any_step(rng: np.random.Generator, smallest: float, largest: float) -> float
     """A symmetric step whose size is log-uniform, so that no step size needs tuning."""
     x = 2.0 * rng.random() - 1.0
     return math.copysign(smallest * math.exp(abs(x) * math.log(largest / smallest)), x)
+
+
+@routine
+def normal_excess(rng: np.random.Generator, bound: float) -> float:
+    """How far a standard normal lies above `bound`, given that it does (Robert, 1995)."""
+    rate = 0.5 * (bound + math.sqrt(bound * bound + 4.0))
+    while True:
+        if bound < 0:
+            excess = rng.standard_normal() - bound
+            if excess > 0:
+                return excess
+        else:
+            excess = rng.standard_exponential() / rate
+            if not 0.5 * (bound + excess - rate) ** 2 > rng.standard_exponential():
+                return excess

@@ -12,6 +12,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Estimate, Posterior
 from bayeslet.models.core.run import Run
+from bayeslet.models.noise.links import LOG
 from bayeslet.models.predicting.continuation import Paths, continued, summary
 
 BEYOND = (
@@ -62,10 +63,10 @@ def beyond(posterior: Posterior, estimate: Estimate, data: Observations, run: Ru
     observed, times = _observed(data), data.cell_times
     cells = np.delete(np.arange(times.size), observed)
     mended = draws + (estimate["mean"] - posterior.estimate["mean"]).ravel()
-    linked = np.log(np.maximum(mended, 1e-3 * np.exp(data.centre))) if data.counted else mended
+    least = 1e-3 * np.exp(data.centre) if data.link == LOG else -np.inf
+    linked = data.link.of(np.maximum(mended, least))
     paths = Paths(times, linked, observed, source, data.season, seasonal, own)
-    new = continued(paths, times[cells], run.generators(1)[0])
-    new = np.exp(np.minimum(new, 700)) if data.counted else new
+    new = data.link.mean(continued(paths, times[cells], run.generators(1)[0]))
 
     found = {name: values.copy() for name, values in estimate.items()}
     if posterior.draws is None:
@@ -73,7 +74,7 @@ def beyond(posterior: Posterior, estimate: Estimate, data: Observations, run: Ru
         for values in found.values():
             values.flat[cells] = weights @ new
         return Continued(found, None)
-    top = float(estimate["mean"].ravel()[observed].max()) if data.counted else None
+    top = float(estimate["mean"].ravel()[observed].max()) if data.link == LOG else None
     there = summary(new, run.probability, top)
     for name, values in found.items():
         values.flat[cells] = there[name]

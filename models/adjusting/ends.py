@@ -38,7 +38,7 @@ class Margin(NamedTuple):
 
 def has_ends(data: Observations) -> bool:
     enough = data.is_signal and np.count_nonzero(data.seen) >= _FEWEST
-    return bool(enough) and not data.periodic and not data.counted
+    return bool(enough) and not (data.periodic or data.counted or data.only_sampled)
 
 
 def _margin(data: Observations, cells: Integers) -> Margin:

@@ -12,7 +12,7 @@ from bayeslet.models.core.posterior import Labelled, Posterior, normal_band
 from bayeslet.models.core.run import DEFAULT_MEMORY, Run
 from bayeslet.models.core.samples import Sites, observe_samples
 from bayeslet.models.core.terms import Buildable
-from bayeslet.models.noise.request import ERROR_BARS, ON_PICTURES, Request
+from bayeslet.models.noise.request import CENSORED, ERROR_BARS, ON_PICTURES, ONLY_SAMPLED, Request
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -21,7 +21,9 @@ __all__ = ["DEFAULT_MEMORY", "Inference", "Labelled", "Model", "Posterior", "Run
 
 
 def _refusal(name: str, kind: str, signal: bool) -> str:
-    what = "an array of sds" if kind == ERROR_BARS else f"noise={kind!r}"
+    what = {ERROR_BARS: "an array of sds", CENSORED: "censoring"}.get(kind, f"noise={kind!r}")
+    if signal and kind in ONLY_SAMPLED:
+        return f"{name} cannot take {what} with these options: use trend, or name no model"
     if signal:
         return f"{name} cannot take {what} with these options: use trend, or warp with its defaults"
     if kind in ON_PICTURES:

@@ -13,6 +13,8 @@ from bayeslet.kernels.measuring.noise import finest_coefficients, mad, median
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step, sd_of_rounded, solid
 from bayeslet.models.core.checks import check_choice, check_number
 from bayeslet.models.core.season import Season
+from bayeslet.models.noise.links import Link
+from bayeslet.models.noise.request import ONLY_SAMPLED, link_of
 from bayeslet.models.noise.structured import Samples, Structured
 from bayeslet.models.noise.white import Known, White
 
@@ -95,6 +97,15 @@ class Observations:
     @property
     def counted(self) -> bool:
         return self.samples is not None and self.samples.counted
+
+    @property
+    def link(self) -> Link:
+        return link_of(self.noise.kinds)
+
+    @property
+    def only_sampled(self) -> bool:
+        """Whether the noise cannot be estimated first and then held."""
+        return not ONLY_SAMPLED.isdisjoint(self.noise.kinds)
 
     @property
     def typical_sd(self) -> float:

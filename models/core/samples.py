@@ -1,5 +1,6 @@
 """From values with noise that is more than white to checked observations."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,10 +19,13 @@ from bayeslet.models.core.observations import (
     much_flat,
     require_enough,
 )
+from bayeslet.models.noise.links import LOGIT
 from bayeslet.models.noise.request import Request
 from bayeslet.models.noise.structured import Samples
 
 _ONE_LEVEL = frozenset({"outliers"})  # kinds under which the noise keeps the sd of white noise
+_FEWEST_FOR_SCATTER = 3  # values
+_LEAST_SCATTER = 1e-6  # of log amounts that have no noise
 
 
 class Sites(NamedTuple):
@@ -58,18 +62,68 @@ def _of_counts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Obse
     return Observations(log_rates / unit, np.log(rate), unit, periodic, True, weight, samples)
 
 
+def _of_shares(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Observations:
+    """The unit is the sd of a typical share's log odds."""
+    seen, trials = ~np.isnan(samples.y), np.asarray(samples.scale)
+    share, usual = (samples.y[seen].sum() + 0.5) / (trials[seen].sum() + 1), trials[seen].mean()
+    shares = samples._replace(y=(samples.y + share) / (trials + 1))
+    means, weight = cell_means(shares, trials / usual, shape)
+    centre, unit = LOGIT.of(share), (usual * LOGIT.slope(share)) ** -0.5
+    log_odds = LOGIT.of(means) - centre
+    if weight.size >= _FEWEST_FOR_SCATTER:
+        unit = max(unit, mad(observed_contrasts(log_odds, weight)))
+    return Observations(log_odds / unit, centre, unit, periodic, True, weight, samples)
+
+
+def _of_amounts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Observations:
+    """The unit is the sd of a log amount; with zeros, that of an amount over the mean."""
+    seen = ~np.isnan(samples.y)
+    require_enough(seen)
+    mean, zeros = samples.y[seen].mean(), np.mean(samples.y[seen] == 0)
+    ratios, weight = cell_means(samples._replace(y=samples.y / mean), samples.scale, shape)
+    logs, unit = np.log(ratios + zeros / 2), 1.0
+    if weight.size >= _FEWEST_FOR_SCATTER:
+        with_zeros = np.sqrt(np.mean(observed_contrasts(ratios, weight) ** 2)) if zeros else 0
+        unit = max(mad(observed_contrasts(logs, weight)), with_zeros, _LEAST_SCATTER)
+    return Observations(logs / unit, np.log(mean), unit, periodic, True, weight, samples)
+
+
+def _of_linked(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Observations:
+    if samples.counted:
+        return _of_counts(samples, shape, periodic)
+    return (_of_shares if samples.link == LOGIT else _of_amounts)(samples, shape, periodic)
+
+
+def _of_censored(y: Floats, request: Request, boundary: str, sites: Sites | None) -> Observations:
+    """The values that are not censored give the unit. The first guess also has the bounds."""
+    measured = np.where(request.censored, np.nan, y)
+    if (count := np.count_nonzero(~np.isnan(measured))) < _FEWEST_FOR_SCATTER:
+        raise ValueError(
+            f"only {count} values are not censored, and at least {_FEWEST_FOR_SCATTER} are needed"
+        )
+    data = observe_samples(measured, request._replace(censored=None), boundary, sites)
+    samples = data.structured.samples._replace(y=y.ravel(), censored=request.censored.ravel())
+    mass = np.ones(y.size) if samples.scale is None else (data.sigma / samples.scale) ** 2
+    centred = samples._replace(y=samples.y - data.centre)
+    means, weight = cell_means(centred, mass, data.standardised.shape)
+    return replace(data, standardised=means / data.sigma, weight=weight, samples=samples)
+
+
 def observe_samples(
     y: Floats, request: Request, boundary: str, sites: Sites | None = None
 ) -> Observations:
     """Standardise by the typical sd. Without `sites`, each value has a cell of its own."""
     check_choice("boundary", boundary, "reflect", "periodic")
+    if request.censored is not None:
+        return _of_censored(y, request, boundary, sites)
     shape = y.shape if sites is None else (sites.size,)
     sites = sites or Sites(np.arange(y.size), np.arange(float(y.size)), y.size)
     samples = Samples(request.kinds, y.ravel(), sites.cell, sites.position)
     seen, periodic = ~np.isnan(samples.y), boundary == "periodic"
-    if samples.counted:
-        counts = samples._replace(scale=request.exposure.ravel())
-        return replace(_of_counts(counts, shape, periodic), positions=sites.uneven)
+    if samples.linked:
+        scale = np.ones(y.size) if request.exposure is None else request.exposure.ravel()
+        data = _of_linked(samples._replace(scale=scale), shape, periodic)
+        return replace(data, positions=sites.uneven)
 
     centre = float(np.nanmin(y) / 2 + np.nanmax(y) / 2)
     if "outliers" in request.kinds:
@@ -98,6 +152,14 @@ def observe_samples(
     known = request.sigma is not None or held
     data = Observations(means / unit, centre, unit, periodic, known, weight, samples, sites.uneven)
     return replace(data, flat=flat, sigma_held=held)
+
+
+def observe_at(y: Floats, times: Floats, request: Request) -> Observations:
+    """A signal with a cell for each distinct time, for the default's own trial fits."""
+    distinct, cell = np.unique(times, return_inverse=True)
+    with warnings.catch_warnings(action="ignore"):  # the fit itself will say what is odd
+        data = observe_samples(y, request, "reflect", Sites(cell, times, distinct.size, distinct))
+    return replace(data, times=distinct)
 
 
 def with_samples(data: Observations, samples: Samples) -> Observations:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.models.noise.links import Link
 
 
 class Columns(NamedTuple):
@@ -56,13 +57,13 @@ class Season:
 class SeasonFit(NamedTuple):
     """Each period's share of the signal, with the periods on the axis before the data's.
 
-    They are terms in the data's units, or with `multiplies` the logs of factors.
+    They are terms on the scale of the `link`.
     """
 
     season: Season
     mean: Floats
     draws: Floats | None  # they go with those of f
-    multiplies: bool
+    link: Link
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "SeasonFit":
         """With the same change made to the mean and to the draws."""
@@ -71,4 +72,4 @@ class SeasonFit(NamedTuple):
 
     def added_to(self, trend: Floats, season: Floats) -> Floats:
         """The signal of a trend and of the sum of the periods' shares."""
-        return trend * np.exp(season) if self.multiplies else trend + season
+        return self.link.mean(self.link.of(trend) + season)

@@ -17,13 +17,14 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
-from bayeslet.kernels.likelihood.series import POISSON, PROPORTIONAL
+from bayeslet.kernels.likelihood.series import needs_anchor
 from bayeslet.kernels.likelihood.update import Noise
 from bayeslet.kernels.likelihood.working import Likelihood, whole_remainder, working_likelihood
 from bayeslet.models.core.markov import Findings, MarkovSampler
 from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.season import Season
 from bayeslet.models.core.series import SeriesSampler, Walker
+from bayeslet.models.noise.links import LOG, LOGIT
 
 SCALE = 0.5
 """With it, a first harmonic is shrunk if it is within about the noise of a short series."""
@@ -73,10 +74,12 @@ class Seasonal(SeriesSampler):
         """The trend's view of the chain: the season is known, and taken out of the data."""
         series, state, anchor, signal = walker.noise
         season = (self._design @ walker.own.weights)[series.cell]
-        if series.family >= POISSON:
+        origin = series.origin + series.unit * season
+        if self.data.link == LOG:
             series = series._replace(scale=series.scale * np.exp(series.unit * season))
+        elif self.data.link == LOGIT:
+            series = series._replace(origin=origin)
         else:
-            origin = series.origin + series.unit * season
             series = series._replace(value=series.value - season, origin=origin)
         anchor = anchor._replace(mean=anchor.mean - season)
         return Walker(walker.own.trend, Noise(series, state, anchor, signal - season))
@@ -112,7 +115,7 @@ class Seasonal(SeriesSampler):
         change = np.linalg.solve(triangle[:, :-1], triangle[:, -1] + rng.standard_normal(sd.size))
 
         new, gain = signal + left @ change, 0.0
-        if series.family >= PROPORTIONAL and anchor.settled:
+        if needs_anchor(series) and anchor.settled:
             gain = whole_remainder(working, new) - whole_remainder(working, signal)
         if gain > -rng.standard_exponential():
             signal[:] = new

@@ -8,13 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.likelihood.series import PROPORTIONAL, structure
+from bayeslet.kernels.likelihood.series import needs_anchor, structure
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
 from bayeslet.kernels.likelihood.white import update_white
 from bayeslet.kernels.likelihood.working import Anchor
 from bayeslet.models.core.markov import Findings, MarkovSampler, Point
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Labelled
+from bayeslet.models.noise.links import IDENTITY, LOG, LOGIT
 
 _NOISE_SWEEPS = 5
 _FAR = 10  # noise sds
@@ -29,7 +30,7 @@ def running_median(values: Floats, width: int) -> Floats:
 
 def vague_sd(data: Observations) -> float:
     """The sd of a vague prior on the standardised signal."""
-    if data.counted:
+    if data.link != IDENTITY:
         return float(10 / data.sigma)
     return 10 * float(np.abs(data.standardised).max() + 1)
 
@@ -120,7 +121,7 @@ class SeriesSampler(MarkovSampler[Walker]):
         walker = Walker(self.initial(rng), noise)
         self.refresh(walker)
         self.settle(walker, rng)
-        if series.family >= PROPORTIONAL:
+        if needs_anchor(series):
             for draws in self.rough_draws:
                 self._anchor(walker, draws, rng)
             walker.noise = noise._replace(anchor=walker.noise.anchor._replace(settled=True))
@@ -160,9 +161,11 @@ class SeriesSampler(MarkovSampler[Walker]):
 
     def bounds(self, signals: Floats) -> tuple[Any, Any]:
         """Inside a gap the priors' tails are too heavy for f to have moments. So for those, a draw
-        counts as no further out than the data's range, or for counts than thrice the top rate."""
+        counts as no further out than the data's range, or on logs than thrice the top value."""
         y, middle = self.data.standardised, np.median(signals, axis=0)
-        if self.data.counted:
+        if self.data.link == LOGIT:
+            return -np.inf, np.inf
+        if self.data.link == LOG:
             return -np.inf, np.maximum(y.max(), middle) + np.log(3) / self.data.sigma
         reach = np.ptp(y) + _FAR * self.data.structured.series.scale.max()
         return middle - reach, middle + reach

@@ -14,7 +14,7 @@ from bayeslet.models.core.checks import check_choice, check_integer
 from bayeslet.models.core.observations import Observations, as_numbers
 from bayeslet.models.core.repeating import season_in, with_season
 from bayeslet.models.core.samples import observe_samples
-from bayeslet.models.noise.request import checked_request
+from bayeslet.models.noise.request import checked_request, without_empty_trials
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -49,6 +49,8 @@ class Buildable:
         boundary: str = "reflect",
         noise: Any = None,
         exposure: Any = None,
+        trials: Any = None,
+        censored: Any = None,
         period: Any = None,
     ) -> "pm.Model":
         """The whole model for the data `y`, as a new `pymc.Model` for `pymc.sample`.
@@ -59,8 +61,9 @@ class Buildable:
 
         from bayeslet.models.core.labels import label_like
 
-        values = as_numbers(y)
-        model, request = self.adapted(checked_request(values, noise, sigma, exposure))
+        values = without_empty_trials(as_numbers(y), trials)
+        request = checked_request(values, noise, sigma, exposure, trials, censored)
+        model, request = self.adapted(request)
         data = model.prepare(values, request, boundary)
         if season := season_in(values, period):
             model.require_season()

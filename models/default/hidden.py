@@ -40,7 +40,7 @@ _OF_STRUCTURAL: dict[str, Any] = {"chains": 1, "tune": 5, "draws": 50}
 _OF_TREND: dict[str, Any] = {"chains": 1, "tune": 20, "draws": 50}
 
 
-def _folds(count: int) -> Integers:
+def folds_of(count: int) -> Integers:
     """The fold of each of so many observed cells. The outermost are never hidden."""
     rng = np.random.default_rng(0)
     turns = np.concatenate([rng.permutation(FOLDS) for _ in range(count // FOLDS + 1)])
@@ -103,7 +103,7 @@ def structural_weight(structural: StructuralSampler, run: Run) -> float:
     even = LEAD_IF_CORRELATED if data.structured.series.correlated else LEAD
     even = LEAD_IF_SEASONAL if data.season else even
     seen = np.flatnonzero(data.seen)
-    folds, leads = _folds(seen.size), np.empty(0)
+    folds, leads = folds_of(seen.size), np.empty(0)
     for fold in np.unique(folds[folds >= 0]):
         leads = np.append(leads, _leads(_fold(structural, seen[folds == fold], quiet)))
         weight = (1 + np.tanh(WORTH * (leads.mean() - even) / 2)) / 2

@@ -1,4 +1,4 @@
-"""The noise of a mixture in which the structural model found its own, and the pilot the rest's."""
+"""The noise of a mixture in which some members found their own, and the pilot the rest's."""
 
 from dataclasses import replace
 
@@ -24,27 +24,31 @@ def _at(found: NoiseFit, rows: Integers) -> dict[str, Floats]:
 
 
 def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observations) -> Posterior:
-    """Each draw gets the noise of its member. Without a `pilot`, no other member was fitted."""
+    """Each draw gets the noise of its member. With a `pilot`, only the structural has its own."""
     mixture = replace(mixture, given=pilot and pilot.data, log_marginal_likelihood=None)
     if mixture.draws is None:
         return mixture
-    source, fits = np.ravel(mixture.sample_stats["source"][1]), []
-    if pilot is not None:
+    fits = {
+        label: _on_record(member.posterior.noise, data, member.posterior.constants["sigma"][1])
+        for label, member in mixture.members.items()
+        if pilot is None or label == LABEL
+    }
+    if pilot is None:
+        usual = next(iter(fits.values()))
+    else:
         # The pilot's σ is that of the fullest cell's mean, and the data's may be that of a sample.
         fullest = 1 if data.samples is None else data.noise.weight.max()
-        fits.append(_on_record(pilot.fit, data, pilot.data.sigma * np.sqrt(fullest)))
-    if (member := mixture.members.get(LABEL)) is not None:
-        own = member.posterior
-        fits.append(_on_record(own.noise, data, own.constants["sigma"][1]))
+        usual = _on_record(pilot.fit, data, pilot.data.sigma * np.sqrt(fullest))
 
-    recorded, outlier = _at(fits[0], np.arange(source.size)), fits[0].outlier
-    if member is not None:
-        is_own = source == mixture.coords["member"].index(LABEL)
+    source = np.ravel(mixture.sample_stats["source"][1])
+    recorded, outlier = _at(usual, np.arange(source.size)), usual.outlier
+    for label, own in fits.items():
+        is_own = source == mixture.coords["member"].index(label)
         rows = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
-        for name, values in _at(fits[-1], rows).items():
+        for name, values in _at(own, rows).items():
             recorded[name][is_own] = values
-        if outlier is not None and fits[-1].outlier is not None:
-            outlier = outlier + member.weight * (fits[-1].outlier - outlier)
+        if own.outlier is not None and usual.outlier is not None:
+            outlier = mixture.members[label].weight * (own.outlier - usual.outlier) + outlier
 
     scalars = {name: values for name, values in recorded.items() if not name.startswith("_")}
     by_draw = {name: ((), v.reshape(mixture.draws.shape[:2])) for name, v in scalars.items()}

@@ -89,7 +89,7 @@ def _by_turns(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
                 _known(data, fit, f).data, replace(run, only="mean")
             )
             mean = found.estimate["mean"].ravel()[noise.series.cell]
-            signal = ((np.log(mean) if data.counted else mean) - data.centre) / data.sigma
+            signal = (data.link.of(mean) - data.centre) / data.sigma
     return fit, f
 
 
@@ -107,7 +107,7 @@ def known_noise(data: Observations, run: Run) -> KnownNoise:
 
 def as_fitted(data: Observations, posterior: Posterior) -> Observations:
     """The data with their noise held at what a fit found."""
-    if KNOWN.issuperset(data.noise.kinds) or posterior.noise is None:
+    if KNOWN.issuperset(data.noise.kinds) or data.only_sampled or posterior.noise is None:
         return data
     signal = posterior.estimate["mean"].ravel()[data.structured.samples.cell]
     return _known(data, posterior.noise, signal).data

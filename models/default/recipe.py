@@ -13,6 +13,9 @@ The rest is the stack's, in `infer`:
 8. Those with weight are sampled in full. One that will not mix is left out.
 9. Their posteriors are mixed.
 
+Shares, amounts and censored values have a noise that cannot be held fixed. For them steps 4 to 7
+are one: each sampler is fitted briefly, and weighed by the values that it leaves out in turn.
+
 The estimate's ends and band are then adjusted, as for any model: `models.pipeline`.
 
 The numbers below were set on simulated signals other than the yardstick's.
@@ -49,6 +52,7 @@ from bayeslet.models.fitting.seasons import with_season_added
 from bayeslet.models.noise.request import AUTO
 from bayeslet.models.patches.model import BYTES_WITH_BAND
 from bayeslet.models.patches.stages import is_picture
+from bayeslet.models.scoring import left_out
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.stein import try_out
 from bayeslet.models.scoring.weights import stacking_weights
@@ -61,6 +65,8 @@ SHORTEST_STACKED = 32  # values; fewer cannot tell the members apart, and get WA
 SHORTEST_SAMPLED = 8  # the same for those who name the stack
 BYTES_A_VALUE = 1900  # what the stack takes for a long signal
 HUGE, SHIFTS_IF_HUGE = 2**18, 32  # beyond so many values, WARP's usual shifts take minutes
+
+LONGEST_SAMPLED = 2**15  # values; on more, `auto` chooses no kind that needs a chain: too slow
 
 TREND_SWEEPS, COUNT_SWEEPS = 2, 5  # between draws; under counts, fewer of its moves are accepted
 
@@ -107,14 +113,20 @@ def is_stacked(shape: tuple[int, ...], memory: float) -> bool:
 
 
 def model_for(
-    shape: tuple[int, ...], memory: float, band: bool = False, tiled: bool = False
+    shape: tuple[int, ...],
+    memory: float,
+    band: bool = False,
+    tiled: bool = False,
+    only_sampled: bool = False,
 ) -> str:
     """The default model's name. The stack cannot work on tiles; nor can a `band` be had on them,
     and WARP's takes half the memory of the patches'."""
     size = math.prod(shape)
     if is_picture(shape):
         return "warp" if band and BYTES_WITH_BAND * size > memory else "patches"
-    return "stack" if is_stacked(shape, memory) and not tiled else "warp"
+    if is_stacked(shape, memory) and not tiled:
+        return "stack"
+    return "trend" if only_sampled else "warp"
 
 
 def _is_long(data: Observations) -> bool:
@@ -161,7 +173,7 @@ def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
     most: float = EFFORTS[-1]
     if data.standardised.size > (CHEAP_IF_LIGHT if weight < LIGHT else CHEAP):
         most /= 2
-    if data.counted:
+    if data.counted or data.only_sampled:
         most /= 2
     return tuple(effort for effort in EFFORTS if effort <= most)
 
@@ -255,12 +267,14 @@ def _candidates_fitted(
 
 
 def _of_candidates(data: Observations, labels: list[str], run: Run) -> Posterior:
-    noise = _noise(data, run.share(0.05))
-    members, diagnostics = _candidates_fitted(data, noise, 1.0, {}, run)
+    """White noise on logs comes by sample, and is made plain."""
+    given = data if data.noise.kinds else structure.adjusted(data, None)
+    noise = _noise(given, run.share(0.05))
+    members, diagnostics = _candidates_fitted(given, noise, 1.0, {}, run)
     mixture = mix(members, labels, noise.data, run, diagnostics)
     if _is_long(data) and not run.estimate_only:
         mixture = _with_warps_findings(mixture, noise.data, run)
-    return noise.noted_in(mixture)
+    return noise.noted_in(mixture) if given is data else with_joint_noise(mixture, noise, data)
 
 
 def _with_structural(
@@ -293,13 +307,55 @@ def _with_structural(
     return with_joint_noise(mixture, noise, data)
 
 
+def _samplers(data: Observations) -> dict[str, Model]:
+    """Each samples the noise, and any season, for itself. A long signal can afford only one."""
+    table = [
+        ("trend", Trend(sweeps=COUNT_SWEEPS), True),
+        ("trend 3", Trend(3, sweeps=COUNT_SWEEPS), _has_chains(data)),
+    ]
+    return {label: model for label, model, applies in table if applies}
+
+
+def _of_samplers(data: Observations, run: Run) -> Posterior:
+    """For noise that is `only_sampled`."""
+    models = _samplers(data)
+    brief = run.share(0.9 / 3 if run.estimate_only else 0.05).brief(1, BRIEF_TUNE, BRIEF_DRAWS)
+    tried = {label: model.infer(data, brief).frozen() for label, model in models.items()}
+    if structure.competes(data):
+        sampler = structure.guided(data, run)
+        tried[structure.LABEL] = found = structure.briefly(sampler, run.share(0))
+        models[structure.LABEL] = structure.prepared(sampler, found)
+    scores = [left_out.log_scores(posterior, data) for posterior in tried.values()]
+    weights = dict(zip(tried, left_out.likely_weights(scores, CHAIN.least_weight), strict=True))
+    weights = {label: float(weight) for label, weight in weights.items() if weight}
+
+    if run.estimate_only:
+        fitted = _Fitted({k: _as_member(tried[k], w, models[k]) for k, w in weights.items()})
+    else:
+        rest = run.share(0.85)
+        parts = {
+            k: _in_full(Candidate(models[k], CHAIN), w, data, rest) for k, w in weights.items()
+        }
+        fitted = _sampled(parts, run)
+    mixture = mix(fitted.members, list(models), data, run, fitted.diagnostics)
+    return with_joint_noise(replace(mixture, noise=tried["trend"].noise), None, data)
+
+
+def _as_member(brief: Posterior, weight: float, model: Model) -> Member:
+    """Of a brief fit, only the mean is wanted."""
+    mean = replace(brief, estimate={"mean": brief.estimate["mean"]})
+    return Member(mean, weight, model.sees_past_ends, model.forecasts)
+
+
 def infer(data: Observations, run: Run) -> Posterior:
     """The posterior of the stack that was given no members."""
+    if data.only_sampled:
+        return _of_samplers(data, run)
     labels = list(candidates(data)) + [structure.LABEL] * _has_chains(data)
     if not (data.season or structure.competes(data)):
         return _of_candidates(data, labels, run)
     sampler = structure.guided(data, run)
     weight = structure.weight_of(sampler, run)
-    if weight or data.season or (data.samples is not None and not data.noise.kinds):
+    if weight or data.season:
         return _with_structural(sampler, weight, labels, run)
     return _of_candidates(data, labels, run)

@@ -95,6 +95,10 @@ class _Prepared(Structural):
         return KnownNoise(known, self.brief.noise).noted_in(sample(sampler.guided(streams), run))
 
 
+def prepared(sampler: StructuralSampler, brief: Posterior) -> Structural:
+    return _Prepared(learnt=sampler, brief=brief)
+
+
 def in_full(sampler: StructuralSampler, brief: Posterior, weight: float, run: Run) -> Part:
-    model = _Prepared(learnt=sampler, brief=brief)
+    model = prepared(sampler, brief)
     return Part(model, weight, sampler.data, member_run(run, model, weight))

@@ -1,6 +1,5 @@
 """What is settled about a signal before its noise is chosen: its periods, and values or logs."""
 
-import warnings
 from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.repeating import check_periods, rough_season
 from bayeslet.models.core.run import Run
-from bayeslet.models.core.samples import Sites, observe_samples
+from bayeslet.models.core.samples import observe_at
 from bayeslet.models.core.season import Season
 from bayeslet.models.core.timeline import Timeline
 from bayeslet.models.default import periods, structure
@@ -34,16 +33,17 @@ class Survey(NamedTuple):
     seasonal: Any = 0.0  # a first estimate of the season at each value, on that scale
     factors: Any = None  # the same as factors, for values that may be counts
     searched: bool = False  # whether the periods were sought, and not given
+    scale: str = "values"  # as it was wished
+
+    def of_channel(self, index: int, axis: int) -> "Survey":
+        seasonal = np.take(self.seasonal, index, axis) if np.ndim(self.seasonal) else self.seasonal
+        return self._replace(seasonal=seasonal)
 
 
 def _is_structural(values: Floats, times: Floats, run: Run) -> bool:
     """A Gaussian model also likes the logs for flattening peaks and jumps, which the other members
     fit better as they are. So without a season, it must first have most of the weight."""
-    distinct, cell = np.unique(times, return_inverse=True)
-    sites = Sites(cell, times, distinct.size, distinct)
-    with warnings.catch_warnings(action="ignore"):  # the fit itself will say what is odd
-        data = observe_samples(values, Request(), "reflect", sites)
-    data = replace(data, times=distinct)
+    data = observe_at(values, times, Request())
     run = replace(run, seed=np.random.SeedSequence(0))
     return structure.competes(data) and structure.weight_of(structure.guided(data, run), run) > 0.5
 
@@ -69,9 +69,8 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
     if found.season and y[order].min() >= 0 and not (y[order] % 1).any():
         factors = np.ones(y.size)
         factors[order] = np.exp(rough_season(found.season, np.log(y[order] + 0.5), t))
-    return Survey(
-        found.season, found.logs or wish.scale == "logs", seasonal, factors, given is None
-    )
+    logs = found.logs or wish.scale == "logs"
+    return Survey(found.season, logs, seasonal, factors, given is None, wish.scale)
 
 
 def survey(
@@ -102,4 +101,4 @@ def survey(
         scaled = np.log(values[seen]) if wish.scale == "logs" else values[seen]
         row[seen] = rough_season(season, scaled, times[seen])
     seasonal = np.moveaxis(seasonal.reshape(np.moveaxis(y, axis, 0).shape), 0, axis)
-    return Survey(season, wish.scale == "logs", seasonal, searched=wish.periods == AUTO)
+    return Survey(season, wish.scale == "logs", seasonal, None, wish.periods == AUTO, wish.scale)

@@ -39,8 +39,10 @@ def describe_noise(
     sd = law.sd(f)
     found = {"sd": sd.mean(axis=0)}
     found["lower"], found["upper"] = np.quantile(sd, [tail, 1 - tail], axis=0)
-    if noise.samples.counted:
-        found["exposure"] = noise.samples.scale
+    if noise.samples.counted or "binomial" in noise.kinds:
+        found["exposure" if noise.samples.counted else "trials"] = noise.samples.scale
+    if noise.samples.censored is not None:
+        found["censored"] = noise.samples.censored.astype(np.int8)
     if fit.outlier is not None:
         found["outlier"] = noise.on_samples(fit.outlier, np.nan)
     described: dict[str, Labelled] = {k: ((), v.reshape(shape)) for k, v in found.items()}

@@ -15,6 +15,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Convergence, Labelled
 from bayeslet.models.core.run import Run
 from bayeslet.models.fitting.chains import Span, parameters_of
+from bayeslet.models.noise.links import IDENTITY
 
 _LEAST_ROOM = 2**25  # bytes in which one sampler's draws may be held, whatever the budget
 
@@ -85,9 +86,9 @@ class Watch:
         signal = statistics(self._signals) if self.whole else self._signals.statistics()
         signal = signal.reshape(-1, *self._data.standardised.shape)
         signal[MCSE] *= self._data.sigma
-        if self._data.counted:
+        if (link := self._data.link) != IDENTITY:
             middle = self._signals.mean(axis=(0, 1)) if self.whole else self._signals.centre
-            signal[MCSE] *= self._data.in_data_units(middle).reshape(signal.shape[1:])
+            signal[MCSE] *= link.slope(self._data.in_data_units(middle)).reshape(signal.shape[1:])
         signal = _with_shift(signal)
         return Convergence(signal, self._of_parameters, self._run.chains, self._run.draws)
 

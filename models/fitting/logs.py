@@ -14,6 +14,7 @@ from bayeslet.kernels.draws.convergence import MCSE
 from bayeslet.kernels.measuring.noise import mad
 from bayeslet.models.core.outcome import Outcome
 from bayeslet.models.core.posterior import Estimate, Labelled, Posterior
+from bayeslet.models.noise.links import LOG
 
 _MOST_SKEW = 3.0  # mean over median; far from the data, a few wild draws would make it any size
 
@@ -39,7 +40,7 @@ def _posterior(of_logs: Posterior, lift: Any) -> Posterior:
         of_logs,
         estimate=estimate,
         draws=None if of_logs.draws is None else np.exp(of_logs.draws + lift),
-        season=of_logs.season and of_logs.season._replace(multiplies=True),
+        season=of_logs.season and of_logs.season._replace(link=LOG),
         members={k: m._replace(posterior=_posterior(m.posterior, lift)) for k, m in members},
         log_marginal_likelihood=None,
         diagnostics=of_logs.diagnostics._replace(convergence=found),
@@ -73,7 +74,9 @@ def from_logs(outcome: Outcome, logs: Floats) -> Outcome:
     own = outcome.posterior.estimate
     if "sd" in outcome.by_sample:
         sd = outcome.by_sample["sd"][1]
-    else:  # an estimate alone has no record of the noise
+    elif outcome.posterior.noise is not None and "sigma" in outcome.posterior.noise.recorded:
+        sd = np.full(logs.shape, outcome.posterior.noise.recorded["sigma"].mean())
+    else:  # an estimate alone may have no record of the noise
         residuals = logs - own["mean"]
         sd = np.full(logs.shape, mad(residuals[~np.isnan(residuals)]))
     lift = sd**2 / 2

@@ -161,7 +161,7 @@ def mix(
         seasons: list[Any] = [part.season for part in parts]
         season = season._replace(draws=picks.of_draws([each.draws for each in seasons]))
     statistics: dict[str, Labelled] = {"source": ((), places[picks.source])}
-    if any(member.forecasts for member in members.values()):
+    if data.only_sampled or any(member.forecasts for member in members.values()):
         statistics["source_draw"] = (), picks.row
     return replace(
         mixture,

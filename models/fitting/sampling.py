@@ -83,7 +83,7 @@ class _Shifts:
         if not data.season:
             return None
         draws = None if self._run.estimate_only else self._store.seasons()
-        found = SeasonFit(data.season, self._seasons / self.finished, draws, data.counted)
+        found = SeasonFit(data.season, self._seasons / self.finished, draws, data.link)
         return found.mapped(lambda standardised: data.sigma * standardised)
 
     def posterior(self, interrupted: bool) -> Posterior:

@@ -8,6 +8,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.posterior import Estimate, Labelled, Posterior
 from bayeslet.models.core.season import SeasonFit
+from bayeslet.models.noise.links import IDENTITY, LOG, Link
 
 COMPONENTS = ["trend", "season"]
 DRAWS = "season_draws"
@@ -31,19 +32,16 @@ def with_season_added(trend: Posterior, season: SeasonFit | None, probability: f
         return trend
     shape = trend.estimate["mean"].shape
     mean = season.mean.sum(axis=0).reshape(shape)
-    estimate = {
-        name: season.added_to(values, 0 * mean if name == "sd" and not season.multiplies else mean)
-        for name, values in trend.estimate.items()
-    }
+    estimate = {name: season.added_to(values, mean) for name, values in trend.estimate.items()}
+    if "sd" in estimate and season.link == IDENTITY:
+        estimate["sd"] = trend.estimate["sd"]
     if trend.draws is None or season.draws is None:
         return replace(trend, estimate=estimate, season=season._replace(draws=None))
     pool, (chains, count) = season.draws.reshape(-1, *season.mean.shape), trend.draws.shape[:2]
     taken = pool[np.arange(chains * count).reshape(chains, count) % len(pool)]
     spread = pool.sum(axis=1).std(axis=0).reshape(shape)
-    estimate = _widened(
-        estimate, spread * (estimate["mean"] if season.multiplies else 1), probability
-    )
-    if season.multiplies:
+    estimate = _widened(estimate, spread * season.link.slope(estimate["mean"]), probability)
+    if season.link == LOG:
         estimate["lower"] = np.maximum(
             estimate["lower"], trend.estimate["lower"] * np.exp(mean) / 2
         )
@@ -52,15 +50,16 @@ def with_season_added(trend: Posterior, season: SeasonFit | None, probability: f
 
 
 def _shares(season: SeasonFit) -> SeasonFit:
-    """Logs become factors, which average 1 so that the trend keeps the signal's total."""
-    if not season.multiplies:
-        return season
-    return season.mapped(lambda logs: np.exp(logs) / np.exp(logs).mean(axis=-1, keepdims=True))
+    """Logs become factors. Those on f average 1, so that the trend keeps the signal's total."""
+    if season.link == LOG:
+        return season.mapped(lambda logs: np.exp(logs) / np.exp(logs).mean(axis=-1, keepdims=True))
+    return season if season.link == IDENTITY else season.mapped(np.exp)
 
 
-def _parts(f: Floats, shares: Floats, multiplies: bool) -> Floats:
+def _parts(f: Floats, shares: Floats, link: Link) -> Floats:
     """The trend and the season, on the axis before the last. They add up to f."""
-    trend = f / shares.prod(axis=-2) if multiplies else f - shares.sum(axis=-2)
+    terms = shares if link == IDENTITY else LOG.of(shares)
+    trend = link.mean(link.of(f) - terms.sum(axis=-2))
     return np.stack([trend, f - trend], axis=-2)
 
 
@@ -74,10 +73,10 @@ def components(
         return {k: (("component",), np.stack([estimate[k], np.zeros(shape)])) for k in names}
 
     shares = _shares(season)
-    found = {"mean": _parts(estimate["mean"].ravel(), shares.mean, season.multiplies)}
+    found = {"mean": _parts(estimate["mean"].ravel(), shares.mean, season.link)}
     by_period = {"by_period": shares.mean}
     if draws is not None and shares.draws is not None:
-        parts = _parts(draws.reshape(*draws.shape[:2], -1), shares.draws, season.multiplies)
+        parts = _parts(draws.reshape(*draws.shape[:2], -1), shares.draws, season.link)
         found["lower"], found["upper"] = np.quantile(parts, [tail, 1 - tail], axis=(0, 1))
         edges = np.quantile(shares.draws, [tail, 1 - tail], axis=(0, 1))
         by_period["by_period_lower"], by_period["by_period_upper"] = edges

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bayeslet.kernels.likelihood.dispersion import LEAST, POWERS
 from bayeslet.kernels.likelihood.series import (
     CORRELATION,
     DISPERSION,
@@ -38,13 +39,13 @@ class Kind:
     """By their names in the PyMC model."""
 
     arrays: ClassVar[dict[str, str]] = {}
-    """For each variable of the PyMC model with a value an observation, its field of `State`."""
+    """For each variable of the PyMC model that is an array, its field of `State`."""
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         """Set dispersed first values."""
 
     def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
-        """The parameters for the result, in the data's units. `sigma` is the unit of the series.
+        """The parameters for the result, in the data's units. `sigma` is the values' unit.
 
         A name that starts with an underscore holds a value for each observation, which only the
         noise's `law` reads.
@@ -57,7 +58,7 @@ class Level(Kind):
 
     scalars: ClassVar = {"noise_variance": Scalar(VARIANCE)}
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[VARIANCE] = np.exp(rng.normal(0, 0.5))
 
     def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
@@ -75,7 +76,7 @@ class Varying(Kind):
     }
     arrays: ClassVar = {"noise_rung": "rung"}
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[PHASE] = rng.random()
         state.parameters[[DRIFT, JUMP]] = rng.uniform(0.2, 1, 2) * [0.1, 0.002]
         state.rung[:] = RUNGS // 2
@@ -96,7 +97,7 @@ class Proportional(Kind):
         "noise_power": Scalar(POWER, 1.0),
     }
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[[FLOOR, GAIN]] = 0.5 * np.exp(rng.normal(0, 0.5, 2))
         state.parameters[POWER] = 1 + rng.random()
 
@@ -116,7 +117,7 @@ class Outliers(Kind):
     scalars: ClassVar = {"outlier_share": Scalar(SHARE), "outlier_size": Scalar(SIZE)}
     arrays: ClassVar = {"outlying": "outlying", "outlier_tail": "tail", "outlier_offset": "offset"}
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[SHARE] = rng.uniform(0.01, 0.1)
         state.parameters[SIZE] = 30 * np.exp(rng.normal(0, 0.5))
 
@@ -135,7 +136,7 @@ class Autocorrelated(Kind):
 
     scalars: ClassVar = {"noise_persistence": Scalar(CORRELATION, -1.0, 2.0)}
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[CORRELATION] = rng.uniform(0, 0.8)
 
     def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
@@ -147,8 +148,57 @@ class Overdispersed(Kind):
 
     scalars: ClassVar = {"dispersion": Scalar(DISPERSION)}
 
-    def start(self, state: State, rng: np.random.Generator) -> None:
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
         state.parameters[DISPERSION] = np.exp(rng.normal(-2, 1))
 
     def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
         return {"dispersion": state.parameters[DISPERSION]}
+
+
+class Gamma(Overdispersed):
+    """Amounts whose variance is dispersion × mean²."""
+
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
+        state.parameters[DISPERSION] = 2 * LEAST + series.unit**2 * np.exp(rng.normal(0, 0.5))
+
+
+class Tweedie(Gamma):
+    """Amounts, some of them 0, whose variance is dispersion × mean^p."""
+
+    scalars: ClassVar = {
+        "noise_dispersion": Scalar(DISPERSION),
+        "noise_power": Scalar(POWER, POWERS[0], POWERS[1] - POWERS[0]),
+    }
+
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
+        super().start(series, state, rng)
+        state.parameters[POWER] = rng.uniform(1.3, 1.7)
+
+    def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
+        found = state.parameters
+        dispersion = found[DISPERSION] * sigma ** (2 - found[POWER])
+        return {"dispersion": dispersion, "noise_p": found[POWER]}
+
+
+class Clustered(Kind):
+    """Trials that share their luck: the dispersion is the correlation of any two of them."""
+
+    scalars: ClassVar = {"noise_dispersion": Scalar(DISPERSION)}
+
+    def start(self, series: Series, state: State, rng: np.random.Generator) -> None:
+        state.parameters[DISPERSION] = np.exp(rng.normal(-1, 1)) / (series.scale.mean() - 1)
+
+    def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
+        odds = state.parameters[DISPERSION]
+        return {"dispersion": odds / (1 + odds)}
+
+
+class Imputed(Kind):
+    """Censored values under correlated noise. Otherwise they are integrated out."""
+
+    arrays: ClassVar = {"censored_beyond": "beyond"}
+
+    def record(self, series: Series, state: State, sigma: float) -> dict[str, Any]:
+        back = -series.censored
+        back[back != 0] *= sigma * state.beyond
+        return {"_at_bound": back}

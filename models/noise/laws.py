@@ -4,43 +4,41 @@ Arrays are in the data's units and the user's order, with the samples on the las
 broadcast against the draws of f.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.noise.structured import Samples, Structured
+from bayeslet.models.noise.linked_laws import MOST_SCORE, Law, linked_law
+from bayeslet.models.noise.structured import Structured
 
 # A quadrature for an outlier's λ ~ IG(1, 1), even in log λ.
 _TAILS = np.exp(np.arange(-3.0, 42, 0.75))
 _TAIL_WEIGHTS = 0.75 * np.exp(-1 / _TAILS) / _TAILS
-_MOST_SCORE = 8.0
 
 
 def _log_normal(error: Any, variance: Any) -> Any:
     return -0.5 * (error**2 / variance + np.log(2 * np.pi * variance))
 
 
-@dataclass(frozen=True)
-class _Law:
-    samples: Samples
+def _log_below(error: Any, variance: Any) -> Any:
+    from scipy.special import log_ndtr
 
-    def knowing(self, y: Floats) -> Self:
-        """The same law, for data with values that the fit did not see."""
-        return replace(self, samples=self.samples._replace(y=y))
+    return log_ndtr(error / np.sqrt(variance))
 
 
 @dataclass(frozen=True)
-class Gaussian(_Law):
-    """Normal errors, perhaps correlated and with outliers."""
+class Gaussian(Law):
+    """Normal errors, perhaps correlated, with outliers, and censored."""
 
     marginal_sd: Any
     correlation: Any
     scaled: bool  # whether errors are correlated in units of their own sds
     share: Any
     scale: Any
-    offset: Any
+    offset: Any  # of each value from f plus its error: an outlier's, or back to a bound
 
     def sd(self, f: Floats) -> Any:
         return np.broadcast_to(self.marginal_sd, f.shape)
@@ -71,28 +69,51 @@ class Gaussian(_Law):
         variance[..., seen] = 1 / precision
         return raw, variance
 
-    def log_density(self, f: Floats, later: bool = True) -> Floats:
-        """Of each value given all others, as leave-one-out needs, or given the earlier ones."""
-        error, variance = self._given(f, later)
-        total = _log_normal(error, variance) + np.log1p(-self.share)
+    def _mixed(self, log_term: Callable[[Any, Any], Any], error: Any, variance: Any) -> Any:
+        """The log of a normal density or tail, averaged over the chance of an outlier."""
+        total = log_term(error, variance) + np.log1p(-self.share)
         for tail, weight in zip(_TAILS, _TAIL_WEIGHTS, strict=True) if np.any(self.share) else ():
-            term = _log_normal(error, variance + tail * self.scale**2) + np.log(self.share * weight)
+            term = log_term(error, variance + tail * self.scale**2) + np.log(self.share * weight)
             with np.errstate(invalid="ignore"):
                 total = np.logaddexp(total, term)
         return total
 
+    def log_density(self, f: Floats, later: bool = True) -> Floats:
+        """Of a censored value, it is the log of the chance that it lies past its bound."""
+        error, variance = self._given(f, later)
+        total = self._mixed(_log_normal, error, variance)
+        if (side := self.samples.censored) is not None:
+            bound = side != 0
+            outwards = -side[bound] * error[..., bound]
+            total[..., bound] = self._mixed(_log_below, outwards, variance[..., bound])
+        return total
+
+    def below(self, f: Floats, y: Floats) -> Floats:
+        error, variance = self._given(f, later=True)
+        return np.exp(self._mixed(_log_below, error + (y - self.samples.y), variance))
+
     def scores(self, f: Floats, rng: np.random.Generator) -> Floats:
-        """Residuals that are independent and standard normal if the model is right."""
-        from scipy.special import ndtr, ndtri
+        """That of a censored value is drawn from past its bound."""
+        from scipy.special import ndtri_exp
 
         error, variance = self._given(f, later=False)
-        if not np.any(self.share):
-            return error / np.sqrt(variance)
-        beyond = (1 - self.share) * ndtr(-abs(error) / np.sqrt(variance))
-        for tail, weight in zip(_TAILS, _TAIL_WEIGHTS, strict=True):
-            sd = np.sqrt(variance + tail * self.scale**2)
-            beyond += self.share * weight * ndtr(-abs(error) / sd)
-        return np.sign(error) * np.minimum(-ndtri(beyond), _MOST_SCORE)
+        scores = error / np.sqrt(variance)
+        if np.any(self.share):
+            beyond = np.minimum(self._mixed(_log_below, -abs(error), variance), 0)
+            scores = np.sign(error) * np.minimum(-ndtri_exp(beyond), MOST_SCORE)
+        if (side := self.samples.censored) is not None:
+            further = _log_below(-side * scores, 1) - rng.standard_exponential(f.shape)
+            scores = np.where(side, -side * ndtri_exp(further), scores)
+        return scores
+
+    def _recorded(self, values: Floats) -> Floats:
+        """Each is censored at the nearest bounds of the data, unless its own datum is past them."""
+        samples, order = self.samples, self.samples.in_order()
+        for side, inner, outer in ((-1, np.maximum, np.fmin), (1, np.minimum, np.fmax)):
+            if samples.censored is not None and (bound := samples.censored[order] == side).any():
+                near = samples.nearest(order[bound])
+                values = inner(values, outer(samples.y[order[bound]][near], samples.y))
+        return values
 
     def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:
         error = self.sd(f) * rng.standard_normal(f.shape)
@@ -106,58 +127,22 @@ class Gaussian(_Law):
             error[..., order] = series
         if np.any(self.share):
             error += (rng.random(f.shape) < self.share) * self.scale * rng.standard_t(2, f.shape)
-        return f + error
+        return self._recorded(f + error)
 
 
-@dataclass(frozen=True)
-class Counts(_Law):
-    """Poisson counts with the mean exposure × f, or with a dispersion negative binomial ones."""
-
-    dispersion: Any
-
-    def _frozen(self, f: Floats) -> Any:
-        from scipy import stats
-
-        mean = np.maximum(self.samples.scale * f, 1e-300)
-        if not np.any(self.dispersion):
-            return stats.poisson(mean)
-        return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * mean))
-
-    def sd(self, f: Floats) -> Any:
-        """Of count / exposure."""
-        return np.sqrt(f / self.samples.scale + self.dispersion * f**2)
-
-    def log_density(self, f: Floats, later: bool = True) -> Floats:
-        return self._frozen(f).logpmf(self.samples.y)
-
-    def scores(self, f: Floats, rng: np.random.Generator) -> Floats:
-        """Randomised quantile residuals (Dunn and Smyth, 1996)."""
-        from scipy.special import ndtri
-
-        law, y = self._frozen(f), self.samples.y
-        below = law.cdf(y - 1) + rng.random(f.shape) * law.pmf(y)
-        return np.clip(ndtri(np.minimum(below, 1)), -_MOST_SCORE, _MOST_SCORE)
-
-    def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:
-        mean = self.samples.scale * f
-        if np.any(self.dispersion):
-            mean = mean * rng.gamma(1 / self.dispersion, self.dispersion, f.shape)
-        counts = rng.poisson(np.minimum(np.nan_to_num(mean), 1e18))
-        return np.where(np.isnan(mean), np.nan, counts)
-
-
-def law_of(noise: Structured, recorded: dict[str, Any], f: Floats) -> Gaussian | Counts:
+def law_of(noise: Structured, recorded: dict[str, Any], f: Floats) -> Law:
     """The law at these draws of f, indexed (draw, sample), and of what the kinds recorded."""
     samples = noise.samples
     found = {name: v if name.startswith("_") else v[:, None] for name, v in recorded.items()}
-    if samples.counted:
-        return Counts(samples, found.get("dispersion", 0.0))
+    if samples.linked:
+        return linked_law(samples, found)
     if "_sd" in found:
         sd = noise.on_samples(found["_sd"])
     elif "noise_p" in found:
         sd = np.sqrt(found["noise_a"] + found["noise_b"] * np.abs(f) ** found["noise_p"])
     else:
         sd = found.get("sigma", samples.scale)
+    offsets = [noise.on_samples(found[k], 0.0) for k in ("_offset", "_at_bound") if k in found]
     return Gaussian(
         samples,
         sd,
@@ -165,5 +150,5 @@ def law_of(noise: Structured, recorded: dict[str, Any], f: Floats) -> Gaussian |
         samples.scale is not None,
         found.get("outlier_share", 0.0),
         found.get("outlier_scale", 0.0),
-        noise.on_samples(found["_offset"], 0.0) if "_offset" in found else 0.0,
+        sum(offsets),
     )

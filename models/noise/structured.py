@@ -1,4 +1,4 @@
-"""Noise that is more than white: known sds, unknown structure, or counts."""
+"""Noise that is more than white: known sds, unknown structure, bounds, or a family with a link."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,14 +10,19 @@ from bayeslet.kernels.likelihood import series as kernel
 from bayeslet.kernels.likelihood.series import Series, State
 from bayeslet.models.noise.kinds import (
     Autocorrelated,
+    Clustered,
+    Gamma,
+    Imputed,
     Kind,
     Level,
     Outliers,
     Overdispersed,
     Proportional,
+    Tweedie,
     Varying,
 )
-from bayeslet.models.noise.request import COUNTS
+from bayeslet.models.noise.links import IDENTITY, LOG, LOGIT, Link
+from bayeslet.models.noise.request import AMOUNTS, COUNTS, link_of
 from bayeslet.models.noise.white import Known
 
 _FAMILIES = {
@@ -25,6 +30,9 @@ _FAMILIES = {
     "proportional": kernel.PROPORTIONAL,
     "poisson": kernel.POISSON,
     "negative-binomial": kernel.NEGATIVE_BINOMIAL,
+    "binomial": kernel.BINOMIAL,
+    "gamma": kernel.GAMMA,
+    "tweedie": kernel.TWEEDIE,
 }
 _KINDS: dict[str, type[Kind]] = {
     "varying": Varying,
@@ -32,6 +40,8 @@ _KINDS: dict[str, type[Kind]] = {
     "outliers": Outliers,
     "autocorrelated": Autocorrelated,
     "negative-binomial": Overdispersed,
+    "gamma": Gamma,
+    "tweedie": Tweedie,
 }
 _CLOSEST = 0.01  # steps; closer observations would be all but perfectly correlated
 
@@ -43,8 +53,17 @@ class Samples(NamedTuple):
     y: Floats
     cell: Integers
     position: Floats
-    scale: Any = None  # an array of known sds, or of exposures
+    scale: Any = None  # an array of known sds, exposures or trials; ones for amounts
     correlation: float = 0.0  # if it is known
+    censored: Any = None  # −1 where y is an upper bound, +1 a lower one, and else 0
+
+    @property
+    def link(self) -> Link:
+        return link_of(self.kinds)
+
+    @property
+    def linked(self) -> bool:
+        return self.link != IDENTITY
 
     @property
     def counted(self) -> bool:
@@ -53,6 +72,13 @@ class Samples(NamedTuple):
     def in_order(self) -> Integers:
         """All samples, by position."""
         return np.argsort(self.position, kind="stable")
+
+    def nearest(self, chosen: Integers) -> Integers:
+        """For each sample, the place of the nearest among the `chosen`, which are in order."""
+        places = np.arange(chosen.size)
+        found = np.rint(np.interp(self.position, self.position[chosen], places)).astype(int)
+        found[chosen] = places
+        return found
 
     def distances(self, chosen: Integers) -> Floats:
         """From each of `chosen` back to the one before, in typical steps. Repeats are one apart."""
@@ -65,7 +91,7 @@ class Samples(NamedTuple):
 class Structured(Known):
     """`weight` is each cell's precision as first guessed, and may exceed 1.
 
-    The signal that models see is ``centre + sigma * g``: f itself, or for counts its logarithm.
+    The signal that models see is ``centre + sigma * g``: f itself, or its link.
     """
 
     def __init__(self, weight: Floats, samples: Samples, centre: float, sigma: float) -> None:
@@ -73,12 +99,17 @@ class Structured(Known):
         self.samples, self.centre, self.sigma, self.kinds = samples, centre, sigma, samples.kinds
 
     def mean_of(self, signal: Any) -> Any:
-        return np.exp(np.minimum(signal, 700)) if self.samples.counted else signal
+        return self.samples.link.mean(signal)
 
     @property
     def typical_sd(self) -> float:
         """In the units of f."""
-        return float(self.sigma * np.exp(self.centre)) if self.samples.counted else self.sigma
+        return float(self.sigma * self.samples.link.slope(self.mean_of(self.centre)))
+
+    @property
+    def value_unit(self) -> float:
+        """Of the values of the `series`, unless they are whole numbers."""
+        return self.sigma if AMOUNTS.isdisjoint(self.kinds) else float(np.exp(self.centre))
 
     @cached_property
     def observed(self) -> Integers:
@@ -95,6 +126,10 @@ class Structured(Known):
         scale = np.full(y.size, self.sigma) if samples.scale is None else samples.scale[chosen]
         if samples.counted:
             value, scale = y, scale * np.exp(self.centre)
+        elif samples.link == LOG:
+            value = y / self.value_unit
+        elif samples.link == LOGIT:
+            value, origin = y, self.centre
         else:
             size = float(np.abs(y).mean()) or self.sigma
             value, scale = (y - self.centre) / self.sigma, scale / self.sigma
@@ -111,28 +146,36 @@ class Structured(Known):
             "autocorrelated" in self.kinds,
             np.full(y.size, float(origin)),
             float(unit),
+            np.empty(0) if samples.censored is None else samples.censored[chosen],
         )
 
     @cached_property
     def parts(self) -> list[Kind]:
         """The kinds that have variables to sample."""
-        level: list[Kind] = [Level()] if self.series.family == kernel.LEVEL else []
-        return level + [_KINDS[kind]() for kind in self.kinds if kind in _KINDS]
+        series, parts = self.series, [_KINDS[kind] for kind in self.kinds if kind in _KINDS]
+        if series.family == kernel.LEVEL:
+            parts.insert(0, Level)
+        if series.family == kernel.BINOMIAL and series.scale.max() > 1:
+            parts.append(Clustered)
+        if series.correlated and series.censored.size:
+            parts.append(Imputed)
+        return [part() for part in parts]
 
     def start(self, rng: np.random.Generator) -> State:
         size = self.observed.size
         rung, outlying = np.zeros((2, size), np.int64)
-        state = State(np.zeros(kernel.PARAMETERS), rung, outlying, np.ones(size), np.zeros(size))
-        state.parameters[kernel.VARIANCE] = 1
-        state.parameters[kernel.CORRELATION] = self.samples.correlation
+        parameters = np.zeros(kernel.PARAMETERS)
+        parameters[[kernel.VARIANCE, kernel.CORRELATION]] = 1, self.samples.correlation
+        beyond = np.ones(np.count_nonzero(self.series.censored))
+        state = State(parameters, rung, outlying, np.ones(size), np.zeros(size), beyond)
         for part in self.parts:
-            part.start(state, rng)
+            part.start(self.series, state, rng)
         return state
 
     def record(self, state: State) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for part in self.parts:
-            found |= part.record(self.series, state, self.sigma)
+            found |= part.record(self.series, state, self.value_unit)
         return found
 
     def variables(self, state: State) -> dict[str, Any]:
@@ -157,8 +200,5 @@ class Structured(Known):
 
         A missing sample gets `missing`, or else the value of the nearest observation.
         """
-        position, seen = self.samples.position, self.observed
-        nearest = np.rint(np.interp(position, position[seen], np.arange(seen.size))).astype(int)
-        nearest[seen] = np.arange(seen.size)
-        spread = np.asarray(values)[..., nearest]
+        spread = np.asarray(values)[..., self.samples.nearest(self.observed)]
         return spread if missing is None else np.where(np.isnan(self.samples.y), missing, spread)

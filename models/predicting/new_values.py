@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models.noise.laws import Counts, Gaussian
+from bayeslet.models.noise.laws import Gaussian
+from bayeslet.models.noise.linked_laws import linked_law
 from bayeslet.models.noise.structured import Samples
 
 _LEAST_DRAWS = 4000  # of a new value, so that its quantiles are steady
@@ -42,11 +43,12 @@ class FittedNoise(NamedTuple):
 
     parameters: dict[str, Floats]  # by the kinds' names; a row for each draw, or one for all
     logs: bool  # whether they are those of the values' logs
+    linked: tuple[str, ...]  # the kind, if it has a link
     times: Floats
     y: Floats
     sd: Floats | None  # at each value, if the parameters do not give it
-    exposure: Floats | None  # if the values are counts
-    trust: Floats  # the chance that a value is no outlier
+    sizes: Floats  # exposures or trials
+    trust: Floats  # the chance that a value is no outlier, and 0 for a bound
 
 
 def _nearest(noise: FittedNoise, values: Floats, times: Floats) -> Floats:
@@ -78,12 +80,12 @@ def new_values(
     `at_data` holds the same draws at the observed values.
     """
     blank = np.full(times.size, np.nan)
-    samples = Samples((), blank, np.arange(times.size), times)
+    samples = Samples(noise.linked, blank, np.arange(times.size), times)
     found, repeats = noise.parameters, -(-_LEAST_DRAWS // len(f))
-    if noise.exposure is not None:
-        samples = samples._replace(scale=_nearest(noise, noise.exposure, times))
-        counts = Counts(samples, found.get("dispersion", 0.0))
-        return f * samples.scale, np.vstack([counts.simulate(f, rng) for _ in range(repeats)])
+    if noise.linked:
+        samples = samples._replace(scale=_nearest(noise, noise.sizes, times))
+        own = linked_law(samples, found)
+        return f * samples.scale, np.vstack([own.simulate(f, rng) for _ in range(repeats)])
 
     centre, sd = _centre(noise, f, times)
     if "autocorrelation" in found:

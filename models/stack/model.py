@@ -9,6 +9,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Diagnostics, Posterior
 from bayeslet.models.default import pilot, recipe
 from bayeslet.models.fitting.mixture import LEAST_WEIGHT, Part, fit_members, member_run, mix
+from bayeslet.models.noise.request import ONLY_SAMPLED
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.weights import stacking_weights
 from bayeslet.models.warp import Warp
@@ -63,6 +64,8 @@ class Stack(Model):
         return all(member.takes_gaps for member in self.members or ())
 
     def takes(self, kind: str, signal: bool) -> bool:
+        if kind in ONLY_SAMPLED:
+            return signal and self.members is None
         return all(member.takes(kind, signal) for member in self.members or [Warp()])
 
     def infer(self, data: Observations, run: Run) -> Posterior:

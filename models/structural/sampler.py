@@ -14,7 +14,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats, Integers
-from bayeslet.kernels.likelihood.series import LEVEL, PROPORTIONAL, VARIANCE, structure
+from bayeslet.kernels.likelihood.series import (
+    LEVEL,
+    PROPORTIONAL,
+    VARIANCE,
+    needs_anchor,
+    structure,
+)
 from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.likelihood.working import (
     Likelihood,
@@ -70,7 +76,9 @@ class StructuralSampler(SeriesSampler):
 
     @classmethod
     def of(cls, data: Observations, sweeps: int | None = None, cycle: bool = True) -> Self:
-        prior = Prior(data.season, vague_sd(data), cycle, data.structured.series.family == LEVEL)
+        series = data.structured.series
+        has_level = series.family == LEVEL and not needs_anchor(series)
+        prior = Prior(data.season, vague_sd(data), cycle, has_level)
         return cls(data, sweeps or 1, () if sweeps else _EFFORTS, prior)
 
     @cached_property
@@ -169,7 +177,7 @@ class StructuralSampler(SeriesSampler):
         system = self.prior.systems(point[None])
         gains = own.gains or gains_of(track, system)
         series = self.data.structured.series
-        if self.held and not (self._learns_noise or series.family >= PROPORTIONAL):
+        if self.held and not (self._learns_noise or needs_anchor(series)):
             own.gains = gains
         parts = smooth(track, system, gains, self.data.season.columns.owner, True, rng).parts
         return parts[:, self._nodes.of_cell]
@@ -184,7 +192,7 @@ class StructuralSampler(SeriesSampler):
         if by_anchor:
             series = series._replace(origin=series.origin + series.unit * anchor.mean, unit=0.0)
         working = damped = working_likelihood(series, state, anchor, rng)
-        corrects = series.family >= PROPORTIONAL and anchor.settled
+        corrects = needs_anchor(series) and anchor.settled
         if corrects and not by_anchor and rng.random() < 0.6:
             damped = working._replace(value=working.value.copy(), variance=working.variance.copy())
             strength = 0.5 * (2 * _MOST_DAMPING) ** rng.random()

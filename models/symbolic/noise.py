@@ -11,6 +11,8 @@ from bayeslet.kernels.likelihood import series as kernel
 from bayeslet.kernels.likelihood.series import RUNG_HEIGHT, RUNGS, Series
 from bayeslet.models.core.observations import Observations, axis_names
 from bayeslet.models.core.seasonal import harmonic_of, prior_scales
+from bayeslet.models.noise.links import LOG, LOGIT
+from bayeslet.models.symbolic.linked import declare_linked
 
 
 def _ladder_logp(rung: Any, drift: Any, jump: Any) -> Any:
@@ -66,6 +68,16 @@ def _offsets(count: int) -> Any:
     return pm.Bernoulli("outlying", share, shape=count) * offset
 
 
+def _beyond(series: Series) -> Any:
+    """How far each value lies from the one recorded. The likelihood gives that its density."""
+    found, bound = pt.zeros(series.value.size), np.flatnonzero(series.censored)
+    if not bound.size:
+        return found
+    return found[bound].set(
+        series.censored[bound] * pm.HalfFlat("censored_beyond", shape=bound.size)
+    )
+
+
 def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> None:
     """A Gaussian Markov chain, in the data's units. A value's density is given those before it."""
     phi = pm.Deterministic(
@@ -78,17 +90,18 @@ def _correlated(series: Series, mean: Any, level: Any, y: Any, unit: float) -> N
     step = 1 if series.family == kernel.FIXED else 1 - phi**2
     sd = unit * series.scale * pt.sqrt((1 - rho**2) * level / step)
 
-    def logp(value: Any, mean: Any, carry: Any, sd: Any) -> Any:
+    def logp(value: Any, mean: Any, carry: Any, sd: Any, beyond: Any) -> Any:
+        value = value + beyond
         return pm.logp(pm.Normal.dist(mean + carry * pt.roll(value - mean, 1, -1), sd), value)
 
-    def draw(mean: Any, carry: Any, sd: Any, rng: np.random.Generator, size: Any) -> Any:
+    def draw(mean: Any, carry: Any, sd: Any, _: Any, rng: np.random.Generator, size: Any) -> Any:
         error = sd * rng.standard_normal((*(size or np.shape(mean)[:-1]), y.size))
         for i in range(1, y.size):
             error[..., i] += carry[..., i] * error[..., i - 1]
         return mean + error
 
-    signature = "(n),(n),(n)->(n)"
-    pm.CustomDist("y", mean, carry, sd, logp=logp, random=draw, signature=signature, observed=y)
+    signature, parameters = "(n),(n),(n),(n)->(n)", (mean, carry, sd, unit * _beyond(series))
+    pm.CustomDist("y", *parameters, logp=logp, random=draw, signature=signature, observed=y)
 
 
 def data_coords(data: Observations) -> dict[str, Any]:
@@ -122,20 +135,20 @@ def declare_observations(data: Observations, signal: Any) -> None:
     noise, shape = data.structured, data.standardised.shape
     series, y = noise.series, noise.samples.y[noise.observed]
     f = data.centre + data.sigma * signal
-    f = pt.exp(f) if noise.samples.counted else f
+    f = {LOG: pt.exp(f), LOGIT: pt.sigmoid(f)}.get(data.link, f)
     pm.Deterministic("f", f.reshape(shape), dims=axis_names(len(shape)))
-    if noise.samples.counted:
-        mean = series.scale * pt.exp(series.unit * signal[series.cell])
-        if series.family == kernel.POISSON:
-            pm.Poisson("y", mean, observed=y)
-        else:
-            dispersion = pm.LogNormal("dispersion", *scalars.DISPERSION_PRIOR)
-            pm.NegativeBinomial("y", mu=mean, alpha=1 / dispersion, observed=y)
+    if noise.samples.linked:
+        declare_linked(noise, f[series.cell])
         return
     level, mean = _level(series, signal[series.cell]), f[series.cell]
     if series.outliers:
         mean = mean + data.sigma * _offsets(y.size)
     if series.correlated:
         _correlated(series, mean, level, y, data.sigma)
+        return
+    sd = data.sigma * series.scale * pt.sqrt(level)
+    if series.censored.size:
+        lower, upper = (np.where(series.censored == side, y, side * np.inf) for side in (-1, 1))
+        pm.Censored("y", pm.Normal.dist(mean, sd), lower, upper, observed=y)
     else:
-        pm.Normal("y", mean, data.sigma * series.scale * pt.sqrt(level), observed=y)
+        pm.Normal("y", mean, sd, observed=y)

@@ -10,7 +10,7 @@ from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.terms import WithMarginalLikelihood
 from bayeslet.models.fitting import exact
-from bayeslet.models.noise.request import ON_PICTURES
+from bayeslet.models.noise.request import ON_PICTURES, ONLY_SAMPLED
 from bayeslet.models.warp import islands, variants, weighted
 from bayeslet.models.warp.engine import WarpEngine, labelled
 
@@ -104,7 +104,8 @@ class Warp(WithMarginalLikelihood, Model):
         return not variants.needing_complete_data(self)
 
     def takes(self, kind: str, signal: bool) -> bool:
-        return variants.is_weighable(self) and (signal or kind in ON_PICTURES)
+        can_hold = kind not in ONLY_SAMPLED if signal else kind in ON_PICTURES
+        return can_hold and variants.is_weighable(self)
 
     def band_factor(self, length: int) -> float:
         """A mixture over many shifts is wider than the error of its mean."""

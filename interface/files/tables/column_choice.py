@@ -121,7 +121,7 @@ def _positions(table: Table, indices: list[int]) -> Any:
     return x
 
 
-def _account(table: Table, index: int, values: Any) -> str:
+def _account(table: Table, index: int, values: Any, sides: Any) -> str:
     """What was read."""
     ends = [f"{value:.10g}".replace("nan", "missing") for value in (values[0], values[-1])]
     text = (
@@ -130,6 +130,9 @@ def _account(table: Table, index: int, values: Any) -> str:
     )
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         text += f"; {gaps.size} missing, the first on {table.place(gaps[0])}"
+    for side, word in ((-1, "below"), (1, "above")) if sides is not None else ():
+        if (rows := np.flatnonzero(sides == side)).size:
+            text += f"; {rows.size} censored {word} a limit, the first on {table.place(rows[0])}"
     return text
 
 
@@ -150,10 +153,11 @@ def sources_of(table: Table, hints: Hints) -> list[Source]:
         notes += (f"x runs from {_shown(x[0])} to {_shown(x[-1])}",)
     sources = []
     for index in chosen:
-        values = marked_missing(table.numbers(index), hints, f"column {table.label(index)}")
+        values, sides = table.measurements(index)
+        values = marked_missing(values, hints, f"column {table.label(index)}")
         name = table.names[index] or f"column_{index + 1}"
-        notes += (_account(table, index, values),)
-        sources.append(Source(values, name, None, table, notes, x, **noise))
+        notes += (_account(table, index, values, sides),)
+        sources.append(Source(values, name, None, table, notes, x, censored=sides, **noise))
         notes = ()
     return sources
 

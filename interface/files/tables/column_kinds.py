@@ -19,6 +19,7 @@ _NO_READING = re.compile(
     r"|err(or)?|fail(ed)?|bad|ovl|over(flow|load|range)?|trace|tr|nil|no ?data|invalid|off",
     re.IGNORECASE,
 )
+_BELOW_LIMIT = re.compile(r"<\s*[a-z]{2,4}|b\.?d\.?l\.?|b?lo[dq]|bl?ql?", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -31,6 +32,11 @@ class Kind(Enum):
 def is_no_reading(cell: str) -> bool:
     """Whether a cell is what instruments write in place of a value: <5, ND, ERR and the like."""
     return bool(_NO_READING.fullmatch(cell.strip()))
+
+
+def is_below_limit(cell: str) -> bool:
+    """Whether it says that the value is under a detection limit, but not what that is."""
+    return bool(_BELOW_LIMIT.fullmatch(cell.strip()))
 
 
 def pattern_of(cell: str) -> str:

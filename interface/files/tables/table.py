@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeslet.files import numbers
 from bayeslet.files.source import Hints, Result, additions
+from bayeslet.files.tables.column_kinds import is_below_limit
 from bayeslet.files.tables.dates import parse_dates, stamps
 from bayeslet.files.tables.dialect import Dialect
 from bayeslet.files.tables.heading import Heading
@@ -55,7 +56,9 @@ class Table(ABC):
         cell, place = cells[bad[0]].strip(), self.place(bad[0])
         others = f" (nor are {len(bad) - 1} more, the last on {self.place(bad[-1])})"
         advice = f"pass --missing {cell!r} to take it for a gap"
-        if numbers.is_number(cell):
+        if is_below_limit(cell):
+            advice = "write its detection limit in its place, as in <0.9, which is read as censored"
+        elif numbers.is_number(cell):
             advice = "the column mixes decimal marks, or --decimal is wrong"
         elif place.startswith("line"):
             line = place.split()[1]
@@ -67,8 +70,21 @@ class Table(ABC):
 
     def numbers(self, index: int) -> Floats:
         """A column's values, NaN where they are missing. Any other cell is an error."""
+        return self._parsed(index, self._unmarked(index))
+
+    def measurements(self, index: int) -> tuple[Floats, Floats | None]:
+        """The same, but cells such as <0.9 are bounds; and their sides, if there are any."""
+        cells = self._unmarked(index)
+        sides = np.zeros(len(cells))
+        for row in (at for at, cell in enumerate(cells) if not cell[:1].isdigit()):
+            sides[row], cells[row] = numbers.bound(cells[row])
+        return self._parsed(index, cells), sides if sides.any() else None
+
+    def _unmarked(self, index: int) -> list[str]:
         markers = {marker.casefold() for marker in self.hints.markers}
-        cells = ["" if c.strip().casefold() in markers else c for c in self.cells(index)]
+        return ["" if c.strip().casefold() in markers else c for c in self.cells(index)]
+
+    def _parsed(self, index: int, cells: list[str]) -> Floats:
         decimal = self._decimal(cells)
         values = np.array([numbers.parse(cell, decimal) for cell in cells], float)
         gaps = np.isnan(values)
@@ -192,6 +208,10 @@ class FrameTable(Table):
         if column.dtype.kind not in "biuf":
             return super().numbers(index)
         return column.to_numpy(float, copy=True, na_value=np.nan)
+
+    def measurements(self, index: int) -> tuple[Floats, Floats | None]:
+        typed = self._frame.iloc[:, index].dtype.kind in "biuf"
+        return (self.numbers(index), None) if typed else super().measurements(index)
 
     def positions(self, index: int) -> Any:
         import pandas as pd

@@ -1,6 +1,7 @@
 """``noise="auto"``: the choice for all channels of the user's data."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,33 +9,35 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.default.noise import pictures
 from bayeslet.models.default.noise.choice import Choice
-from bayeslet.models.default.recipe import fits_in_memory
-from bayeslet.models.noise.request import COUNTS, Request
+from bayeslet.models.default.recipe import LONGEST_SAMPLED, fits_in_memory
+from bayeslet.models.default.survey import Survey
+from bayeslet.models.noise.request import LINKED, ONLY_SAMPLED, Request, checked_request
+
+type Takes = Callable[[str], bool]
+"""Whether the model can take a kind of noise."""
 
 _MOST_CHANNELS = 9  # that are judged, evenly spread
 _BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
 
 
-def _of_signal(y: Floats, x: Any, known: Request, season: Floats, factors: Floats) -> Choice:
-    from bayeslet.models.default.noise.signals import (
-        choose,  # it loads SciPy, which a picture is spared
-    )
+def _of_signal(y: Floats, times: Any, known: Request, found: Survey, takes: Takes) -> Choice:
+    from bayeslet.models.default.noise import values  # it loads SciPy, which a picture is spared
 
-    position = np.arange(float(y.size))
-    if x is not None:
-        position = (x - x.min()) / (np.ptp(x) or np.ones_like(x.min() - x.min()))
-    order = np.argsort(position, kind="stable")
-    order = order[~np.isnan(y[order])]
-    if np.ndim(known.sigma):
-        return Choice((), ["each value has its sd"], {})
-    exposure = None if known.exposure is None else known.exposure.ravel()[order]
-    level_known = known.sigma is not None
-    return choose(y[order], position[order], exposure, level_known, season[order], factors[order])
+    times = np.arange(float(y.size)) if times is None else times
+    order = np.argsort(times, kind="stable")
+    order = order[~np.isnan(y.ravel()[order])]
+
+    def in_order(array: Any) -> Any:
+        return None if array is None else np.broadcast_to(array, y.shape).ravel()[order]
+
+    def can_take(kind: str) -> bool:
+        return takes(kind) and (kind not in ONLY_SAMPLED or y.size <= LONGEST_SAMPLED)
+
+    found = found._replace(seasonal=in_order(found.seasonal), factors=in_order(found.factors))
+    return values.choose(in_order(y), times[order], known.mapped(in_order), found, can_take)
 
 
 def _of_picture(y: Floats, sigma: Any, exposure: Any) -> Choice:
-    if np.ndim(sigma):
-        return Choice((), ["each value has its sd"], {})
     if exposure is not None:
         return Choice(("poisson",), ["the values have an exposure"], {})
     return pictures.choose(y, level_known=sigma is not None)
@@ -46,23 +49,34 @@ def _has_room(channel: Floats, memory: float) -> bool:
     return _BYTES_A_PIXEL * 2 ** (ndim - 2) * channel.size <= memory
 
 
+def _suits(kinds: tuple[str, ...], y: Floats, known: Request) -> bool:
+    """Whether every channel's values can have this noise."""
+    try:
+        for values in y:
+            checked_request(values, kinds)
+    except ValueError:
+        return False
+    return known.censored is None or LINKED.isdisjoint(kinds)
+
+
 def choose_noise(
     y: Floats,
     axis: int | None,
-    x: Any,
+    times: Any,
     known: Request,
     memory: float,
-    season: Any = 0.0,
-    factors: Any = None,
+    found: Survey = Survey(),  # noqa: B008
+    takes: Takes = bool,
 ) -> Choice:
-    """Channels share their kinds of noise, so the commonest choice among them stands."""
-    channels, seasons, seasonal = (
-        each[None] if axis is None else np.moveaxis(each, axis, 0)
-        for each in np.broadcast_arrays(y, season, 1.0 if factors is None else factors)
-    )
-    plain = () if known.exposure is None else ("poisson",)
+    """Channels share their kinds of noise, so the commonest choice that suits them all stands."""
+    channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
+    plain = tuple(kind for kind in known.kinds if kind in LINKED)
+    if "binomial" in plain:
+        return Choice(plain, ["the values have trials"], {})
+    if np.ndim(known.sigma):
+        return Choice((), ["each value has its sd"], {})
     if not _has_room(channels[0], memory):
-        return Choice(plain, ["no other kind would fit in `memory`"], {})
+        return Choice(plain, ["no other kind would fit in `memory`"], {}, logs=found.logs)
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
     choices = []
     for index in picks:
@@ -70,10 +84,11 @@ def choose_noise(
         if channels[index].squeeze().ndim > 1:
             choices.append(_of_picture(channels[index], own.sigma, own.exposure))
         else:
-            values, terms, shares = (each[index].ravel() for each in (channels, seasons, seasonal))
-            choices.append(_of_signal(values, x, own, terms, shares))
+            surveyed = found if axis is None else found.of_channel(index, axis)
+            choices.append(_of_signal(channels[index], times, own, surveyed, takes))
     ranked = [kinds for kinds, _ in Counter(choice.kinds for choice in choices).most_common()]
-    if COUNTS.intersection(ranked[0]) and ((y < 0) | (y % 1 > 0)).any():
-        return Choice((), ["only some of the channels are counts"], {})
+    ranked = [kinds for kinds in ranked if axis is None or _suits(kinds, channels, known)]
+    if not ranked:
+        return Choice((), ["no other kind suits all of the channels"], {}, logs=found.logs)
     best = next(choice for choice in choices if choice.kinds == ranked[0])
     return best._replace(alternative=ranked[1]) if len(ranked) > 1 else best

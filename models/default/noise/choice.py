@@ -14,11 +14,15 @@ class Choice(NamedTuple):
     reasons: list[str]
     strengths: dict[str, float]  # of the evidence for each kind; 1 is where it becomes clear
     alternative: tuple[str, ...] | None = None  # if it was close
+    logs: bool = False  # whether the noise is that of the values' logs
+
+    @property
+    def because(self) -> str:
+        return " and ".join(self.reasons) or "nothing speaks clearly for another kind"
 
     def sentence(self) -> str:
-        because = " and ".join(self.reasons) or "nothing speaks clearly for another kind"
-        close = "" if self.alternative is None else f"; {_named(self.alternative)} was close"
-        return f"The noise was chosen as {_named(self.kinds)}, because {because}{close}."
+        close = "" if self.alternative is None else f"; {named(self.alternative)} was close"
+        return f"The noise was chosen as {named(self.kinds)}, because {self.because}{close}."
 
     def attributes(self) -> dict[str, str]:
         """For the result."""
@@ -29,5 +33,5 @@ class Choice(NamedTuple):
         return found
 
 
-def _named(kinds: tuple[str, ...]) -> str:
+def named(kinds: tuple[str, ...]) -> str:
     return f"noise={list(kinds) if len(kinds) > 1 else label(kinds)!r}"

@@ -118,14 +118,14 @@ def second_lag(y: Floats) -> float:
     return float(np.linalg.lstsq(design, y[2:])[0][0])
 
 
-def dispersion(counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+def dispersion(counts: Floats, exposure: Floats) -> Floats:
     """For triples of neighbours with any count: a square whose mean is 1 under Poisson noise with
-    a steady or evenly changing rate, and their mean count."""
+    a steady or evenly changing rate."""
     (a, b, c), (p, q, r) = ((v[:-2], v[1:-1], v[2:]) for v in (counts, exposure))
     total = a + b + c
     variance = total / (p + q + r) * (1 / p + 4 / q + 1 / r)
     some = total > 0
-    return ((a / p - 2 * b / q + c / r) ** 2)[some] / variance[some], total[some] / 3
+    return ((a / p - 2 * b / q + c / r) ** 2)[some] / variance[some]
 
 
 def smooth_giants(y: Floats) -> Any:

@@ -1,0 +1,55 @@
+"""What `fit` and `denoise` must say, though no chain and no check of the noise may show it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring import mismatch
+from bayeslet.problem import Problem
+
+
+def of_values(y: Floats) -> Iterator[str]:
+    """For a signal's observed values, in order."""
+    if mismatch.is_running_total(y):
+        yield (
+            "The values never fall for long and their errors pile up, as in a running total. So "
+            "little is smoothed, and the band is too narrow: take differences, and fit those."
+        )
+    if turn := mismatch.wrapping_turn(y):
+        whole = "360" if turn == 360 else "2 * np.pi"
+        yield (
+            "The values look like angles that wrap round, and each crossing passes for a jump: "
+            f"unwrap them first, with np.unwrap(y, period={whole})."
+        )
+
+
+def of_estimate(y: Floats, estimate: Floats) -> Iterator[str]:
+    if share := mismatch.lost_share(y, estimate):
+        yield (
+            f"The estimate is off the data's total by {share:.0%}, because it takes a one-sided "
+            "tail for noise: it is not the mean of the data."
+        )
+    elif mismatch.misses_a_stretch(y, estimate):
+        yield "For a long stretch the estimate lies far to one side of all the data."
+
+
+def cautions(problem: Problem, estimate: Floats) -> dict[str, list[str]]:
+    """By the result's attribute: those that concern the values, and those that concern the fit."""
+    found: dict[str, list[str]] = {"data_cautions": [], "fit_cautions": []}
+    if not problem.is_signal:
+        return found
+    y, order = problem.request.rates(problem.y), np.argsort(problem.times, kind="stable")
+    if problem.request.censored is not None:
+        y = np.where(problem.request.censored, np.nan, y)
+    channels = (
+        (v if problem.axis is None else np.moveaxis(v, problem.axis, 0)).reshape(-1, order.size)
+        for v in (y, estimate)
+    )
+    for values, fitted in zip(*channels, strict=True):
+        seen = order[~np.isnan(values[order])]
+        found["data_cautions"] = found["data_cautions"] or list(of_values(values[seen]))
+        found["fit_cautions"] = found["fit_cautions"] or list(
+            of_estimate(values[seen], fitted[seen])
+        )
+    return found

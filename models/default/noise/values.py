@@ -1,0 +1,111 @@
+"""What a signal's values are: shares, counts, amounts, or measurements with Gaussian noise.
+
+The rules of `signals` give a Gaussian kind. The values shortlist the other kinds that they could
+have, and then the `contest` decides.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.measuring.mismatch import lost_share
+from bayeslet.models.default.noise import contest, evidence, signals
+from bayeslet.models.default.noise.choice import CLOSE, Choice
+from bayeslet.models.default.noise.contest import Rival, Signal
+from bayeslet.models.default.survey import Survey
+from bayeslet.models.noise.request import AUTO, Request
+
+WIDE = 0.15  # the mean size of the bends over that of the values; with less, skew hardly matters
+_JUMP = 14  # a larger square, among counts, comes from a jump in their rate
+_EXCESS = 3, 0.15  # of a log dispersion that is clearly not Poisson's: so many errors, and this
+_MEDIAN_OF = 9  # values
+_WHAT = {
+    "poisson": "the values are whole numbers whose variance is about their mean",
+    "negative-binomial": "the values are whole numbers whose variance exceeds their mean",
+    "tweedie": "the values are skewed amounts with exact zeros",
+    "gamma": "the values are skewed and positive",
+}
+
+
+def _excess(counts: Floats, exposure: Any) -> float:
+    """The log of the variance over Poisson's, in units of what would be clear."""
+    squares = evidence.dispersion(counts, exposure * np.ones(counts.size))
+    squares = np.minimum(squares, _JUMP * max(np.median(squares), 1))
+    error = 2 / np.sqrt(squares.size)
+    return float(np.log(squares.mean() + 1e-9) / max(_EXCESS[0] * error, _EXCESS[1]))
+
+
+def _with_exposure(excess: float) -> Choice:
+    kinds = ("poisson", "negative-binomial")[:: 1 if excess < 1 else -1]
+    words = "the values have an exposure" if excess < 1 else _WHAT[kinds[0]]
+    other = kinds[1:] if CLOSE[0] < excess < CLOSE[1] else None
+    return Choice(kinds[:1], [words], {"negative-binomial": max(excess, 0.0)}, other)
+
+
+def _shortlist(signal: Signal, found: Survey, ruled: Rival) -> list[Rival]:
+    """With the plainest first."""
+    y, is_open = signal.y, signal.sigma is None and found.scale != "logs"
+    adjusted = y * np.exp(-found.seasonal) if found.logs else y - found.seasonal
+    skewed = (
+        y.min() >= 0 and np.abs(evidence.bends(adjusted, signal.times)).mean() > WIDE * y.mean()
+    )
+    lopsided = lost_share(y, ndimage.median_filter(y, _MEDIAN_OF, mode="mirror"))
+    linked = is_open and signal.censored is None and y.min() >= 0
+    whole = linked and not (y % 1).any()
+    excess = _excess(y, 1.0 if found.factors is None else found.factors) if whole else np.nan
+    table = [
+        (Rival(("poisson",)), abs(excess) < 1),
+        (Rival((), ruled.logs), lopsided or signal.censored is not None),
+        (ruled, True),
+        (Rival(("negative-binomial",)), skewed and excess >= 1),
+        (Rival(("tweedie",)), skewed and linked and y.min() == 0 and not excess < 1),
+        (Rival(("gamma",)), skewed and linked and y.min() > 0 and not excess < 1),
+        (Rival((), logs=True), skewed and found.scale == AUTO and y.min() > 0 and not excess < 1),
+    ]
+    return list(dict.fromkeys(rival for rival, applies in table if applies))
+
+
+def _of_verdict(verdict: contest.Verdict, by_rules: Choice) -> Choice:
+    winner, lead, other = verdict
+    close = other.kinds if abs(lead) < contest.CLEAR and other.kinds != winner.kinds else None
+    if winner == Rival(by_rules.kinds, by_rules.logs):
+        return by_rules._replace(alternative=by_rules.alternative or close)
+    reasons = [_WHAT[kind] for kind in winner.kinds] + ["the logs scatter evenly"] * winner.logs
+    if np.isinf(lead):
+        reasons.append("any other kind would lose much of their total")
+    else:
+        reasons.append(
+            f"it predicts hidden values {'best' if lead > 0 else 'about as well as any'}"
+        )
+    return Choice(winner.kinds, reasons, by_rules.strengths, close, winner.logs)
+
+
+def choose(
+    y: Floats, times: Floats, known: Request, found: Survey, takes: Callable[[str], bool]
+) -> Choice:
+    """All arrays are those of a signal's observed values, in order of their `times`."""
+    measured = np.ones(y.size, bool) if known.censored is None else known.censored == 0
+    if measured.sum() < signals.FEWEST or not np.ptp(y[measured]):
+        plain = () if known.exposure is None else ("poisson",)
+        return Choice(plain, ["the data are too few or too alike to tell"], {}, logs=found.logs)
+    if known.exposure is not None:
+        seasonal = 1.0 if found.factors is None else found.factors
+        return _with_exposure(_excess(y, seasonal * known.exposure))
+    is_open = known.sigma is None and known.censored is None
+    if is_open and takes("binomial") and np.isin(y, (0, 1)).all():
+        return Choice(("binomial",), ["every value is 0 or 1"], {})
+
+    scaled, level_known = np.log(y) if found.logs else y, known.sigma is not None
+    by_rules = signals.choose(
+        scaled[measured], times[measured], level_known, found.seasonal[measured]
+    )
+    by_rules = by_rules._replace(logs=found.logs)
+    signal, ruled = (
+        Signal(y, times, found.season, known.sigma, known.censored),
+        Rival(by_rules.kinds, found.logs),
+    )
+    rivals = [r for r in _shortlist(signal, found, ruled) if r == ruled or all(map(takes, r.kinds))]
+    return by_rules if len(rivals) == 1 else _of_verdict(contest.decide(rivals, signal), by_rules)
