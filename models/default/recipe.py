@@ -97,6 +97,17 @@ class Candidate(NamedTuple):
     budget: Budget
 
 
+SAMPLER_SWEEPS = 3
+TEMPERING = 0.4  # of the samplers' summed scores, which are too noisy to be taken at their word
+
+
+class Sampler(NamedTuple):
+    """A candidate under noise that cannot be held. ``experiments.families`` set these numbers."""
+
+    model: Model
+    prior: float  # its weight, up to a factor, if all score alike
+
+
 def noise_for(model: Any, noise: Any, sigma: Any) -> Any:
     """The noise is chosen if no model is named and nothing is said of it."""
     return AUTO if model is None and noise is None and sigma is None else noise
@@ -173,7 +184,7 @@ def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
     most: float = EFFORTS[-1]
     if data.standardised.size > (CHEAP_IF_LIGHT if weight < LIGHT else CHEAP):
         most /= 2
-    if data.counted or data.only_sampled:
+    if data.counted:
         most /= 2
     return tuple(effort for effort in EFFORTS if effort <= most)
 
@@ -307,44 +318,51 @@ def _with_structural(
     return with_joint_noise(mixture, noise, data)
 
 
-def _samplers(data: Observations) -> dict[str, Model]:
-    """Each samples the noise, and any season, for itself. A long signal can afford only one."""
+def _samplers(data: Observations) -> dict[str, Sampler]:
+    """Each samples the noise, and any season, for itself."""
+    trend, smooth = (Trend(order, sweeps=SAMPLER_SWEEPS) for order in (None, 3))
+    wanders = data.standardised.size >= SHORTEST_SAMPLED and not data.periodic
     table = [
-        ("trend", Trend(sweeps=COUNT_SWEEPS), True),
-        ("trend 3", Trend(3, sweeps=COUNT_SWEEPS), _has_chains(data)),
+        # label, model, when it applies, prior weight
+        ("trend", trend, True, 1.0),
+        ("trend 3", smooth, _has_chains(data), 0.5),  # where values say little, it is too sure
+        (structure.LABEL, structure.WITHOUT_CYCLE, wanders, 1.5),  # and this one is not
     ]
-    return {label: model for label, model, applies in table if applies}
+    return {label: Sampler(model, prior) for label, model, applies, prior in table if applies}
+
+
+def _tried(sampler: Sampler, data: Observations, run: Run) -> tuple[Model, Posterior]:
+    """The model to go on with, and its brief fit."""
+    if sampler.model is not structure.WITHOUT_CYCLE:
+        return sampler.model, sampler.model.infer(
+            data, run.brief(1, BRIEF_TUNE, BRIEF_DRAWS)
+        ).frozen()
+    guided = structure.guided(data, run, cycle=False)
+    brief = structure.briefly(guided, run)
+    return structure.prepared(guided, brief), brief
 
 
 def _of_samplers(data: Observations, run: Run) -> Posterior:
     """For noise that is `only_sampled`."""
-    models = _samplers(data)
-    brief = run.share(0.9 / 3 if run.estimate_only else 0.05).brief(1, BRIEF_TUNE, BRIEF_DRAWS)
-    tried = {label: model.infer(data, brief).frozen() for label, model in models.items()}
-    if structure.competes(data):
-        sampler = structure.guided(data, run)
-        tried[structure.LABEL] = found = structure.briefly(sampler, run.share(0))
-        models[structure.LABEL] = structure.prepared(sampler, found)
-    scores = [left_out.log_scores(posterior, data) for posterior in tried.values()]
-    weights = dict(zip(tried, left_out.likely_weights(scores, CHAIN.least_weight), strict=True))
-    weights = {label: float(weight) for label, weight in weights.items() if weight}
+    chosen = _samplers(data)
+    trial = run.share((1 if run.estimate_only else 0.15) / len(chosen))
+    models, briefs = zip(*(_tried(each, data, trial) for each in chosen.values()), strict=True)
+    scores = np.array([left_out.log_scores(brief, data).sum() for brief in briefs])
+    weights = np.exp(TEMPERING * (scores - scores.max())) * [each.prior for each in chosen.values()]
+    weights[weights < CHAIN.least_weight * weights.sum()] = 0
 
-    if run.estimate_only:
-        fitted = _Fitted({k: _as_member(tried[k], w, models[k]) for k, w in weights.items()})
-    else:
-        rest = run.share(0.85)
-        parts = {
-            k: _in_full(Candidate(models[k], CHAIN), w, data, rest) for k, w in weights.items()
-        }
-        fitted = _sampled(parts, run)
-    mixture = mix(fitted.members, list(models), data, run, fitted.diagnostics)
-    return with_joint_noise(replace(mixture, noise=tried["trend"].noise), None, data)
-
-
-def _as_member(brief: Posterior, weight: float, model: Model) -> Member:
-    """Of a brief fit, only the mean is wanted."""
-    mean = replace(brief, estimate={"mean": brief.estimate["mean"]})
-    return Member(mean, weight, model.sees_past_ends, model.forecasts)
+    members, parts = {}, {}
+    for label, model, brief, weight in zip(
+        chosen, models, briefs, weights / weights.sum(), strict=True
+    ):
+        if weight and run.estimate_only:
+            mean = replace(brief, estimate={"mean": brief.estimate["mean"]})
+            members[label] = Member(mean, weight, model.sees_past_ends, model.forecasts)
+        elif weight:
+            parts[label] = _in_full(Candidate(model, CHAIN), weight, data, run.share(0.85))
+    members, diagnostics = _sampled(parts, run) if parts else _Fitted(members)
+    mixture = mix(members, list(chosen), data, run, diagnostics)
+    return with_joint_noise(replace(mixture, noise=briefs[0].noise), None, data)
 
 
 def infer(data: Observations, run: Run) -> Posterior:

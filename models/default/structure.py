@@ -21,6 +21,8 @@ from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
 
 LABEL = Structural.name
+WITHOUT_CYCLE = Structural(cycle=False)  # a quick one would stand in for a dispersion
+
 FEWEST = 24  # observed values; fewer leave too few to hide
 ROUGH = 1.4  # the ratio of those bends; a random walk has 1.7
 _DOUBT = 3.2  # two standard errors of the ratio's log, times the root of the length
@@ -48,12 +50,12 @@ def competes(data: Observations) -> bool:
     return values.size >= FEWEST and (bool(data.season) or _may_be_rough(values))
 
 
-def guided(data: Observations, run: Run) -> StructuralSampler:
+def guided(data: Observations, run: Run, cycle: bool = True) -> StructuralSampler:
     """A sampler that has learnt roughly what the hyperparameters are, once for all brief runs."""
     states = 5 + data.season.columns.owner.size
     held = data.standardised.size > min(MOST_WORK / states**2, LONG)
     # Where the noise nearly vanishes with f, moves of the whole series would seldom be accepted.
-    sampler = replace(StructuralSampler.of(data), held=held, by_anchor=True)
+    sampler = replace(StructuralSampler.of(data, cycle=cycle), held=held, by_anchor=True)
     return sampler.guided(run.generators(1))
 
 

@@ -12,7 +12,9 @@ import bayeslet as bl
 from bayeslet import cli
 from bayeslet.kernels.shrinkage.wiener import Wiener, _shrunk, likeliest_correlation
 from bayeslet.kernels.transforms.wavelets import get_wavelet
+from bayeslet.models.default.noise.channels import choose_noise
 from bayeslet.models.default.noise.signals import choose
+from bayeslet.models.noise.request import Request
 
 N = 512
 T = np.arange(N) / N
@@ -35,6 +37,9 @@ SERIES = {
     "autocorrelated": lambda r: WAVE + 0.3 * correlated(r, N, 0.6),
     "poisson": lambda r: r.poisson(5 + 4 * WAVE),
     "negative-binomial": lambda r: r.poisson((3 + 2 * WAVE) * r.gamma(1.5, 1 / 1.5, N)),
+    "binomial": lambda r: r.random(N) < 0.35 + 0.3 * WAVE,
+    "gamma": lambda r: (2 + WAVE) * r.gamma(2, 0.5, N),
+    "tweedie": lambda r: r.gamma(r.poisson(0.6 + 0.3 * WAVE), 2),
     "outliers, autocorrelated": lambda r: (
         WAVE + 0.2 * correlated(r, N, 0.6) + 4.0 * (np.arange(N) % 50 == 9)
     ),
@@ -51,7 +56,8 @@ WHITE = {
 
 
 def choices(make, rng):
-    return [", ".join(choose(1.0 * make(rng), T).kinds) for _ in range(5)]
+    found = (choose_noise(1.0 * make(rng), None, None, Request(), 4e9) for _ in range(5))
+    return [", ".join(choice.kinds) for choice in found]
 
 
 @pytest.mark.parametrize("kind", SERIES)

@@ -10,10 +10,19 @@ import series
 from scipy import stats
 
 import bayeslet as bl
-from bayeslet.kernels.likelihood import outliers, scalars, update, varying
+from bayeslet.kernels.likelihood import (
+    censored,
+    dispersion,
+    outliers,
+    scalars,
+    tweedie,
+    update,
+    varying,
+)
 from bayeslet.kernels.likelihood.update import Noise
 
 SIGNAL = np.linspace(-1.5, 2, 15) ** 3 / 2
+CORRELATED = "error bars, outliers, autocorrelated"
 SAMPLED = [name for name in series.NOISES if name not in ("error bars", "poisson")]
 
 
@@ -23,14 +32,16 @@ def simulated(name):
     return data.structured, series.simulations(series.noise_model(data, pt.constant(SIGNAL)), 4000)
 
 
-def p_value(name, kernel):
+def p_value(name, kernel, censor=False):
     (structured, points), rng, rows = simulated(name), np.random.default_rng(3), []
     noise = Noise(structured.series, structured.start(rng), None, SIGNAL[structured.series.cell])
     for index, point in enumerate(points):
         noise = series.with_data(noise, structured, point["y"])
         structured.load(point, noise.state)
+        noise = series.censored(noise) if censor else noise
         for _ in range(index % 2 * 30):
             kernel(noise.series, noise.state, noise.signal, rng)
+        noise = series.uncensored(noise)
         rows.append(series.statistics(structured.variables(noise.state), structured, noise))
     return series.p_value(rows)
 
@@ -41,8 +52,19 @@ def test_the_joint_distribution_is_kept(name):
     assert p_value(name, update.update_noise) > joint.LEVEL
 
 
+@pytest.mark.parametrize("name", ["varying", "proportional, outliers", CORRELATED])
+@pytest.mark.slow
+def test_censored_values_keep_it_too(name):
+    assert p_value(name, update.update_noise, censor=True) > joint.LEVEL
+
+
 def broken(function, edit=None, **replacements):
     return {function.__name__: joint.recompiled(function, edit, **replacements)}
+
+
+def with_likelihood(edit=None, **replacements):
+    likelihood = broken(dispersion._log_likelihood, edit, **replacements)
+    return broken(dispersion.update_dispersion, **likelihood)
 
 
 BUGS = {
@@ -59,10 +81,18 @@ BUGS = {
         scalars.update_correlation,
         **broken(scalars._log_correlated, ("carry[i + 1] * error[i]", "-carry[i + 1] * error[i]")),
     ),
-    "negative-binomial": lambda: broken(
-        scalars.update_dispersion,
-        **broken(scalars._log_dispersed, ("counts[i] > 1", "counts[i] > 3")),
+    "negative-binomial": lambda: with_likelihood(
+        **broken(dispersion._log_counts, ("counts[i] > 1", "counts[i] > 3"))
     ),
+    "gamma": lambda: with_likelihood(
+        **broken(dispersion._log_gammas, ("shape * total", "1.3 * shape * total"))
+    ),
+    "tweedie": lambda: with_likelihood(
+        **broken(
+            tweedie.fill_log_densities, ("- math.log(above * dispersion)", "- math.log(above)")
+        )
+    ),
+    "binomial": lambda: with_likelihood(("total -= log_rising", "total -= 1.1 * log_rising")),
 }
 
 
@@ -70,6 +100,12 @@ BUGS = {
 @pytest.mark.slow
 def test_a_planted_bug_is_caught(name):
     assert p_value(name, joint.recompiled(update.update_noise, **BUGS[name]())) < joint.LEVEL
+
+
+@pytest.mark.slow
+def test_a_censored_value_that_forgets_its_neighbour_is_caught():
+    bug = broken(censored.update_censored, ("if i < last:", "if False:"))
+    assert p_value(CORRELATED, joint.recompiled(update.update_noise, **bug), True) < joint.LEVEL
 
 
 def test_the_declared_correlated_likelihood_is_the_multivariate_normal():

@@ -43,7 +43,9 @@ def simulated(model, name):
     [
         (bl.Trend(), "proportional, autocorrelated"),
         (bl.Trend(3), "poisson"),
+        (bl.Trend(3), "binomial"),
         (CARAVAN, "white"),
+        (CARAVAN, "gamma"),
         (bl.ComplexMixture(levels=3), "error bars, outliers, autocorrelated"),
         (SPIKES, "negative-binomial"),
     ],

@@ -177,7 +177,14 @@ def simulated(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["white", "poisson", "proportional, outliers", "error bars, outliers, autocorrelated"]
+    "name",
+    [
+        "white",
+        "poisson",
+        "binomial",
+        "proportional, outliers",
+        "error bars, outliers, autocorrelated",
+    ],
 )
 @pytest.mark.slow
 def test_the_joint_distribution_is_kept(name):

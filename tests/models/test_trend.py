@@ -43,11 +43,27 @@ def simulated(order, name):
         (2, "varying, autocorrelated"),
         (3, "error bars, outliers, autocorrelated"),
         (3, "poisson"),
+        (None, "binomial"),
+        (None, "tweedie"),
+        (3, "gamma"),
     ],
 )
 @pytest.mark.slow
 def test_the_joint_distribution_is_kept(order, name):
     assert series.sampler_p_value(*simulated(order, name)) > joint.LEVEL
+
+
+@pytest.mark.parametrize(
+    ("order", "name"),
+    [
+        (None, "error bars"),
+        (None, "proportional, outliers"),
+        (3, "error bars, outliers, autocorrelated"),
+    ],
+)
+@pytest.mark.slow
+def test_it_is_kept_with_censored_values(order, name):
+    assert series.sampler_p_value(*simulated(order, name), censor=True) > joint.LEVEL
 
 
 @pytest.mark.parametrize(
@@ -69,6 +85,11 @@ def test_a_planted_bug_is_caught(monkeypatch, name, bug):
     broken = joint.recompiled(sweep.update_signal, **bug())
     monkeypatch.setattr(sweep, "advance", joint.recompiled(sweep.advance, update_signal=broken))
     assert series.sampler_p_value(*simulated(None, name)) < joint.LEVEL
+    if name == "poisson":  # the same correction serves these
+        for other in ("binomial", "tweedie", "error bars"):
+            found = series.sampler_p_value(*simulated(None, other), censor=other == "error bars")
+            assert found < joint.LEVEL, other
+        assert series.sampler_p_value(*simulated(3, "gamma")) < joint.LEVEL
 
 
 def prior_kept_by(edit_all, rng, size=24, count=1500):

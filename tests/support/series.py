@@ -28,6 +28,9 @@ NOISES = {
     "autocorrelated": {"noise": "autocorrelated"},
     "poisson": {"noise": "poisson", "exposure": SD},
     "negative-binomial": {"noise": "negative-binomial"},
+    "binomial": {"trials": np.array([7, 9, 2, 30, 1, 8, 3, 1, 12, 7, 5, 5, 20, 1, 4, 9])},
+    "gamma": {"noise": "gamma"},
+    "tweedie": {"noise": "tweedie"},
     "error bars, outliers, autocorrelated": {"sigma": SD, "noise": "outliers,autocorrelated"},
     "varying, autocorrelated": {"noise": "varying,autocorrelated"},
     "proportional, outliers": {"noise": "proportional,outliers"},
@@ -37,9 +40,9 @@ NOISES = {
 
 def observations(model, name, season=None):
     """Uneven positions with a repeat and a gap."""
-    said = {"noise": None, "sigma": None, "exposure": None} | NOISES[name]
-    placement = place(X, Y, model.gridless)
-    data = model.prepare(Y, checked_request(Y, **said), "reflect", placement.sites)
+    y = Y + 0.5 * (name == "gamma")
+    placement = place(X, y, model.gridless)
+    data = model.prepare(y, checked_request(y, **NOISES[name]), "reflect", placement.sites)
     return with_season(replace(data, times=placement.at_cells(X)), season) if season else data
 
 
@@ -54,9 +57,34 @@ def simulations(model, count):
     return points
 
 
+def in_units(structured):
+    """The origin and the unit of a series' values."""
+    if not structured.samples.linked:
+        return structured.centre, structured.sigma
+    return 0, structured.value_unit if structured.kinds[0] in ("gamma", "tweedie") else 1
+
+
+def censored(noise):
+    """With bounds on both sides. The state holds the values that lie beyond them."""
+    y = noise.series.value
+    beyond = y - y.clip(-0.2, 0.9)
+    series = noise.series._replace(value=y - beyond, censored=np.sign(beyond))
+    return noise._replace(
+        series=series, state=noise.state._replace(beyond=abs(beyond[beyond != 0]))
+    )
+
+
+def uncensored(noise):
+    y, side = noise.series.value.copy(), noise.series.censored
+    y[np.flatnonzero(side)] += side[side != 0] * noise.state.beyond
+    series = noise.series._replace(value=y, censored=np.empty(0))
+    return noise._replace(series=series, state=noise.state._replace(beyond=np.empty(0)))
+
+
 def with_data(noise, structured, y):
     """An anchor that is poor, which must cost only speed."""
-    value = y if structured.samples.counted else (y - structured.centre) / structured.sigma
+    origin, unit = in_units(structured)
+    value = (y - origin) / unit
     anchor = Anchor(np.full(y.size, 0.5), np.full(y.size, 1.0), True)
     return noise._replace(series=noise.series._replace(value=value.astype(float)), anchor=anchor)
 
@@ -64,9 +92,9 @@ def with_data(noise, structured, y):
 def pivots(structured, noise):
     """Residuals are standard normal whatever the parameters, so they show small errors."""
     known, y = copy(structured), np.full(structured.samples.y.size, np.nan)
-    counted, observed = structured.samples.counted, structured.observed
+    (origin, unit), observed = in_units(structured), structured.observed
     value = noise.series.value - noise.state.outlying * noise.state.offset
-    y[observed] = value if counted else structured.centre + structured.sigma * value
+    y[observed] = origin + unit * value
     known.samples = structured.samples._replace(y=y)
     f = structured.mean_of(
         structured.centre + structured.sigma * structured.on_samples(noise.signal)
@@ -105,7 +133,7 @@ def p_value(rows):
     return joint.smallest_p_value(*sides)
 
 
-def sampler_p_value(sampler, points, sweeps=6, complete=None):
+def sampler_p_value(sampler, points, sweeps=6, complete=None, censor=False):
     rng, structured, rows = np.random.default_rng(2), sampler.data.structured, []
     walker = sampler.start(rng)
     for point in points:
@@ -116,7 +144,9 @@ def sampler_p_value(sampler, points, sweeps=6, complete=None):
         if complete:
             complete(walker, point, rng)
         if len(rows) % 2:
+            walker.noise = censored(walker.noise) if censor else walker.noise
             sampler.update(walker, sweeps, rng)
+            walker.noise = uncensored(walker.noise)
         now = {k: v for k, v in sampler.point_of(walker, rng).items() if k in point}
         rows.append(statistics(now, structured, walker.noise))
     assert len(rows) > len(points) / 2
