@@ -72,12 +72,21 @@ def _log_likelihood(series: Series, space: Floats, dispersion: float, power: flo
 
 
 @routine
+def _mean_where_positive(values: Floats, amounts: Floats) -> float:
+    total, count = 0.0, 1e-9
+    for i in range(amounts.size):
+        total += values[i] * (amounts[i] > 0)
+        count += amounts[i] > 0
+    return total / count
+
+
+@routine
 def update_dispersion(
     series: Series, state: State, signal: Floats, space: Floats, rng: Generator
 ) -> None:
-    """Steps in the log dispersion, and for Tweedie's family also in the power.
+    """Steps in the log dispersion, a wide one and a narrow one. `space` is three rows of scratch.
 
-    `space` is scratch: three rows as long as the signal.
+    Those in Tweedie's power hold the chance of a 0 at a typical mean, which the data pin down.
     """
     found, family, count = state.parameters, series.family, signal.size
     linked, others = space[0], 0.0 if family == BINOMIAL else 1.0
@@ -88,16 +97,18 @@ def update_dispersion(
     if not others:  # single trials cannot be overdispersed
         return
     centre, fine = DISPERSION_PRIOR[0] - math.log(others), 3.0 / math.sqrt(count + 9)
-    current = -math.inf
-    for move in range(3 if family == TWEEDIE else 2):  # the first only finds where the chain is
+    typical, current = _mean_where_positive(linked, series.value), -math.inf
+    for move in range(5 if family == TWEEDIE else 3):  # the first only finds where the chain is
         dispersion, power = found[DISPERSION], found[POWER]
-        if move == 1:
-            dispersion *= math.exp(any_step(rng, fine, 3.0))
-        elif move == 2:
-            power += any_step(rng, 0.1 * fine, fine)
-        if move and (dispersion < LEAST or (move == 2 and not POWERS[0] < power < POWERS[1])):
-            continue
+        if 0 < move < 3:
+            dispersion *= math.exp(any_step(rng, 0.5 * fine, 3.0 if move == 1 else 2.0 * fine))
+        elif move:
+            step = any_step(rng, 0.1 * fine, fine)
+            if not POWERS[0] < power + step < POWERS[1]:
+                continue
+            dispersion *= (2.0 - power) / (2.0 - power - step) * math.exp(-step * typical)
+            power += step
         proposed = _log_likelihood(series, space, dispersion, power)
         proposed -= 0.5 * ((math.log(dispersion) - centre) / DISPERSION_PRIOR[1]) ** 2
-        if not move or accepts(rng, proposed - current):
+        if not move or (dispersion > LEAST and accepts(rng, proposed - current)):
             found[DISPERSION], found[POWER], current = dispersion, power, proposed

@@ -47,6 +47,7 @@ class Anchor(NamedTuple):
     mean: Floats
     sd: Floats
     settled: bool  # until then moves are not corrected, and steps towards the data are limited
+    corrected: bool = True  # whether they are afterwards; if not, the approximation is the model
 
 
 class Likelihood(NamedTuple):
@@ -104,6 +105,7 @@ def _approximate(out: Likelihood, anchor: Anchor, rng: np.random.Generator) -> N
     unit = series.unit if has_link else 1.0
     least = 1e-12 if anchor.settled or has_link else _LEAST_OF_A_BOUND
     outwards = max(6.0 * rng.random() - 3.0, 0.0) if anchor.settled else 0.0
+    outwards *= anchor.corrected
     for i in range(out.value.size):
         if not (has_link or series.censored[i]):
             continue

@@ -65,6 +65,7 @@ class SeriesSampler(MarkovSampler[Walker]):
     data: Observations
     sweeps: int
     efforts: tuple[int, ...] = field()
+    hurried: bool = field(default=False, kw_only=True)  # for a few draws, a rough anchor will do
 
     @abstractmethod
     def initial(self, rng: np.random.Generator) -> Any:
@@ -110,22 +111,25 @@ class SeriesSampler(MarkovSampler[Walker]):
             smooth += data.season.design(data.cell_times[cell]) @ np.asarray(data.rough_weights)
         return smooth
 
-    def start(self, rng: np.random.Generator) -> Walker:
-        """The noise starts from the residuals of a `first_guess`."""
+    def at_rest(self, anchor: Anchor, rng: np.random.Generator) -> Walker:
+        """A chain that has yet to move. Its noise starts from the residuals about the anchor."""
         series, state = self.data.structured.series, self.data.structured.start(rng)
-        smooth = self.first_guess(rng)
         update = update_noise if structure(series) else update_white
         for _ in range(_NOISE_SWEEPS):
-            update(series, state, smooth, rng)
-        noise = Noise(series, state, Anchor(smooth, np.zeros(smooth.size), False), smooth.copy())
-        walker = Walker(self.initial(rng), noise)
+            update(series, state, anchor.mean, rng)
+        walker = Walker(self.initial(rng), Noise(series, state, anchor, anchor.mean.copy()))
         self.refresh(walker)
+        return walker
+
+    def start(self, rng: np.random.Generator) -> Walker:
+        smooth = self.first_guess(rng)
+        walker = self.at_rest(Anchor(smooth, np.zeros(smooth.size), False), rng)
         self.settle(walker, rng)
-        if needs_anchor(series):
-            for draws in self.rough_draws:
+        if needs_anchor((noise := walker.noise).series):
+            for draws in self.rough_draws[:: 1 + self.hurried]:
                 self._anchor(walker, draws, rng)
             walker.noise = noise._replace(anchor=walker.noise.anchor._replace(settled=True))
-            for draws in self.fine_draws:
+            for draws in self.fine_draws[: 0 if self.hurried else None]:
                 self._anchor(walker, draws, rng)
         return walker
 

@@ -56,6 +56,7 @@ from bayeslet.models.scoring import left_out
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.stein import try_out
 from bayeslet.models.scoring.weights import stacking_weights
+from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import StructuralSampler
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
@@ -97,7 +98,6 @@ class Candidate(NamedTuple):
     budget: Budget
 
 
-SAMPLER_SWEEPS = 3
 TEMPERING = 0.4  # of the samplers' summed scores, which are too noisy to be taken at their word
 
 
@@ -184,7 +184,7 @@ def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
     most: float = EFFORTS[-1]
     if data.standardised.size > (CHEAP_IF_LIGHT if weight < LIGHT else CHEAP):
         most /= 2
-    if data.counted:
+    if data.counted or data.only_sampled:
         most /= 2
     return tuple(effort for effort in EFFORTS if effort <= most)
 
@@ -311,7 +311,7 @@ def _with_structural(
         season = None if label == structure.LABEL else brief.season
         whole = with_season_added(member.posterior, season, run.probability)
         members[label] = member._replace(posterior=whole)
-    diagnostics = diagnostics._replace(notes=diagnostics.notes + (structure.HELD,) * sampler.held)
+    diagnostics = diagnostics._replace(notes=diagnostics.notes + structure.notes_on(sampler))
     mixture = mix(members, labels, data, run, diagnostics)
     if noise is not None and _is_long(data) and not run.estimate_only:
         mixture = _with_warps_findings(mixture, noise.data, run)
@@ -320,24 +320,24 @@ def _with_structural(
 
 def _samplers(data: Observations) -> dict[str, Sampler]:
     """Each samples the noise, and any season, for itself."""
-    trend, smooth = (Trend(order, sweeps=SAMPLER_SWEEPS) for order in (None, 3))
+    trend, smooth = (Trend(order, sweeps=COUNT_SWEEPS) for order in (None, 3))
     wanders = data.standardised.size >= SHORTEST_SAMPLED and not data.periodic
     table = [
         # label, model, when it applies, prior weight
         ("trend", trend, True, 1.0),
         ("trend 3", smooth, _has_chains(data), 0.5),  # where values say little, it is too sure
-        (structure.LABEL, structure.WITHOUT_CYCLE, wanders, 1.5),  # and this one is not
+        (structure.LABEL, Structural(), wanders, 1.5),  # and this one is not
     ]
     return {label: Sampler(model, prior) for label, model, applies, prior in table if applies}
 
 
 def _tried(sampler: Sampler, data: Observations, run: Run) -> tuple[Model, Posterior]:
     """The model to go on with, and its brief fit."""
-    if sampler.model is not structure.WITHOUT_CYCLE:
+    if not sampler.model.forecasts:
         return sampler.model, sampler.model.infer(
             data, run.brief(1, BRIEF_TUNE, BRIEF_DRAWS)
         ).frozen()
-    guided = structure.guided(data, run, cycle=False)
+    guided = structure.guided(data, run)
     brief = structure.briefly(guided, run)
     return structure.prepared(guided, brief), brief
 
@@ -361,6 +361,9 @@ def _of_samplers(data: Observations, run: Run) -> Posterior:
         elif weight:
             parts[label] = _in_full(Candidate(model, CHAIN), weight, data, run.share(0.85))
     members, diagnostics = _sampled(parts, run) if parts else _Fitted(members)
+    if structure.LABEL in members:
+        notes = diagnostics.notes + structure.notes_on(models[-1].learnt)
+        diagnostics = diagnostics._replace(notes=notes)
     mixture = mix(members, list(chosen), data, run, diagnostics)
     return with_joint_noise(replace(mixture, noise=briefs[0].noise), None, data)
 

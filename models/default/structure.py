@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.likelihood.series import needs_anchor
 from bayeslet.kernels.measuring.noise import mad
 from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.observations import Observations
@@ -21,8 +22,6 @@ from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
 
 LABEL = Structural.name
-WITHOUT_CYCLE = Structural(cycle=False)  # a quick one would stand in for a dispersion
-
 FEWEST = 24  # observed values; fewer leave too few to hide
 ROUGH = 1.4  # the ratio of those bends; a random walk has 1.7
 _DOUBT = 3.2  # two standard errors of the ratio's log, times the root of the length
@@ -32,13 +31,24 @@ MOST_WORK = 2e5
 period. Beyond it the hyperparameters are estimated, and not sampled."""
 
 _TUNE, _FOR_A_MEAN, _FOR_A_LONG_SEASON = 10, 200, 40  # draws; so many values pin a season down
-HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
+_HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
+_APPROXIMATED = "The structural model's likelihood was approximated by a Gaussian."
+
+
+def _bends(values: Floats) -> tuple[Floats, Floats]:
+    """Over one step and over three. Under white noise they are as large, except at features."""
+    return np.diff(values, 2), values[6:] - 2 * values[3:-3] + values[:-6]
 
 
 def _may_be_rough(values: Floats) -> bool:
-    """Under white noise, bends over one step and over three are as large, except at features."""
-    near, far = np.diff(values, 2), values[6:] - 2 * values[3:-3] + values[:-6]
+    near, far = _bends(values)
     return mad(far) > mad(near) * ROUGH * np.exp(-_DOUBT / np.sqrt(values.size))
+
+
+def is_rough(values: Floats) -> bool:
+    """Plainly so. Means serve here, since the values may be mostly zeros."""
+    near, far = _bends(values)
+    return values.size >= FEWEST and bool(np.abs(far).mean() > ROUGH * np.abs(near).mean())
 
 
 def competes(data: Observations) -> bool:
@@ -50,13 +60,21 @@ def competes(data: Observations) -> bool:
     return values.size >= FEWEST and (bool(data.season) or _may_be_rough(values))
 
 
-def guided(data: Observations, run: Run, cycle: bool = True) -> StructuralSampler:
+def guided(data: Observations, run: Run) -> StructuralSampler:
     """A sampler that has learnt roughly what the hyperparameters are, once for all brief runs."""
     states = 5 + data.season.columns.owner.size
     held = data.standardised.size > min(MOST_WORK / states**2, LONG)
+    # In a smooth signal, a quick cycle would stand in for the dispersion.
+    cycle = not data.only_sampled or is_rough(data.standardised[data.seen])
     # Where the noise nearly vanishes with f, moves of the whole series would seldom be accepted.
     sampler = replace(StructuralSampler.of(data, cycle=cycle), held=held, by_anchor=True)
+    if data.only_sampled and needs_anchor(data.structured.series):
+        return replace(sampler, by_anchor=False).approximated(*run.generators(1))
     return sampler.guided(run.generators(1))
+
+
+def notes_on(sampler: StructuralSampler) -> tuple[str, ...]:
+    return (_HELD,) * sampler.held + (_APPROXIMATED,) * (sampler.anchor is not None)
 
 
 def weight_of(sampler: StructuralSampler, run: Run) -> float:

@@ -23,6 +23,7 @@ from bayeslet.kernels.likelihood.series import (
 )
 from bayeslet.kernels.likelihood.update import update_noise
 from bayeslet.kernels.likelihood.working import (
+    Anchor,
     Likelihood,
     add_auxiliary_data,
     whole_remainder,
@@ -43,6 +44,7 @@ _EFFORTS = 2, 4
 _ANYWHERE, _NEARBY = 15, 7  # proposals; with the current point they fill the filter's lanes
 _SETTLING = 30  # sweeps after which a noise with parameters is near enough to learn under
 _MOST_DAMPING = 200.0
+_TO_FIXED_POINT = 10, 10, 20, 40, 80  # draws between moves of an anchor that is to be held
 _MOST_IF_HELD = 1024  # nodes from which hyperparameters that are then held are learnt
 
 
@@ -73,6 +75,7 @@ class StructuralSampler(SeriesSampler):
     guide: Guide | None = None  # without one, each chain learns its own
     held: bool = False  # whether the hyperparameters stay at the guide's centre
     by_anchor: bool = False  # whether proportional noise grows with the anchor, in place of f
+    anchor: Anchor | None = None  # with one, the working likelihood about it is taken as the truth
 
     @classmethod
     def of(cls, data: Observations, sweeps: int | None = None, cycle: bool = True) -> Self:
@@ -137,6 +140,26 @@ class StructuralSampler(SeriesSampler):
             populations.append(self._population(walker, rng))
         return replace(self, guide=Guide.of(populations, streams[0]))
 
+    def approximated(self, rng: np.random.Generator) -> Self:
+        """With the likelihood held at a Gaussian, about the mean and sd that this itself gives.
+
+        It is for a rough signal under a link, where moves of the whole would seldom be accepted.
+        """
+        walker = self.start(rng)
+        anchor = walker.noise.anchor._replace(corrected=False)
+        walker.noise = walker.noise._replace(anchor=anchor)
+        for draws in _TO_FIXED_POINT:
+            self._anchor(walker, draws, rng)
+        guide = Guide.of([self._population(walker, rng)], rng)
+        return replace(self, guide=guide, anchor=anchor)
+
+    def start(self, rng: np.random.Generator) -> Walker:
+        if self.anchor is None:
+            return super().start(rng)
+        walker = self.at_rest(self.anchor, rng)
+        self.settle(walker, rng)
+        return walker
+
     def _set(self, walker: Walker, point: Floats) -> None:
         walker.own.point = point.copy()
         if self.prior.noise:
@@ -192,7 +215,7 @@ class StructuralSampler(SeriesSampler):
         if by_anchor:
             series = series._replace(origin=series.origin + series.unit * anchor.mean, unit=0.0)
         working = damped = working_likelihood(series, state, anchor, rng)
-        corrects = needs_anchor(series) and anchor.settled
+        corrects = needs_anchor(series) and anchor.settled and anchor.corrected
         if corrects and not by_anchor and rng.random() < 0.6:
             damped = working._replace(value=working.value.copy(), variance=working.variance.copy())
             strength = 0.5 * (2 * _MOST_DAMPING) ** rng.random()

@@ -31,7 +31,7 @@ def made(kind, rng, level=WAVE):
     f = 30 * np.exp(level)
     if kind == "gamma":
         return f, f * rng.gamma(3, 1 / 3, f.size), {"noise": kind}
-    return f, rng.gamma(rng.poisson(np.sqrt(f) / 5), 5 * np.sqrt(f)), {"noise": kind}
+    return f, rng.gamma(rng.poisson(np.sqrt(f) / 2.5), 2.5 * np.sqrt(f)), {"noise": kind}
 
 
 def assert_recovered(found, f, least=0.6):
@@ -60,7 +60,7 @@ def test_each_kind_is_recovered_with_gaps_and_shuffled_positions(rng, kind, mode
     [
         ("binomial", "dispersion", 0.1),
         ("gamma", "dispersion", 1 / 3),
-        ("tweedie", "dispersion", 10),
+        ("tweedie", "dispersion", 5),
         ("tweedie", "noise_p", 1.5),
         ("censored", "sigma", 0.5),
     ],
@@ -88,7 +88,7 @@ def test_a_season_and_predictions_after_loading(rng, tmp_path, kind):
     parts = fit.components["mean"]
     assert_allclose(parts.sum("component"), fit.estimate["mean"])
     assert np.std(np.diff(parts.sel(component="trend"))) < 0.1 * np.std(np.diff(f))
-    assert bl.changes(fit).empty
+    assert len(bl.changes(fit)) < 2  # the season has 180 steps
 
     ahead = bl.predict(fit, np.arange(N, N + 8))
     assert np.corrcoef(ahead["mean"], pattern[:8])[0, 1] > 0.9

@@ -250,7 +250,7 @@ def test_the_report_draws_the_noise_and_marks_outliers(rng, tmp_path):
     ("kind", "told", "advice"),
     [
         ("varying", "white", "noise='varying'"),
-        ("autocorrelated", "outliers", "noise=['outliers', 'autocorrelated']"),
+        ("autocorrelated", "outliers", "noise='autocorrelated', because neighbouring"),
         ("outliers", "white", "noise='outliers'"),
         ("negative-binomial", "poisson", "noise='negative-binomial'"),
     ],

@@ -5,7 +5,8 @@ interval about each hidden value. Unlike a density, that can be compared between
 zeros, bounds and logs.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,20 @@ from bayeslet.models.core.repeating import with_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.core.samples import observe_at
 from bayeslet.models.core.season import Season
+from bayeslet.models.core.seasonal import with_any_season
 from bayeslet.models.default.hidden import folds_of
+from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.noise.request import checked_request
 from bayeslet.models.scoring.left_out import law_at
-from bayeslet.models.trend import Trend
+from bayeslet.models.trend.sampler import TrendSampler
 
-CLEAR = 3.0  # the lead in log score by which a rival displaces one that is listed before it
-DECISIVE = 12.0  # so far behind, a rival is fitted no more
+CLEAR = 5.0  # the lead in log score that displaces the first rival; brief fits differ by about 2
+DECISIVE = 15.0  # so far behind, a rival is fitted no more
+MOST_FOLDS = 3  # fifths of the values; rivals that are still close by then will do alike
 MOST, _PIECES = 1024, 4  # values, of which a longer signal gives so many pieces
 _WIDTH, _LEAST_CHANCE = 1e-4, 1e-14  # of an interval: in sds of the data, and its chance
 _FEWEST = 3  # values that are neither 0 nor censored, for a fit
-_TUNE, _DRAWS = 20, 30
+_TUNE, _DRAWS = 10, 30
 
 
 class Rival(NamedTuple):
@@ -81,7 +85,8 @@ def _score(rival: Rival, signal: Signal, hidden: np.ndarray) -> float:
         observe_at(np.where(hidden, np.nan, y), signal.times, request), signal.season
     )
     run = Run(np.random.SeedSequence(0), cores=1)  # the choice must not depend on the fit's seed
-    law, f = law_at(Trend(sweeps=2).infer(data, run.brief(1, _TUNE, _DRAWS)), data)
+    sampler: Any = with_any_season(TrendSampler.of(data, sweeps=2, lowest=1, highest=2))
+    law, f = law_at(sample(replace(sampler, hurried=True), run.brief(1, _TUNE, _DRAWS)), data)
 
     mean = np.median(np.exp(np.minimum(f + law.sd(f) ** 2 / 2, 700)) if rival.logs else f, axis=0)
     if signal.censored is None and lost_share(signal.y, mean):
@@ -96,7 +101,7 @@ def decide(rivals: list[Rival], signal: Signal) -> Verdict:
     telling = (signal.y != 0) & (True if signal.censored is None else signal.censored == 0)
     folds, scores = folds_of(signal.y.size), np.zeros(len(rivals))
     head_starts, racing = -CLEAR * (np.arange(len(rivals)) > 0), np.ones(len(rivals), bool)
-    for fold in np.unique(folds[folds >= 0]):
+    for fold in np.unique(folds[folds >= 0])[:MOST_FOLDS]:
         if np.count_nonzero(telling & (folds != fold)) < _FEWEST or not np.ptp(signal.y):
             continue
         gained = np.full(len(rivals), np.nan)

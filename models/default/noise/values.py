@@ -15,6 +15,7 @@ from bayeslet.kernels.measuring.mismatch import lost_share
 from bayeslet.models.default.noise import contest, evidence, signals
 from bayeslet.models.default.noise.choice import CLOSE, Choice
 from bayeslet.models.default.noise.contest import Rival, Signal
+from bayeslet.models.default.structure import is_rough
 from bayeslet.models.default.survey import Survey
 from bayeslet.models.noise.request import AUTO, Request
 
@@ -45,25 +46,30 @@ def _with_exposure(excess: float) -> Choice:
     return Choice(kinds[:1], [words], {"negative-binomial": max(excess, 0.0)}, other)
 
 
+def _is_skewed(signal: Signal, found: Survey) -> bool:
+    """Whether noise that is large beside the values, and not a rough signal, makes their bends."""
+    y = signal.y
+    adjusted = y * np.exp(-found.seasonal) if found.logs else y - found.seasonal
+    wide = np.abs(evidence.bends(adjusted, signal.times)).mean() > WIDE * y.mean()
+    return bool(wide) and not is_rough(adjusted)
+
+
 def _shortlist(signal: Signal, found: Survey, ruled: Rival) -> list[Rival]:
     """With the plainest first."""
-    y, is_open = signal.y, signal.sigma is None and found.scale != "logs"
-    adjusted = y * np.exp(-found.seasonal) if found.logs else y - found.seasonal
-    skewed = (
-        y.min() >= 0 and np.abs(evidence.bends(adjusted, signal.times)).mean() > WIDE * y.mean()
-    )
+    y, measured = signal.y, signal.censored is None
     lopsided = lost_share(y, ndimage.median_filter(y, _MEDIAN_OF, mode="mirror"))
-    linked = is_open and signal.censored is None and y.min() >= 0
-    whole = linked and not (y % 1).any()
+    is_open = y.min() >= 0 and signal.sigma is None and found.scale != "logs"
+    skewed = is_open and (lopsided or _is_skewed(signal, found))
+    whole = is_open and measured and not (y % 1).any()
     excess = _excess(y, 1.0 if found.factors is None else found.factors) if whole else np.nan
+    amounts = skewed and not excess < 1
     table = [
         (Rival(("poisson",)), abs(excess) < 1),
-        (Rival((), ruled.logs), lopsided or signal.censored is not None),
-        (ruled, True),
         (Rival(("negative-binomial",)), skewed and excess >= 1),
-        (Rival(("tweedie",)), skewed and linked and y.min() == 0 and not excess < 1),
-        (Rival(("gamma",)), skewed and linked and y.min() > 0 and not excess < 1),
-        (Rival((), logs=True), skewed and found.scale == AUTO and y.min() > 0 and not excess < 1),
+        (Rival((), ruled.logs), lopsided or not measured),
+        (ruled, True),
+        (Rival(("gamma",) if y.min() else ("tweedie",)), amounts and measured),
+        (Rival((), logs=True), amounts and y.min() > 0 and found.scale == AUTO),
     ]
     return list(dict.fromkeys(rival for rival, applies in table if applies))
 
@@ -98,14 +104,9 @@ def choose(
     if is_open and takes("binomial") and np.isin(y, (0, 1)).all():
         return Choice(("binomial",), ["every value is 0 or 1"], {})
 
-    scaled, level_known = np.log(y) if found.logs else y, known.sigma is not None
-    by_rules = signals.choose(
-        scaled[measured], times[measured], level_known, found.seasonal[measured]
-    )
-    by_rules = by_rules._replace(logs=found.logs)
-    signal, ruled = (
-        Signal(y, times, found.season, known.sigma, known.censored),
-        Rival(by_rules.kinds, found.logs),
-    )
+    scaled, seasonal = (v[measured] for v in (np.log(y) if found.logs else y, found.seasonal))
+    by_rules = signals.choose(scaled, times[measured], known.sigma is not None, seasonal)
+    by_rules, ruled = by_rules._replace(logs=found.logs), Rival(by_rules.kinds, found.logs)
+    signal = Signal(y, times, found.season, known.sigma, known.censored)
     rivals = [r for r in _shortlist(signal, found, ruled) if r == ruled or all(map(takes, r.kinds))]
     return by_rules if len(rivals) == 1 else _of_verdict(contest.decide(rivals, signal), by_rules)
