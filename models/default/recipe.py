@@ -247,6 +247,7 @@ def _sampled(parts: dict[str, Part], run: Run) -> _Fitted:
     for label in _unmixed(members, run):
         del members[label]
         notes.append(f"The member {label} did not mix well, and was left out.")
+    notes += [note for member in members.values() for note in member.posterior.diagnostics.notes]
     return _Fitted(members, Diagnostics(notes=tuple(notes), interrupted=interrupted))
 
 
@@ -311,7 +312,6 @@ def _with_structural(
         season = None if label == structure.LABEL else brief.season
         whole = with_season_added(member.posterior, season, run.probability)
         members[label] = member._replace(posterior=whole)
-    diagnostics = diagnostics._replace(notes=diagnostics.notes + structure.notes_on(sampler))
     mixture = mix(members, labels, data, run, diagnostics)
     if noise is not None and _is_long(data) and not run.estimate_only:
         mixture = _with_warps_findings(mixture, noise.data, run)
@@ -361,9 +361,6 @@ def _of_samplers(data: Observations, run: Run) -> Posterior:
         elif weight:
             parts[label] = _in_full(Candidate(model, CHAIN), weight, data, run.share(0.85))
     members, diagnostics = _sampled(parts, run) if parts else _Fitted(members)
-    if structure.LABEL in members:
-        notes = diagnostics.notes + structure.notes_on(models[-1].learnt)
-        diagnostics = diagnostics._replace(notes=notes)
     mixture = mix(members, list(chosen), data, run, diagnostics)
     return with_joint_noise(replace(mixture, noise=briefs[0].noise), None, data)
 

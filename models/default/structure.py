@@ -16,7 +16,8 @@ from bayeslet.models.core.run import Run
 from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.default import hidden
 from bayeslet.models.default.pilot import LONG, as_fitted
-from bayeslet.models.fitting.mixture import Part, member_run
+from bayeslet.models.fitting.mixture import OF_A_MEMBER, Part, member_run
+from bayeslet.models.fitting.prolonging import has_mixed
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
@@ -73,10 +74,6 @@ def guided(data: Observations, run: Run) -> StructuralSampler:
     return sampler.guided(run.generators(1))
 
 
-def notes_on(sampler: StructuralSampler) -> tuple[str, ...]:
-    return (_HELD,) * sampler.held + (_APPROXIMATED,) * (sampler.anchor is not None)
-
-
 def weight_of(sampler: StructuralSampler, run: Run) -> float:
     return hidden.structural_weight(sampler, run) if competes(sampler.data) else 0.0
 
@@ -94,6 +91,17 @@ def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
     return without_season(data, 0 * data.cell_times if season is None else season.mean.sum(axis=0))
 
 
+def _converged(sampler: StructuralSampler, run: Run) -> Posterior:
+    """Hyperparameters that will not mix are held: no other member could forecast in its place."""
+    found = sample(sampler, run)
+    stuck = run.schedule.patience and not has_mixed(found.diagnostics.convergence, OF_A_MEMBER)
+    if stuck and not (sampler.held or found.diagnostics.interrupted):
+        sampler = replace(sampler, held=True)
+        found = sample(sampler, run.share(0))
+    notes = (_HELD,) * sampler.held + (_APPROXIMATED,) * (sampler.anchor is not None)
+    return replace(found, diagnostics=found.diagnostics._replace(notes=notes))
+
+
 @dataclass(frozen=True)
 class _Prepared(Structural):
     """It goes on from a brief fit, and gives its chains a better guide.
@@ -109,10 +117,11 @@ class _Prepared(Structural):
         sampler, streams = self.learnt, run.generators(1 if self.learnt.held else POPULATIONS)
         known = data if data.counted else as_fitted(data, self.brief)
         if known is data:
-            return sample(sampler if sampler.held else sampler.guided(streams), run)
+            return _converged(sampler if sampler.held else sampler.guided(streams), run)
         known = replace(known, standardised=data.standardised)
         sampler = replace(StructuralSampler.of(known), held=sampler.held)
-        return KnownNoise(known, self.brief.noise).noted_in(sample(sampler.guided(streams), run))
+        found = _converged(sampler.guided(streams), run)
+        return KnownNoise(known, self.brief.noise).noted_in(found)
 
 
 def prepared(sampler: StructuralSampler, brief: Posterior) -> Structural:

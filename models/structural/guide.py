@@ -16,6 +16,7 @@ from bayeslet.kernels.arrays import Floats
 _FREEDOM = 8.0
 _PARTS, _ROUNDS = 3, 12  # of the mixture for each population, and of EM
 _PULL = 15.0  # points' worth of the population's variances in each part's, so that none collapses
+_DEFENSIVE, _WIDER = 0.2, 1.7  # the share of one wide part, without which a chain sticks in a tail
 _RIDGE = 1e-8
 
 
@@ -60,12 +61,18 @@ class Guide:
     def of(cls, populations: Sequence[Floats], rng: np.random.Generator) -> Self:
         fitted = zip(*(_parts(points, rng) for points in populations), strict=True)
         shares, centres, roots = map(np.concatenate, fitted)
-        return cls(shares / shares.sum(), centres, roots)
+        points = np.vstack(populations)
+        scatter = np.cov(points.T) + _RIDGE * np.eye(points.shape[1])
+        return cls(
+            np.append((1 - _DEFENSIVE) * shares / shares.sum(), _DEFENSIVE),
+            np.vstack([centres, points.mean(axis=0)]),
+            np.vstack([roots, _WIDER * np.linalg.cholesky(scatter)[None]]),
+        )
 
     @property
     def centre(self) -> Floats:
         """That of the largest part: a mean might fall between two modes."""
-        return self.centres[self.shares.argmax()]
+        return self.centres[self.shares[:-1].argmax()]
 
     @cached_property
     def _tables(self) -> tuple[Floats, Floats]:

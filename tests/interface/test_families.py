@@ -269,7 +269,8 @@ def test_running_totals_are_named(rng):
         bl.denoise(totals, seed=1)
     diagnosis = bl.diagnose(bl.fit(totals, "warp", **QUICK))
     assert "take differences" in diagnosis.verdict
-    assert diagnosis.converged and not diagnosis.ok
+    assert diagnosis.converged
+    assert not diagnosis.ok
 
 
 @pytest.mark.parametrize(("turn", "start"), [(360, 0), (360, -180), (2 * np.pi, 0)])

@@ -100,7 +100,9 @@ def decide(rivals: list[Rival], signal: Signal) -> Verdict:
     signal = _excerpt(signal)
     telling = (signal.y != 0) & (True if signal.censored is None else signal.censored == 0)
     folds, scores = folds_of(signal.y.size), np.zeros(len(rivals))
-    head_starts, racing = -CLEAR * (np.arange(len(rivals)) > 0), np.ones(len(rivals), bool)
+    racing, head_starts = np.ones(len(rivals), bool), np.zeros(len(rivals))
+    # That a variance should equal its mean by chance is unlikely.
+    head_starts[0] = DECISIVE if rivals[0].kinds == ("poisson",) else CLEAR
     for fold in np.unique(folds[folds >= 0])[:MOST_FOLDS]:
         if np.count_nonzero(telling & (folds != fold)) < _FEWEST or not np.ptp(signal.y):
             continue
