@@ -69,6 +69,17 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
         round(_mean(v).loc[1900:].mean()) == 1,
     ],
     "downs": lambda v: [round(_mean(v).loc[:30].mean()) == 1, _mean(v).loc[45:].min() > 20],
+    "titanic": lambda v: [
+        v["fit"].attrs["noise"] == "binomial",
+        (chance := _mean(v).set_axis(v["men"]["age"]).sort_index()).loc[:4].mean() > 0.5,
+        chance.loc[20:].mean() < 0.2,
+    ],
+    "monsoon": lambda v: [
+        v["fit"].attrs["noise"] == "tweedie",
+        abs(_mean(v).sum() / v["rain"].sum() - 1) < 0.05,
+        _mean(v).loc["2016-06":"2016-09"].sum() > 0.9 * _mean(v).sum(),
+    ],
+    "calm": lambda v: [_mean(v).loc["2013-08":"2013-09"].max() < _mean(v).loc["2013-03"].min()],
     "cholera": lambda v: [str(_likeliest(v["peaks"])["position"].date()) == "1854-09-02"],
     "christenings": lambda v: [
         v["whole"]["lower"].min() > 0.5,

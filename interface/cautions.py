@@ -13,7 +13,7 @@ def of_values(y: Floats) -> Iterator[str]:
     """For a signal's observed values, in order."""
     if mismatch.is_running_total(y):
         yield (
-            "The values never fall for long and their errors pile up, as in a running total. So "
+            "The values hardly ever fall, and rise unevenly, as a running total does. Then "
             "little is smoothed, and the band is too narrow: take differences, and fit those."
         )
     if turn := mismatch.wrapping_turn(y):

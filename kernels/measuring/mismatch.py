@@ -10,8 +10,11 @@ from bayeslet.kernels.arrays import Floats
 _MUCH, _BEYOND_CHANCE = 0.25, 3.0  # a share of the total or the range; and standard errors
 _FEWEST, _STRETCHES = 32, 10  # values in a stretch, and the most stretches
 _FALLS, _FEWEST_RISES = 0.02, 12  # of a running total: corrections for each rise, and rises
-_WALKS = 2.0, 12.0  # white noise has 1, a random walk 4, and a smooth curve far more
-_ORDINARY = 4.0  # times the mean step: the longest that a typical crossing of the seam may be
+_ORDER = 5  # of the differences in which the signal should cancel
+_SMOOTH = 4.0  # their size at lag 2 over lag 1: a smooth curve has 32, a random walk 1.4
+_WALKS = 1.45, 3.5  # the same at lag 4: white noise has 1, and a random walk 2
+_ROUNDING = 10.0  # the size that rounding to whole numbers can give them
+_ORDINARY = 3.0  # times the mean step: the longest that a typical crossing of the seam may be
 
 
 def lost_share(y: Floats, estimate: Floats) -> float:
@@ -32,15 +35,22 @@ def misses_a_stretch(y: Floats, estimate: Floats) -> bool:
     return bool(far and y.size >= _FEWEST) and any(max(p.min(), -p.max()) > far for p in parts)
 
 
+def _differences(y: Floats, lag: int) -> float:
+    """Their size, by a quantile that passes over both a few features and many zeros."""
+    for _ in range(_ORDER):
+        y = y[lag:] - y[:-lag]
+    return float(np.quantile(np.abs(y), 0.8))
+
+
 def is_running_total(y: Floats) -> bool:
-    """The values hardly ever fall, and their errors pile up: third differences grow with the lag
-    as a random walk's do."""
+    """The values hardly ever fall, and rise unevenly: as counts do, or as a random walk does."""
     rises, falls = np.sum(np.diff(y) > 0), np.sum(np.diff(y) < 0)
     if y.size < _FEWEST or rises < _FEWEST_RISES or falls > _FALLS * rises:
         return False
-    near = np.mean(np.diff(y / np.ptp(y), 3) ** 2)
-    far = np.mean(((y[12:] - 3 * y[8:-4] + 3 * y[4:-8] - y[:-12]) / np.ptp(y)) ** 2)
-    return bool(near > 1e-20 and _WALKS[0] * near < far < _WALKS[1] * near)
+    near, middle, far = (_differences(y, lag) for lag in (1, 2, 4))
+    if near < 1e-9 * np.ptp(y) or middle > _SMOOTH * near:
+        return False
+    return (near > _ROUNDING and not (y % 1).any()) or _WALKS[0] < far / near < _WALKS[1]
 
 
 def wrapping_turn(y: Floats) -> float:
@@ -51,12 +61,13 @@ def wrapping_turn(y: Floats) -> float:
     """
     steps = np.diff(y)
     for turn in (2 * np.pi, 360.0):
-        least = 0 if y.min() >= 0 else -turn / 2
-        short = (steps + turn / 2) % turn - turn / 2
-        crossing = np.abs(steps) > turn / 2
-        if y.size < _FEWEST or y.min() < least or y.max() > least + turn or not crossing.any():
+        least, crossing = 0 if y.min() >= 0 else -turn / 2, np.abs(steps) > turn / 2
+        within = least <= y.min() and y.max() <= least + turn
+        if y.size < _FEWEST or not (within and 0 < crossing.sum() < steps.size):
             continue
-        ordinary = np.median(np.abs(short[crossing])) < _ORDINARY * np.abs(short).mean()
+        short = np.abs((steps + turn / 2) % turn - turn / 2)
+        usual = short[~crossing].mean()
+        ordinary = np.median(short[crossing]) < _ORDINARY * usual < turn / 2
         on_both_sides = min(np.sum(y < least + turn / 8), np.sum(y > least + 7 * turn / 8)) > 2
         if ordinary and on_both_sides and 2 * short @ short < steps @ steps:
             return turn if turn == 360 or (y % 1).any() else 0.0

@@ -20,7 +20,7 @@ from bayeslet.models.core.observations import (
     require_enough,
 )
 from bayeslet.models.noise.links import LOGIT
-from bayeslet.models.noise.request import Request
+from bayeslet.models.noise.request import ALL_ZERO, Request
 from bayeslet.models.noise.structured import Samples
 
 _ONE_LEVEL = frozenset({"outliers"})  # kinds under which the noise keeps the sd of white noise
@@ -80,6 +80,8 @@ def _of_amounts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Obs
     seen = ~np.isnan(samples.y)
     require_enough(seen)
     mean, zeros = samples.y[seen].mean(), np.mean(samples.y[seen] == 0)
+    if not mean:  # one channel of several
+        raise ValueError(ALL_ZERO)
     ratios, weight = cell_means(samples._replace(y=samples.y / mean), samples.scale, shape)
     logs, unit = np.log(ratios + zeros / 2), 1.0
     if weight.size >= _FEWEST_FOR_SCATTER:

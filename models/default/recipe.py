@@ -243,6 +243,10 @@ class _Fitted(NamedTuple):
 
 def _sampled(parts: dict[str, Part], run: Run) -> _Fitted:
     members, interrupted = fit_members(parts, run)
+    if structure.LABEL in _unmixed(members, run) and not interrupted:  # it alone can forecast
+        held = structure.with_hyperparameters_held(parts[structure.LABEL])
+        again, interrupted = fit_members({structure.LABEL: held}, run)
+        members |= again
     notes = []
     for label in _unmixed(members, run):
         del members[label]

@@ -16,8 +16,7 @@ from bayeslet.models.core.run import Run
 from bayeslet.models.core.season import SeasonFit
 from bayeslet.models.default import hidden
 from bayeslet.models.default.pilot import LONG, as_fitted
-from bayeslet.models.fitting.mixture import OF_A_MEMBER, Part, member_run
-from bayeslet.models.fitting.prolonging import has_mixed
+from bayeslet.models.fitting.mixture import Part, member_run
 from bayeslet.models.fitting.sampling import sample
 from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import POPULATIONS, StructuralSampler
@@ -32,6 +31,7 @@ MOST_WORK = 2e5
 period. Beyond it the hyperparameters are estimated, and not sampled."""
 
 _TUNE, _FOR_A_MEAN, _FOR_A_LONG_SEASON = 10, 200, 40  # draws; so many values pin a season down
+_SKEWED = 4  # times as many, under a link: a mean then hangs on a few large draws
 _HELD = "The structural model's hyperparameters were estimated and then held (empirical Bayes)."
 _APPROXIMATED = "The structural model's likelihood was approximated by a Gaussian."
 
@@ -81,6 +81,7 @@ def weight_of(sampler: StructuralSampler, run: Run) -> float:
 def briefly(sampler: StructuralSampler, run: Run) -> Posterior:
     """Enough for a mean, and for the season that the other candidates are given."""
     draws = _FOR_A_MEAN if sampler.data.standardised.size <= LONG else _FOR_A_LONG_SEASON
+    draws *= _SKEWED if sampler.anchor else 1
     return sample(sampler, run.brief(1, _TUNE, draws))
 
 
@@ -91,13 +92,8 @@ def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
     return without_season(data, 0 * data.cell_times if season is None else season.mean.sum(axis=0))
 
 
-def _converged(sampler: StructuralSampler, run: Run) -> Posterior:
-    """Hyperparameters that will not mix are held: no other member could forecast in its place."""
+def _noted(sampler: StructuralSampler, run: Run) -> Posterior:
     found = sample(sampler, run)
-    stuck = run.schedule.patience and not has_mixed(found.diagnostics.convergence, OF_A_MEMBER)
-    if stuck and not (sampler.held or found.diagnostics.interrupted):
-        sampler = replace(sampler, held=True)
-        found = sample(sampler, run.share(0))
     notes = (_HELD,) * sampler.held + (_APPROXIMATED,) * (sampler.anchor is not None)
     return replace(found, diagnostics=found.diagnostics._replace(notes=notes))
 
@@ -117,10 +113,10 @@ class _Prepared(Structural):
         sampler, streams = self.learnt, run.generators(1 if self.learnt.held else POPULATIONS)
         known = data if data.counted else as_fitted(data, self.brief)
         if known is data:
-            return _converged(sampler if sampler.held else sampler.guided(streams), run)
+            return _noted(sampler if sampler.held else sampler.guided(streams), run)
         known = replace(known, standardised=data.standardised)
         sampler = replace(StructuralSampler.of(known), held=sampler.held)
-        found = _converged(sampler.guided(streams), run)
+        found = _noted(sampler.guided(streams), run)
         return KnownNoise(known, self.brief.noise).noted_in(found)
 
 
@@ -131,3 +127,9 @@ def prepared(sampler: StructuralSampler, brief: Posterior) -> Structural:
 def in_full(sampler: StructuralSampler, brief: Posterior, weight: float, run: Run) -> Part:
     model = prepared(sampler, brief)
     return Part(model, weight, sampler.data, member_run(run, model, weight))
+
+
+def with_hyperparameters_held(part: Part) -> Part:
+    model: Any = part.model
+    held = prepared(replace(model.learnt, held=True), model.brief)
+    return part._replace(model=held, run=part.run.share(0))

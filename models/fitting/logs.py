@@ -54,8 +54,8 @@ def _by_sample(of_logs: dict[str, Labelled], logs: Floats, f: Floats) -> dict[st
             found[name] = dims, f * np.sqrt(np.expm1(values**2))
         elif name in ("replica", "posterior_predictive"):
             found[name] = dims, np.exp(np.minimum(values, 700))
-        elif name == "log_likelihood":
-            found[name] = dims, values - logs
+        elif name == "log_likelihood":  # a censored value's is a probability, and has no units
+            found[name] = dims, values - logs * (of_logs.get("censored", ((), 0))[1] == 0)
     return found
 
 

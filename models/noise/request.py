@@ -41,6 +41,7 @@ ON_PICTURES = KNOWN | {"proportional", "outliers"}
 """The kinds that a picture or a volume may have."""
 
 LEVELS = ("varying", "proportional")
+ALL_ZERO = "every amount is 0, so nothing shows how large one can be"
 _WIDEST_RANGE = 1e12  # of sds or exposures
 
 
@@ -155,7 +156,7 @@ def _check_amounts(y: Floats, kind: str) -> None:
     if kind == "gamma":
         _refuse(y == 0, y, "gamma noise, unlike tweedie, is for amounts above 0")
     if not np.nanmax(y):
-        raise ValueError("every amount is 0, so nothing shows how large one can be")
+        raise ValueError(ALL_ZERO)
 
 
 def _checked_sides(y: Floats, given: Any) -> Floats | None:
