@@ -104,7 +104,9 @@ def _problem(
     """With all that the default leaves to the data, if no model is named."""
     seasons = Seasons.of(model, period, given.noise, given.fixes_scale)
     given = given._replace(noise=recipe.noise_for(model, given.noise, given.sigma))
-    problem = Problem.of(y, given, boundary, axis, x, run, seasons, model)
+    problem = Problem.of(
+        y, given, boundary, axis, x, run, seasons, [] if model is None else [model]
+    )
     if problem.choice is not None:
         tell_choice(problem.choice.sentence())
     return problem

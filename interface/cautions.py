@@ -9,7 +9,7 @@ from bayeslet.kernels.measuring import mismatch
 from bayeslet.problem import Problem
 
 
-def of_values(y: Floats) -> Iterator[str]:
+def _of_values(y: Floats) -> Iterator[str]:
     """For a signal's observed values, in order."""
     if mismatch.is_running_total(y):
         yield (
@@ -24,7 +24,7 @@ def of_values(y: Floats) -> Iterator[str]:
         )
 
 
-def of_estimate(y: Floats, estimate: Floats) -> Iterator[str]:
+def _of_estimate(y: Floats, estimate: Floats) -> Iterator[str]:
     if share := mismatch.lost_share(y, estimate):
         yield (
             f"The estimate is off the data's total by {share:.0%}, because it takes a one-sided "
@@ -48,8 +48,7 @@ def cautions(problem: Problem, estimate: Floats) -> dict[str, list[str]]:
     )
     for values, fitted in zip(*channels, strict=True):
         seen = order[~np.isnan(values[order])]
-        found["data_cautions"] = found["data_cautions"] or list(of_values(values[seen]))
-        found["fit_cautions"] = found["fit_cautions"] or list(
-            of_estimate(values[seen], fitted[seen])
-        )
+        new = _of_values(values[seen]), _of_estimate(values[seen], fitted[seen])
+        for lines, more in zip(found.values(), new, strict=True):
+            lines[:] = lines or more  # the first channel with any speaks for all
     return found

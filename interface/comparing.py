@@ -152,11 +152,9 @@ def compare(
         model.require_values("compared")
     if all(model.takes_gaps for model, _ in named.values()):
         x = inputs.positions_of(y, x, channel_axis)
+    where, models = (boundary, channel_axis, x, run), [model for model, _ in named.values()]
     entries = {
-        label: (
-            model,
-            Problem.of(y, _noise_of(own, shared), boundary, channel_axis, x, run, model=model),
-        )
+        label: (model, Problem.of(y, _noise_of(own, shared), *where, models=models))
         for label, (model, own) in named.items()
     }
     first = next(iter(entries.values()))[1]
@@ -168,9 +166,7 @@ def compare(
         if by_density:
             losses, weights = _density_losses(list(entries.values()), scoring)
         else:
-            losses, weights = _squared_errors(
-                [model for model, _ in entries.values()], first, scoring
-            )
+            losses, weights = _squared_errors(models, first, scoring)
     labels = inputs.labels_of(y, first.y.ndim, first.axis, first.x, zone_of(x))
     stored_share = run.stored_share * min(3 / len(entries), 1)
     fits = {}

@@ -1,7 +1,7 @@
 """The user's data, checked, and the way from them through a model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -84,9 +84,9 @@ class Problem(NamedTuple):
         x: Any,
         run: Run,
         seasons: Seasons = Seasons(),  # noqa: B008
-        model: Any = None,
+        models: Sequence[Any] = (),
     ) -> "Problem":
-        """A `model` that is named limits the kinds of noise that may be chosen."""
+        """A kind of noise that needs a chain is chosen only if the named `models` all take it."""
         size = np.prod(getattr(y, "shape", 1), dtype=float)
         run.require(24 * size, "holding the data", "Pass a Dask array to denoise")
         values = as_numbers(inputs.unlabelled(y))
@@ -100,7 +100,7 @@ class Problem(NamedTuple):
         problem = cls(values, request, boundary, axis, positions)._surveyed(y, seasons, run)
         if not is_auto(given.noise):
             return problem
-        choice = problem._noise_chosen(model, run)
+        choice = problem._noise_chosen(models, run)
         request = checked_request(values, choice.kinds, *known[1:])
         found = problem.survey and problem.survey._replace(logs=choice.logs)
         return problem._replace(request=request, choice=choice, survey=found)
@@ -131,12 +131,10 @@ class Problem(NamedTuple):
         rates = self.request.rates(self.y)
         return timed._replace(survey=survey(rates, self.axis, timed.times, timeline, wish, run))
 
-    def _noise_chosen(self, model: Any, run: Run) -> Choice:
-        def takes(kind: str) -> bool:
-            return model is None or resolve(model).takes(kind, signal=True)
-
+    def _noise_chosen(self, models: Sequence[Any], run: Run) -> Choice:
+        may_sample = all(resolve(m).takes(kind, True) for m in models for kind in ONLY_SAMPLED)
         times, found = self.times if self.is_signal else None, self.survey or Survey()
-        return choose_noise(self.y, self.axis, times, self.request, run.memory, found, takes)
+        return choose_noise(self.y, self.axis, times, self.request, run.memory, found, may_sample)
 
     @property
     def season(self) -> Season:

@@ -136,6 +136,8 @@ def test_models_are_compared_by_density(rng):
     _, y, said = made("binomial", rng, 2 * np.sign(WAVE[::2]))
     models = {"steps": bl.Trend(1, sweeps=1), "curves": bl.Trend(3, sweeps=1)}
     assert list(bl.compare(y, models, draws=30, chains=2, seed=1, **said).fits) == list(models)
+    both = bl.compare(y > 5, [TREND, "warp"], noise="auto", draws=30, chains=2, seed=1).fits
+    assert len({fit.attrs["noise"] for fit in both.values()}) == 1
     with pytest.raises(ValueError, match="cannot be ranked"):
         bl.compare(made("tweedie", rng)[1], ["trend:tweedie", "trend:white"])
 

@@ -1,7 +1,6 @@
 """``noise="auto"``: the choice for all channels of the user's data."""
 
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,13 @@ from bayeslet.models.default.noise import pictures
 from bayeslet.models.default.noise.choice import Choice
 from bayeslet.models.default.recipe import LONGEST_SAMPLED, fits_in_memory
 from bayeslet.models.default.survey import Survey
-from bayeslet.models.noise.request import LINKED, ONLY_SAMPLED, Request, checked_request
-
-type Takes = Callable[[str], bool]
-"""Whether the model can take a kind of noise."""
+from bayeslet.models.noise.request import LINKED, Request, checked_request
 
 _MOST_CHANNELS = 9  # that are judged, evenly spread
 _BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
 
 
-def _of_signal(y: Floats, times: Any, known: Request, found: Survey, takes: Takes) -> Choice:
+def _of_signal(y: Floats, times: Any, known: Request, found: Survey, may_sample: bool) -> Choice:
     from bayeslet.models.default.noise import values  # it loads SciPy, which a picture is spared
 
     times = np.arange(float(y.size)) if times is None else times
@@ -30,11 +26,8 @@ def _of_signal(y: Floats, times: Any, known: Request, found: Survey, takes: Take
     def in_order(array: Any) -> Any:
         return None if array is None else np.broadcast_to(array, y.shape).ravel()[order]
 
-    def can_take(kind: str) -> bool:
-        return takes(kind) and (kind not in ONLY_SAMPLED or y.size <= LONGEST_SAMPLED)
-
     found = found._replace(seasonal=in_order(found.seasonal), factors=in_order(found.factors))
-    return values.choose(in_order(y), times[order], known.mapped(in_order), found, can_take)
+    return values.choose(in_order(y), times[order], known.mapped(in_order), found, may_sample)
 
 
 def _of_picture(y: Floats, sigma: Any, exposure: Any) -> Choice:
@@ -66,7 +59,7 @@ def choose_noise(
     known: Request,
     memory: float,
     found: Survey = Survey(),  # noqa: B008
-    takes: Takes = bool,
+    may_sample: bool = True,
 ) -> Choice:
     """Channels share their kinds of noise, so the commonest choice that suits them all stands."""
     channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
@@ -77,6 +70,7 @@ def choose_noise(
         return Choice((), ["each value has its sd"], {})
     if not _has_room(channels[0], memory):
         return Choice(plain, ["no other kind would fit in `memory`"], {}, logs=found.logs)
+    may_sample = may_sample and channels[0].size <= LONGEST_SAMPLED
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
     choices = []
     for index in picks:
@@ -85,7 +79,7 @@ def choose_noise(
             choices.append(_of_picture(channels[index], own.sigma, own.exposure))
         else:
             surveyed = found if axis is None else found.of_channel(index, axis)
-            choices.append(_of_signal(channels[index], times, own, surveyed, takes))
+            choices.append(_of_signal(channels[index], times, own, surveyed, may_sample))
     ranked = [kinds for kinds, _ in Counter(choice.kinds for choice in choices).most_common()]
     ranked = [kinds for kinds in ranked if axis is None or _suits(kinds, channels, known)]
     if not ranked:

@@ -81,9 +81,8 @@ def _score(rival: Rival, signal: Signal, hidden: np.ndarray) -> float:
         with np.errstate(divide="ignore"):
             y, edges = np.log(y), np.log(np.maximum(edges, 0))
     request = checked_request(y, rival.kinds, signal.sigma, censored=signal.censored)
-    data = with_season(
-        observe_at(np.where(hidden, np.nan, y), signal.times, request), signal.season
-    )
+    data = observe_at(np.where(hidden, np.nan, y), signal.times, request)
+    data = with_season(data, signal.season)
     run = Run(np.random.SeedSequence(0), cores=1)  # the choice must not depend on the fit's seed
     sampler: Any = with_any_season(TrendSampler.of(data, sweeps=2, lowest=1, highest=2))
     law, f = law_at(sample(replace(sampler, hurried=True), run.brief(1, _TUNE, _DRAWS)), data)

@@ -4,7 +4,6 @@ The rules of `signals` give a Gaussian kind. The values shortlist the other kind
 have, and then the `contest` decides.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ def _is_skewed(signal: Signal, found: Survey) -> bool:
     return bool(wide) and not is_rough(adjusted)
 
 
-def _shortlist(signal: Signal, found: Survey, ruled: Rival) -> list[Rival]:
+def _shortlist(signal: Signal, found: Survey, ruled: Rival, may_sample: bool) -> list[Rival]:
     """With the plainest first."""
     y, measured = signal.y, signal.censored is None
     lopsided = lost_share(y, ndimage.median_filter(y, _MEDIAN_OF, mode="mirror"))
@@ -68,7 +67,7 @@ def _shortlist(signal: Signal, found: Survey, ruled: Rival) -> list[Rival]:
         (Rival(("negative-binomial",)), skewed and excess >= 1),
         (Rival((), ruled.logs), lopsided or not measured),
         (ruled, True),
-        (Rival(("gamma",) if y.min() else ("tweedie",)), amounts and measured),
+        (Rival(("gamma",) if y.min() else ("tweedie",)), amounts and measured and may_sample),
         (Rival((), logs=True), amounts and y.min() > 0 and found.scale == AUTO),
     ]
     return list(dict.fromkeys(rival for rival, applies in table if applies))
@@ -89,10 +88,9 @@ def _of_verdict(verdict: contest.Verdict, by_rules: Choice) -> Choice:
     return Choice(winner.kinds, reasons, by_rules.strengths, close, winner.logs)
 
 
-def choose(
-    y: Floats, times: Floats, known: Request, found: Survey, takes: Callable[[str], bool]
-) -> Choice:
-    """All arrays are those of a signal's observed values, in order of their `times`."""
+def choose(y: Floats, times: Floats, known: Request, found: Survey, may_sample: bool) -> Choice:
+    """All arrays are those of a signal's observed values, in order of their `times`. Unless it
+    `may_sample`, the kinds that need a Markov chain are left out."""
     measured = np.ones(y.size, bool) if known.censored is None else known.censored == 0
     if measured.sum() < signals.FEWEST or not np.ptp(y[measured]):
         plain = () if known.exposure is None else ("poisson",)
@@ -101,12 +99,12 @@ def choose(
         seasonal = 1.0 if found.factors is None else found.factors
         return _with_exposure(_excess(y, seasonal * known.exposure))
     is_open = known.sigma is None and known.censored is None
-    if is_open and takes("binomial") and np.isin(y, (0, 1)).all():
+    if is_open and may_sample and np.isin(y, (0, 1)).all():
         return Choice(("binomial",), ["every value is 0 or 1"], {})
 
     scaled, seasonal = (v[measured] for v in (np.log(y) if found.logs else y, found.seasonal))
     by_rules = signals.choose(scaled, times[measured], known.sigma is not None, seasonal)
     by_rules, ruled = by_rules._replace(logs=found.logs), Rival(by_rules.kinds, found.logs)
     signal = Signal(y, times, found.season, known.sigma, known.censored)
-    rivals = [r for r in _shortlist(signal, found, ruled) if r == ruled or all(map(takes, r.kinds))]
+    rivals = _shortlist(signal, found, ruled, may_sample)
     return by_rules if len(rivals) == 1 else _of_verdict(contest.decide(rivals, signal), by_rules)
