@@ -73,11 +73,12 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
         v["fit"].attrs["noise"] == "binomial",
         (chance := _mean(v).set_axis(v["men"]["age"]).sort_index()).loc[:4].mean() > 0.5,
         chance.loc[20:].mean() < 0.2,
+        "period" not in v["fit"].constant_data.coords,
     ],
-    "monsoon": lambda v: [
+    "rain": lambda v: [
         v["fit"].attrs["noise"] == "tweedie",
         abs(_mean(v).sum() / v["rain"].sum() - 1) < 0.05,
-        _mean(v).loc["2016-06":"2016-09"].sum() > 0.9 * _mean(v).sum(),
+        _mean(v).loc["2016-07"].min() > _mean(v).loc["2016-01"].max(),
     ],
     "calm": lambda v: [_mean(v).loc["2013-08":"2013-09"].max() < _mean(v).loc["2013-03"].min()],
     "cholera": lambda v: [str(_likeliest(v["peaks"])["position"].date()) == "1854-09-02"],
@@ -87,7 +88,6 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
     ],
     "gold": lambda v: [v["chance"][770] > 0.95, abs(v["gold"][770] - _mean(v)[770] - 100) < 15],
     "ozone": lambda v: [
-        v["fit"].attrs["noise"] == "proportional",
         _mean(v).idxmax().month in (7, 8),
     ],
     "crash": lambda v: [

@@ -85,7 +85,8 @@ def _of_amounts(samples: Samples, shape: tuple[int, ...], periodic: bool) -> Obs
     ratios, weight = cell_means(samples._replace(y=samples.y / mean), samples.scale, shape)
     logs, unit = np.log(ratios + zeros / 2), 1.0
     if weight.size >= _FEWEST_FOR_SCATTER:
-        with_zeros = np.sqrt(np.mean(observed_contrasts(ratios, weight) ** 2)) if zeros else 0
+        # The contrasts are those of the quiet parts, which may hold nothing but zeros.
+        with_zeros = np.sqrt(np.mean(np.diff(ratios[weight > 0]) ** 2) / 2) if zeros else 0
         unit = max(mad(observed_contrasts(logs, weight)), with_zeros, _LEAST_SCATTER)
     return Observations(logs / unit, np.log(mean), unit, periodic, True, weight, samples)
 

@@ -48,6 +48,14 @@ def _is_structural(values: Floats, times: Floats, run: Run) -> bool:
     return structure.competes(data) and structure.weight_of(structure.guided(data, run), run) > 0.5
 
 
+def _over_repeats(values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """The means at each time, if most values are repeats: their order would pass for a pattern."""
+    distinct, which, counts = np.unique(times, return_inverse=True, return_counts=True)
+    if 2 * distinct.size > times.size:
+        return values, times
+    return np.bincount(which, values) / counts, distinct
+
+
 def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Run) -> Survey:
     order = np.argsort(times, kind="stable")
     order = order[~np.isnan(y[order])]
@@ -55,17 +63,18 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
     given = None if wish.periods == AUTO else wish.periods or ()
     check_periods(given or (), t, timeline.step)
     usual = _CALENDAR / timeline.step if timeline.dated else np.empty(0)
+    means, distinct = _over_repeats(values, t)
     found = periods.survey(
-        values,
-        t,
+        means,
+        distinct,
         given,
         timeline.tidied(usual),
-        wish.scale == "auto",
+        wish.scale == "auto" and values.min() > 0,
         lambda: wish.alone or _is_structural(values, t, run),
     )
 
     seasonal, factors = np.zeros(y.size), None
-    seasonal[order] = found.seasonal
+    seasonal[order] = found.seasonal if means is values else np.interp(t, distinct, found.seasonal)
     if found.season and y[order].min() >= 0 and not (y[order] % 1).any():
         factors = np.ones(y.size)
         factors[order] = np.exp(rough_season(found.season, np.log(y[order] + 0.5), t))

@@ -37,7 +37,8 @@ def describe_noise(
     affordable, tail = _MOST_VALUES // draws.shape[1], (1 - run.probability) / 2
     law, f = some(min(_FOR_SD, max(affordable, _FOR_RESIDUALS)))
     sd = law.sd(f)
-    found = {"sd": sd.mean(axis=0)}
+    typical = np.fmax(sd.max(axis=0), 1e-300)  # whose square might overflow
+    found = {"sd": typical * np.sqrt(np.mean((sd / typical) ** 2, axis=0))}
     found["lower"], found["upper"] = np.quantile(sd, [tail, 1 - tail], axis=0)
     if noise.samples.counted or "binomial" in noise.kinds:
         found["exposure" if noise.samples.counted else "trials"] = noise.samples.scale

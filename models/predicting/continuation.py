@@ -75,12 +75,15 @@ def _by_own_model(
         _line(known, wanted, given.season, (_SHARP * step) ** 2),
         given.season.columns.owner,
     )
-    found = np.empty((len(draws), wanted.size))
+    means, drawn = found = np.empty((2, len(draws), wanted.size))
     for row, (draw, point) in enumerate(zip(draws, given.points, strict=True)):
         track, system = line.through(draw - draw[0]), prior.systems(point[None])
-        parts = smooth(track, system, gains_of(track, system), owner, True, rng).parts
-        found[row] = draw[0] + parts.sum(axis=0)[line.of_wanted]
-    return found
+        gains = gains_of(track, system)
+        for out, simulate in zip(found, (False, True), strict=True):
+            parts = smooth(track, system, gains, owner, simulate, rng).parts
+            out[row] = draw[0] + parts.sum(axis=0)[line.of_wanted]
+    # Far ahead the shocks are large, and by chance they would shift the mean.
+    return drawn - (drawn - means).mean(axis=0)
 
 
 def _by_borrowed_model(

@@ -2,6 +2,7 @@
 
 import gzip
 import random
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +128,10 @@ def outcomes(path, table, **options):
     unasked = [(None, values) for values in table.columns.values()] * (len(table.columns) == 1)
     for name, values in [*table.columns.items(), *unasked * (not options.get("header"))]:
         try:
-            found = bl.read(path, name, **options).to_numpy()
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*only bounds")
+                read = bl.read(path, name, **options)
+            found = np.where(read.attrs.get("censored", 0), np.nan, read)  # <5 is among the gaps
         except (ValueError, UserWarning) as error:
             if "not a complete" in str(error):  # the reader has tripped, and names no cause
                 raise

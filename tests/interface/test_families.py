@@ -82,7 +82,8 @@ def test_a_season_and_predictions_after_loading(rng, tmp_path, kind):
     pattern = np.tile([0.6, -0.2, 0.3, -0.7], N // 4)
     f, y, said = made(kind, rng, 0.5 * WAVE + pattern)
     y[-8:] = np.nan
-    bl.save(bl.fit(y, **said, period=4, **QUICK | {"draws": 50}), tmp_path / "fit.nc")
+    model, short = None if kind == "binomial" else TREND, QUICK | {"draws": 60, "chains": 1}
+    bl.save(bl.fit(y, model, **said, period=4, **short), tmp_path / "fit.nc")
     fit = bl.load(tmp_path / "fit.nc")
     assert_recovered(fit.estimate, f)
     parts = fit.components["mean"]
@@ -96,10 +97,12 @@ def test_a_season_and_predictions_after_loading(rng, tmp_path, kind):
     assert_allclose(ahead["y_mean"], size * ahead["mean"], atol=1e-9)
     assert kind == "censored" or ahead["y_lower"].min() >= 0
     assert kind != "binomial" or ahead["y_upper"].max() <= size
-    if kind in ("binomial", "censored"):
+    if kind == "binomial":
         bl.report(fit, tmp_path / "report.html")
-        page = (tmp_path / "report.html").read_text(encoding="utf-8")
-        assert ("multiplies the odds" in page) == (kind == "binomial")
+        assert "multiplies the odds" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    if kind == "censored":
+        marks = {line.get_label(): line for line in bl.plots.estimate(fit).axes[0].lines}
+        assert len(marks["below a limit"].get_xdata()) == np.sum(said["censored"][:-8] < 0)
 
 
 @pytest.mark.parametrize("noise", ["varying", "proportional", "outliers", "autocorrelated"])
@@ -259,10 +262,10 @@ def test_a_limit_that_is_not_given_is_asked_for(command):
 
 
 def test_the_commands_read_trials(rng, command):
-    _, y, said = made("binomial", rng)
+    _, y, said = made("binomial", rng, WAVE[::10])
     pd.DataFrame({"tested": said["trials"], "positive": y}).to_csv("a.csv", index=False)
-    assert command("denoise a.csv -o b.npy --trials-column tested --model trend --seed 1").code == 0
-    assert_allclose(np.load("b.npy"), bl.denoise(y, "trend", seed=1, **said))
+    assert command("denoise a.csv -o b.npy --trials-column tested --seed 1").code == 0
+    assert_allclose(np.load("b.npy"), bl.denoise(y, seed=1, **said))
 
 
 def test_running_totals_are_named(rng):

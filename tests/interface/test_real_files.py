@@ -92,8 +92,10 @@ def test_what_was_read_is_said(denoised):
 
 
 def test_values_below_a_limit_are_named():
-    with pytest.raises(ValueError, match=r"line 2, column 'conc': '<5'.*line 3.*--missing '<5'"):
-        bl.read(FILES / "below_limit.csv")
+    with pytest.warns(UserWarning, match="conc are only bounds"):
+        read = bl.read(FILES / "below_limit.csv")
+    assert (list(read[:2]), read.attrs["censored"][:3]) == ([5, 5], [-1, -1, 0])
+    assert "2 censored below a limit, the first on line 2" in read.attrs["notes"]
 
 
 @pytest.mark.filterwarnings("always")

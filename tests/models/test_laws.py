@@ -116,3 +116,8 @@ def test_the_declared_model_holds_each_correlated_value_beyond_its_bound():
     covariance = np.outer(series.SD[seen], series.SD[seen]) * 0.6 ** abs(index[:, None] - index)
     law = stats.multivariate_normal(np.full(15, data.centre), covariance)
     assert found(point) == pytest.approx(law.logpdf((series.Y + data.sigma * SIDES)[seen]))
+
+
+def test_a_long_dry_season_does_not_shrink_the_unit_of_noise(rng):
+    y = np.append(np.zeros(280), rng.exponential(1, 80) * (rng.random(80) < 0.6))
+    assert bl.Trend().prepare(y, checked_request(y, "tweedie"), "reflect").sigma > 1
