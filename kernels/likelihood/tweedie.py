@@ -53,7 +53,7 @@ def fill_log_densities(
         out[i] = -exp(min(above * log_means[i], 600.0)) / (above * dispersion)
         if amounts[i] > 0:
             log_amount = log(amounts[i])
-            peak = min(exp(above * log_amount) / (above * dispersion), 1e12)
+            peak = exp(above * log_amount) / (above * dispersion)
             out[i] += _log_sum(shape * log_amount + offset, peak, shape, table) - log_amount
             out[i] -= amounts[i] * exp(min(-below * log_means[i], 600.0)) / (below * dispersion)
 

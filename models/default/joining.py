@@ -47,8 +47,8 @@ def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observa
         rows = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
         for name, values in _at(own, rows).items():
             recorded[name][is_own] = values
-        if own.outlier is not None and usual.outlier is not None:
-            outlier = mixture.members[label].weight * (own.outlier - usual.outlier) + outlier
+        if own.outlier is not None and usual.outlier is not None and outlier is not None:
+            outlier = outlier + mixture.members[label].weight * (own.outlier - usual.outlier)
 
     scalars = {name: values for name, values in recorded.items() if not name.startswith("_")}
     by_draw = {name: ((), v.reshape(mixture.draws.shape[:2])) for name, v in scalars.items()}

@@ -69,7 +69,7 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
         distinct,
         given,
         timeline.tidied(usual),
-        wish.scale == "auto" and values.min() > 0,
+        wish.scale == "auto" and bool(values.min() > 0),
         lambda: wish.alone or _is_structural(values, t, run),
     )
 

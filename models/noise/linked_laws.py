@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _MOST_SUMMED = 200  # successes, and failures; with more of both a share is as g
 @dataclass(frozen=True)
 class Law(ABC):
     samples: Samples
+    whole: ClassVar[bool] = False  # whether the values are whole numbers
 
     def knowing(self, y: Floats) -> Self:
         """The same law, for data with values that the fit did not see."""
@@ -48,7 +49,8 @@ class Law(ABC):
         from scipy.special import ndtri
 
         y = self.samples.y
-        least, most = self.below(f, np.nextafter(y, -np.inf)), self.below(f, y)
+        most = self.below(f, y)
+        least = self.below(f, y - 1) if self.whole else most * (y > 0)
         quantile = least + rng.random(f.shape) * (most - least)
         return np.clip(ndtri(np.minimum(quantile, 1)), -MOST_SCORE, MOST_SCORE)
 
@@ -59,22 +61,25 @@ class Counts(Law):
 
     dispersion: Any
 
-    def _frozen(self, f: Floats) -> Any:
+    whole = True
+
+    def _by_scipy(self, method: str, f: Floats, y: Floats) -> Floats:
         from scipy import stats
 
         mean = np.maximum(self.samples.scale * f, _TINY)
         if not np.any(self.dispersion):
-            return stats.poisson(mean)
-        return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * mean))
+            return getattr(stats.poisson, method)(y, mean)
+        size = 1 / self.dispersion
+        return getattr(stats.nbinom, method)(y, size, size / (size + mean))
 
     def sd(self, f: Floats) -> Any:
         return np.sqrt(f / self.samples.scale + self.dispersion * f**2)
 
     def log_density(self, f: Floats, later: bool = True) -> Floats:
-        return self._frozen(f).logpmf(self.samples.y)
+        return self._by_scipy("logpmf", f, self.samples.y)
 
     def below(self, f: Floats, y: Floats) -> Floats:
-        return self._frozen(f).cdf(np.floor(y))
+        return self._by_scipy("cdf", f, np.floor(y))
 
     def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:
         mean = self.samples.scale * f
@@ -90,19 +95,21 @@ class Gamma(Law):
 
     dispersion: Any
 
-    def _frozen(self, f: Floats) -> Any:
-        from scipy import stats
-
-        return stats.gamma(1 / self.dispersion, scale=np.maximum(self.dispersion * f, _TINY))
+    def _scale(self, f: Floats) -> Floats:
+        return np.maximum(self.dispersion * f, _TINY)
 
     def sd(self, f: Floats) -> Any:
         return np.sqrt(self.dispersion) * f
 
     def log_density(self, f: Floats, later: bool = True) -> Floats:
-        return self._frozen(f).logpdf(self.samples.y)
+        from scipy import stats
+
+        return stats.gamma.logpdf(self.samples.y, 1 / self.dispersion, scale=self._scale(f))
 
     def below(self, f: Floats, y: Floats) -> Floats:
-        return self._frozen(f).cdf(y)
+        from scipy.special import gammainc
+
+        return gammainc(1 / self.dispersion, np.maximum(y, 0) / self._scale(f))
 
     def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:
         return f * rng.gamma(1 / self.dispersion, self.dispersion, f.shape)
@@ -169,6 +176,8 @@ class Shares(Law):
 
     dispersion: Any
 
+    whole = True
+
     def _shapes(self, f: Floats) -> tuple[Floats, Floats]:
         """Of the Beta distribution of the chance that the trials share."""
         size = 1 / self.dispersion - 1
@@ -186,7 +195,7 @@ class Shares(Law):
         return stats.betabinom.logpmf(self.samples.y, self.samples.scale, *self._shapes(f))
 
     def below(self, f: Floats, y: Floats) -> Floats:
-        from scipy import stats
+        from scipy import special, stats
 
         y, trials = np.floor(y), self.samples.scale
         if not np.any(self.dispersion):
@@ -197,7 +206,7 @@ class Shares(Law):
             _beta_binomial_below(y, trials, above, below),
             1 - _beta_binomial_below(trials - y - 1, trials, below, above),
         ]
-        smooth = stats.beta.cdf((y + 0.5) / trials, size * f, size * (1 - f))
+        smooth = special.betainc(size * f, size * (1 - f), ((y + 0.5) / trials).clip(0, 1))
         return np.select([y <= _MOST_SUMMED, trials - y <= _MOST_SUMMED], choices, smooth)
 
     def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:

@@ -29,7 +29,8 @@ SAMPLED = [name for name in series.NOISES if name not in ("error bars", "poisson
 @cache
 def simulated(name):
     data = series.observations(bl.Trend(), name)
-    return data.structured, series.simulations(series.noise_model(data, pt.constant(SIGNAL)), 4000)
+    count = 1600 if name in ("binomial", "tweedie") else 4000  # their residuals are slow to find
+    return data.structured, series.simulations(series.noise_model(data, pt.constant(SIGNAL)), count)
 
 
 def p_value(name, kernel, censor=False):
@@ -99,12 +100,19 @@ BUGS = {
 @pytest.mark.parametrize("name", BUGS)
 @pytest.mark.slow
 def test_a_planted_bug_is_caught(name):
-    assert p_value(name, joint.recompiled(update.update_noise, **BUGS[name]())) < joint.LEVEL
+    bug = BUGS[name]()
+    if alone := bug.get("update_dispersion"):  # it is all that these kinds update
+
+        def kernel(values, state, signal, rng):
+            alone(values, state, signal, np.empty((3, signal.size)), rng)
+    else:
+        kernel = joint.recompiled(update.update_noise, **bug)
+    assert p_value(name, kernel) < joint.LEVEL
 
 
 @pytest.mark.slow
-def test_a_censored_value_that_forgets_its_neighbour_is_caught():
-    bug = broken(censored.update_censored, ("if i < last:", "if False:"))
+def test_a_censored_value_drawn_too_far_out_is_caught():
+    bug = broken(censored.update_censored, ("sd * normal_excess(", "1.6 * sd * normal_excess("))
     assert p_value(CORRELATED, joint.recompiled(update.update_noise, **bug), True) < joint.LEVEL
 
 

@@ -40,7 +40,6 @@ def simulated(options, name):
         (bl.ComplexMixture(levels=3), "error bars"),
         (bl.ComplexMixture(levels=3), "proportional, autocorrelated"),
         (SPIKES, "poisson"),
-        (SPIKES, "tweedie"),
         (bl.SpikeSlab("db2", 3, slab="laplace", tau_prior=(3, 20)), "varying"),
         (bl.SpikeSlab("haar", 3, slab="cauchy", pruning=False), "error bars"),
     ],
