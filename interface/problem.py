@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models import pipeline
+from bayeslet.models import grainy, pipeline
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
@@ -73,6 +73,7 @@ class Problem(NamedTuple):
     choice: Choice | None = None  # how the kinds of noise were chosen, if they were
     timeline: Timeline | None = None  # of a signal that was surveyed
     survey: Survey | None = None  # its periods and its scale, if either was open
+    grains: grainy.Measured | None = None  # of a tile, which shares them with the others
 
     @classmethod
     def of(
@@ -200,6 +201,8 @@ class Problem(NamedTuple):
     ) -> Outcome:
         with progress_bar(model.name, progressbar) as progress:
             run = replace(run, progress=progress)
+            if grainy.is_grainy(self.request.kinds, self.grid):
+                return grainy.fit(model, self.y, self.axis, self.request, run, extras, self.grains)
             if (axis := self.axis) is None:
                 return self._fit_channel(model, run, extras)
 

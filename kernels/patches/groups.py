@@ -1,8 +1,9 @@
 """Each patch's posterior under the Gaussian prior of the patches that are most like it.
 
 Lebrun, Buades and Morel (2013), A nonlocal Bayesian image denoising algorithm. A group has the
-covariance C in a first estimate, the pilot, and the mean noise variances N. A noisy patch p
+covariance C in a first estimate, the pilot, and the noise covariance N. A noisy patch p
 becomes p − N (C + N)⁻¹ (p − m), where m lies between the group's means in the pilot and the data.
+In a volume, the patches are cubes.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -14,31 +15,20 @@ from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.compiling.threads import in_turn
 from bayeslet.kernels.patches.algebra import gram, invert, multiply
-from bayeslet.kernels.patches.matching import (
-    REACH,
-    WINDOW,
-    Singles,
-    bordered,
-    handicaps,
-    measure,
-    nearest,
-)
+from bayeslet.kernels.patches.layout import Layout, Search, has_groups
+from bayeslet.kernels.patches.matching import Singles, measure, measure_cubes, nearest
 from bayeslet.kernels.patches.vectors import (
-    SIDE,
+    EDGE,
     SIZE,
     filled,
+    read_four,
     read_patch,
     read_row,
+    write_four,
     write_patch,
     write_row,
 )
 
-SMALLEST = 2 * SIDE
-"""The shortest side of a picture in which every patch finds its group."""
-
-_ROWS_A_TASK = 8
-_NEARNESS = 0.008  # added to a distance for each squared pixel of offset
-_TAPER = 2.5  # Kaiser's β, for the window under which patches are averaged
 _MOST_CONTRAST = 3e5  # trace(C) over the least of N, beyond which single precision fails
 _FLAT, _NEAR = 0.05, 20.0  # a variance and a distance that count as next to none
 _PILOT_WEIGHT = 1e-9  # so that a pixel which no group reaches keeps the pilot
@@ -47,7 +37,7 @@ _WEIGHT, _CHANGE, _VARIANCE = range(3)  # planes of weighted sums
 
 class Settings(NamedTuple):
     members: int  # of a group; even, and at most 80
-    step: int  # between the patches that start a group; at most SIDE
+    step: int  # between the patches that start a group; at most their side
     data_share: float  # in m
     inflation: float  # a factor on C
     guide_share: float  # of the data, in the picture on which likeness is judged
@@ -60,12 +50,14 @@ class Refined(NamedTuple):
 
 
 class _Planes(NamedTuple):
-    """All are `bordered`."""
+    """In a `Layout`: the guide is plain, and the others are packed."""
 
     pilot: Singles
     residual: Singles
     noise: Singles
     guide: Singles
+    correlation: Singles  # within a patch; it has no rows if the noise is white
+    cubes: bool
 
 
 class _Group(NamedTuple):
@@ -76,14 +68,15 @@ class _Group(NamedTuple):
     distances: Singles  # from the first patch
     clean: Singles  # the pilot less its mean, scaled so that its Gram matrix is C
     noisy: Singles  # p − m
-    solved: Singles  # (C + N)⁻¹ (p − m)
+    removed: Singles  # N (C + N)⁻¹ (p − m)
     summary: Singles
     matrix: Singles
+    noise: Singles  # N, if it is not diagonal
     work: Singles
     identity: Singles
 
 
-_NOISE, _RESIDUAL, _POSTERIOR = range(3)  # rows of the summary: variances at each pixel
+_NOISE, _RESIDUAL, _POSTERIOR, _SD = range(4)  # rows of the summary, which has a column a pixel
 
 
 @kernel
@@ -94,22 +87,36 @@ def _matrix(rows: int) -> Singles:
     return spare[start : start + rows * SIZE].reshape(rows, SIZE)
 
 
+@inlined
+def _read(plane: Singles, top: int, left: int, cubes: bool) -> Singles:
+    return read_four(plane, top, EDGE * left) if cubes else read_patch(plane, top, left)
+
+
+@inlined
+def _add(plane: Singles, top: int, left: int, cubes: bool, patch: Singles) -> None:
+    if cubes:
+        write_four(plane, top, EDGE * left, read_four(plane, top, EDGE * left) + patch)
+    else:
+        write_patch(plane, top, left, read_patch(plane, top, left) + patch)
+
+
 @routine
 def _gather(planes: _Planes, settings: Settings, group: _Group) -> None:
     count, clean, noisy = settings.members, group.clean, group.noisy
     share, root = np.float32(1 / count), np.float32(np.sqrt(settings.inflation / (count - 1)))
-    base = read_patch(planes.pilot, group.rows[0], group.columns[0])  # keeps the sums small
+    cubes = planes.cubes
+    base = _read(planes.pilot, group.rows[0], group.columns[0], cubes)  # keeps the sums small
     clean_sum = residual_sum = square_sum = noise_sum = filled(0)
     for k in range(count):
         row, column = group.rows[k], group.columns[k]
-        patch = read_patch(planes.pilot, row, column) - base
-        residual = read_patch(planes.residual, row, column)
+        patch = _read(planes.pilot, row, column, cubes) - base
+        residual = _read(planes.residual, row, column, cubes)
         write_row(clean, k, 0, patch)
         write_row(noisy, k, 0, residual)
         clean_sum = clean_sum + patch
         residual_sum = residual_sum + residual
         square_sum = square_sum + residual * residual
-        noise_sum = noise_sum + read_patch(planes.noise, row, column)
+        noise_sum = noise_sum + _read(planes.noise, row, column, cubes)
     write_row(group.summary, _NOISE, 0, share * noise_sum)
     write_row(group.summary, _RESIDUAL, 0, share * square_sum)
     offset = np.float32(settings.data_share * share) * residual_sum
@@ -120,7 +127,40 @@ def _gather(planes: _Planes, settings: Settings, group: _Group) -> None:
 
 
 @routine
-def _solve(settings: Settings, group: _Group) -> float:
+def _under_white(widening: float, group: _Group) -> None:
+    """From the matrix C, put (C + N)⁻¹ N in the work, and find the posterior's variances."""
+    matrix, summary = group.matrix, group.summary
+    for i in range(SIZE):
+        matrix[i, i] += widening * summary[_NOISE, i]
+    invert(matrix, group.identity, group.work)
+    for i in range(SIZE):
+        write_row(group.work, i, 0, read_row(matrix, i, 0) * read_row(summary, _NOISE, 0))
+        summary[_POSTERIOR, i] = summary[_NOISE, i] * max(1 - group.work[i, i], 0)
+
+
+@routine
+def _under_correlated(widening: float, trace: float, correlation: Singles, group: _Group) -> None:
+    """The same. N may be all but singular, so the diagonal is raised to what the precision holds."""
+    matrix, noise, summary = group.matrix, group.noise, group.summary
+    for i in range(SIZE):
+        summary[_SD, i] = np.sqrt(summary[_NOISE, i])
+    for i in range(SIZE):
+        row = summary[_SD, i] * read_row(correlation, i, 0) * read_row(summary, _SD, 0)
+        write_row(noise, i, 0, row)
+        write_row(matrix, i, 0, read_row(matrix, i, 0) + np.float32(widening) * row)
+        matrix[i, i] += trace / _MOST_CONTRAST
+    invert(matrix, group.identity, group.work)
+    multiply(matrix, noise, SIZE, SIZE, group.work)
+    explained = filled(0)
+    for i in range(SIZE):
+        explained = explained + read_row(noise, i, 0) * read_row(group.work, i, 0)
+    write_row(summary, _POSTERIOR, 0, explained)
+    for i in range(SIZE):
+        summary[_POSTERIOR, i] = max(noise[i, i] - summary[_POSTERIOR, i], 0)
+
+
+@routine
+def _solve(correlation: Singles, settings: Settings, group: _Group) -> float:
     """Returns the group's weight: the less, the more its members vary, and 0 if it is left out."""
     matrix, summary = group.matrix, group.summary
     gram(group.clean, settings.members, False, matrix)
@@ -133,18 +173,12 @@ def _solve(settings: Settings, group: _Group) -> float:
     if not trace < _MOST_CONTRAST * least:
         return 0.0
     widening = 1 + settings.lost_detail * max(residual / noise - 1, 0.0)
-    for i in range(SIZE):
-        matrix[i, i] += widening * summary[_NOISE, i]
-    invert(matrix, group.identity, group.work)
-    multiply(group.noisy, matrix, settings.members, SIZE, group.solved)
-    for i in range(SIZE):
-        summary[_POSTERIOR, i] = summary[_NOISE, i] * max(1 - summary[_NOISE, i] * matrix[i, i], 0)
+    if len(correlation):
+        _under_correlated(widening, trace, correlation, group)
+    else:
+        _under_white(widening, group)
+    multiply(group.noisy, group.work, settings.members, SIZE, group.removed)
     return 1 / np.sqrt(_FLAT + trace / noise)
-
-
-@inlined
-def _add(plane: Singles, top: int, left: int, patch: Singles) -> None:
-    write_patch(plane, top, left, read_patch(plane, top, left) + patch)
 
 
 @routine
@@ -152,19 +186,20 @@ def _scatter(
     planes: _Planes, group: _Group, weight: float, taper: Singles, first_row: int, sums: Singles
 ) -> None:
     """Add each member's change from the pilot to `sums`. Unlike members count for less."""
-    furthest = 0.0
+    furthest, cubes = 0.0, planes.cubes
     for distance in group.distances:
         furthest = max(furthest, distance)
     for k in range(len(group.rows)):
         likeness = np.exp(-2 * group.distances[k] / (furthest + _NEAR))
         weights = np.float32(weight * likeness) * read_row(taper, 0, 0)
-        removed = read_row(group.summary, _NOISE, 0) * read_row(group.solved, k, 0)
-        change = read_patch(planes.residual, group.rows[k], group.columns[k]) - removed
+        residual = _read(planes.residual, group.rows[k], group.columns[k], cubes)
+        change = residual - read_row(group.removed, k, 0)
         row, column = group.rows[k] - first_row, group.columns[k]
-        _add(sums[_WEIGHT], row, column, weights)
-        _add(sums[_CHANGE], row, column, weights * change)
+        _add(sums[_WEIGHT], row, column, cubes, weights)
+        _add(sums[_CHANGE], row, column, cubes, weights * change)
         if len(sums) > _VARIANCE:
-            _add(sums[_VARIANCE], row, column, weights * read_row(group.summary, _POSTERIOR, 0))
+            variance = read_row(group.summary, _POSTERIOR, 0)
+            _add(sums[_VARIANCE], row, column, cubes, weights * variance)
 
 
 @kernel
@@ -172,12 +207,12 @@ def _strip(
     planes: _Planes,
     tops: Integers,
     lefts: Integers,
-    handicap: Singles,
+    search: Search,
     taper: Singles,
     settings: Settings,
     sums: Singles,
 ) -> None:
-    """Add the groups that start at these places to `sums`, whose first row is tops[0] − REACH."""
+    """Add the groups that start at these places to `sums`, which has the rows that they reach."""
     count = settings.members
     group = _Group(
         np.empty(count, np.int64),
@@ -186,32 +221,32 @@ def _strip(
         _matrix(count),
         _matrix(count),
         _matrix(count),
-        _matrix(3),
+        _matrix(4),
+        _matrix(SIZE),
         _matrix(SIZE),
         _matrix(SIZE),
         _matrix(SIZE),
     )
     for i in range(SIZE):
         group.identity[i, i] = 1
-    table, chosen = _matrix(len(handicap)), np.empty(count + 1, np.int64)
+    table, chosen = _matrix(len(search.handicap)), np.empty(count + 1, np.int64)
     distances = table.reshape(-1)
     keys = distances.view(np.int32)
     for top in tops:
         for left in lefts:
-            measure(planes.guide, top, left, handicap, table)
+            if planes.cubes:
+                measure_cubes(planes.guide, top, left, search.height, search.handicap, table)
+            else:
+                measure(planes.guide, top, left, search.handicap, table)
             nearest(keys, count, chosen)
             for k in range(count):
-                group.rows[k] = top - REACH + chosen[k] // WINDOW
-                group.columns[k] = left - REACH + chosen[k] % WINDOW
+                group.rows[k] = top + search.rows[chosen[k]]
+                group.columns[k] = left + search.columns[chosen[k]]
                 group.distances[k] = distances[chosen[k]]
             _gather(planes, settings, group)
-            weight = _solve(settings, group)
+            weight = _solve(planes.correlation, settings, group)
             if weight > 0:
-                _scatter(planes, group, weight, taper, tops[0] - REACH, sums)
-
-
-def _starts(length: int, step: int) -> Integers:
-    return REACH + np.unique(np.append(np.arange(0, length - SIDE, step), length - SIDE))
+                _scatter(planes, group, weight, taper, tops[0] + search.rows[0], sums)
 
 
 def refine(
@@ -219,37 +254,42 @@ def refine(
     pilot: Floats,
     noise: Floats | float,
     settings: Settings,
+    correlation: Floats | None = None,
     *,
     spread: bool = False,
     threads: int = 1,
 ) -> Refined:
     """The average of the patches' posterior means. `noise` is a variance, typically near 1.
 
+    `correlation` is the noise's covariance within a patch where `noise` is 1. Default: white.
     The result does not depend on `threads`.
     """
-    if min(y.shape) < SMALLEST:
-        raise ValueError(f"a picture of shape {y.shape} is too small for groups of patches")
+    if not has_groups(y.shape):
+        raise ValueError(f"data of shape {y.shape} are too small for groups of patches")
+    layout = Layout(y.shape)
     centred, residual = pilot - pilot.mean(), y - pilot
-    guide = centred + settings.guide_share * residual
-    planes = _Planes(*map(bordered, (centred, residual, np.broadcast_to(noise, y.shape), guide)))
-    tops, lefts = (_starts(length, settings.step) for length in y.shape)
-    window = np.kaiser(SIDE, _TAPER)
-    taper = np.outer(window, window).astype(np.float32).reshape(1, SIZE)
-    handicap = handicaps(_NEARNESS)
+    planes = _Planes(
+        *map(layout.packed, (centred, residual, np.broadcast_to(noise, y.shape))),
+        layout.plain(centred + settings.guide_share * residual),
+        np.array(np.empty((0, SIZE)) if correlation is None else correlation, np.float32),
+        layout.cubes,
+    )
+    (tasks, lefts), search, taper = layout.starts(settings.step), layout.search(), layout.taper()
     totals = np.zeros((3 if spread else 2, *planes.pilot.shape), np.float32)
 
-    def find(rows: Integers) -> Singles:
-        height = rows[-1] - rows[0] + WINDOW + SIDE
-        sums = np.zeros((len(totals), height, totals.shape[2]), np.float32)
-        _strip(planes, rows, lefts, handicap, taper, settings, sums)
+    def reached(tops: Integers) -> slice:
+        return slice(tops[0] + search.rows[0], tops[-1] + search.rows[-1] + layout.side)
+
+    def find(tops: Integers) -> Singles:
+        sums = np.zeros(totals[:, reached(tops)].shape, np.float32)
+        _strip(planes, tops, lefts, search, taper, settings, sums)
         return sums
 
-    def add(rows: Integers, sums: Singles) -> None:
-        totals[:, rows[0] - REACH : rows[-1] + REACH + SIDE] += sums
+    def add(tops: Integers, sums: Singles) -> None:
+        totals[:, reached(tops)] += sums
 
-    strips = np.split(tops, range(_ROWS_A_TASK, tops.size, _ROWS_A_TASK))
     with ThreadPoolExecutor(threads) as pool:
-        in_turn(pool.map, threads, find, add, strips)
-    inside = totals[:, REACH:-REACH, REACH:-REACH]
-    means = inside / (inside[_WEIGHT].astype(float) + _PILOT_WEIGHT)
-    return Refined(pilot + means[_CHANGE], means[_VARIANCE] if spread else None)
+        in_turn(pool.map, threads, find, add, tasks)
+    sums = [layout.summed(total) for total in totals]
+    weight = sums[_WEIGHT].astype(float) + _PILOT_WEIGHT
+    return Refined(pilot + sums[_CHANGE] / weight, sums[_VARIANCE] / weight if spread else None)

@@ -10,10 +10,13 @@ from bayeslet.kernels.compiling.vectors import block_access, filler
 
 SIDE = 8
 SIZE = SIDE * SIDE
+EDGE = 4
+"""Of a cube, which has as many values as a patch."""
 
 _PATCH = VectorType(float32, SIZE)
 
 filled = filler(_PATCH)
 read_row, write_row = block_access(_PATCH, rows=1)
 read_pair = block_access(_PATCH, rows=2)[0]
+read_four, write_four = block_access(_PATCH, rows=EDGE)
 read_patch, write_patch = block_access(_PATCH, rows=SIDE)

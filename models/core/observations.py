@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.camera.grain import Grain
 from bayeslet.kernels.measuring.gaps import interpolate, observed_contrasts
 from bayeslet.kernels.measuring.noise import finest_coefficients, mad, median
 from bayeslet.kernels.measuring.repeats import on_constants, rounding_step, sd_of_rounded, solid
@@ -57,6 +58,9 @@ class Observations:
     """With one, the data have `samples`, and `standardised` is seasonally adjusted."""
     rough_weights: Floats | None = None
     """A first guess at the weights of the season's columns."""
+    grain: tuple[Grain, Floats] | None = None
+    """A picture's correlated noise in units of σ, and a factor on its variance at each pixel. σ
+    is then the sd of white noise with the same coarse frequencies."""
 
     @cached_property
     def noise(self) -> White:

@@ -51,7 +51,7 @@ from bayeslet.models.fitting.prolonging import has_mixed
 from bayeslet.models.fitting.seasons import with_season_added
 from bayeslet.models.noise.request import AUTO
 from bayeslet.models.patches.model import BYTES_WITH_BAND
-from bayeslet.models.patches.stages import is_picture
+from bayeslet.models.patches.stages import has_patches
 from bayeslet.models.scoring import left_out
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.stein import try_out
@@ -133,7 +133,7 @@ def model_for(
     """The default model's name. The stack cannot work on tiles; nor can a `band` be had on them,
     and WARP's takes half the memory of the patches'."""
     size = math.prod(shape)
-    if is_picture(shape):
+    if has_patches(shape):
         return "warp" if band and BYTES_WITH_BAND * size > memory else "patches"
     if is_stacked(shape, memory) and not tiled:
         return "stack"

@@ -23,6 +23,7 @@ from bayeslet.models.core.posterior import (
 _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _UNLIKE = 3.0  # planes whose roughness differs by more are different quantities
 _OPPONENT_NAMES = ["brightness", "red-blue", "magenta-green"]
+_TURNED = {"sd", "lower", "upper", "replica", "posterior_predictive"}  # of what describes the noise
 
 
 def _is_colour_picture(channels: Floats) -> bool:
@@ -112,11 +113,23 @@ class _Join(NamedTuple):
             for name, (dims, _) in groups[0].items()
         }
 
+    def noises(self, groups: list[dict[str, Labelled]]) -> dict[str, Labelled]:
+        """Residuals and likelihoods stay those of the components."""
+        found = self.fields(groups)
+        for name in found.keys() & _TURNED if self.colour else ():
+            dims, parts = found[name][0], [group[name][1] for group in groups]
+            found[name] = dims, self.arrays(parts, len(dims)) if dims else self.sd(parts)
+        return found
+
+    def sd(self, parts: list[Floats]) -> Floats:
+        """Of the colours, from those of independent components."""
+        variances = np.tensordot(_OPPONENTS.T**2, np.square(parts), 1)
+        return np.moveaxis(np.sqrt(variances), 0, self.axis)
+
     def estimates(self, parts: list[Estimate], probability: float) -> Estimate:
         estimate = {name: self.arrays([part[name] for part in parts]) for name in parts[0]}
         if self.colour and "sd" in estimate:
-            variances = np.tensordot(_OPPONENTS.T**2, [part["sd"] ** 2 for part in parts], 1)
-            sd = np.moveaxis(np.sqrt(variances), 0, self.axis)
+            sd = self.sd([part["sd"] for part in parts])
             estimate |= normal_band(estimate["mean"], sd, probability)
         return estimate
 
@@ -156,7 +169,7 @@ class _Join(NamedTuple):
             self.posteriors([part.posterior for part in parts], probability),
             {name: self.arrays([each[name] for each in estimates]) for name in adjusted},
             {name: " In another channel: ".join(each) for name, each in lines.items()},
-            by_sample=self.fields([part.by_sample for part in parts]),
+            by_sample=self.noises([part.by_sample for part in parts]),
             components=self.fields([part.components for part in parts]),
             flat=np.stack(flat, self.axis) if np.any(flat) else None,
         )

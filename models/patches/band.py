@@ -10,7 +10,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.patches.groups import Refined
 from bayeslet.models.core.model import Posterior
-from bayeslet.models.patches.stages import Picture, usual_precision
+from bayeslet.models.patches.stages import Picture, filtered, usual_precision
 from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
 # Factors on WARP's variance, the patches', and the square of the step between the stages.
@@ -21,12 +21,6 @@ _NEAR, _OVERALL, _USUAL_SHARE = 1.1, 0.25, 0.4
 _STEP_WIDTH, _NEAR_WIDTH = 3, 41  # pixels; each box is applied twice
 _BLUR = np.array([1, 4, 1]) / 6  # errors are smoother than noise, so they show better under it
 _FRESH_SD = 1.2  # pixels, of the filter that correlates what the draws add to WARP's
-
-
-def _filtered(values: Floats, taps: Floats) -> Floats:
-    from scipy.ndimage import convolve1d
-
-    return convolve1d(convolve1d(values, taps, 0, mode="constant"), taps, 1, mode="constant")
 
 
 def _around(values: Floats, width: int) -> Floats:
@@ -44,11 +38,16 @@ def held_out_error(picture: Picture, estimate: Floats, response: Floats, added: 
     usual = usual_precision(picture)
     trust = picture.precision / usual
     # A count is itself an unbiased estimate of its variance.
-    noise = trust / usual * (picture.values if picture.counted else np.ones(estimate.shape))
+    level = picture.values if picture.counted else picture.grain_level * np.ones(estimate.shape)
+    noise = filtered(trust / usual * level, _BLUR**2, "constant")
+    if picture.grain is not None:
+        taps = np.outer(_BLUR, _BLUR).ravel()
+        noise *= taps @ picture.grain.covariance(side=_BLUR.size) @ taps / (taps @ taps)
     residual, response, added = (
-        _filtered(trust * part, _BLUR) for part in (picture.values - estimate, response, added)
+        filtered(trust * part, _BLUR, "constant")
+        for part in (picture.values - estimate, response, added)
     )
-    return residual**2 - _filtered(noise, _BLUR**2) + 2 * response * added / EXTRA_VARIANCE
+    return residual**2 - noise + 2 * response * added / EXTRA_VARIANCE
 
 
 def error_variance(
@@ -93,7 +92,7 @@ def redraw(
     scale = np.divide(kept, have, where=have > 0, out=np.zeros(sd.shape))
     fresh = np.sqrt(np.log((1 + want**2) / (1 + kept**2)) if positive else want**2 - kept**2)
     impulse = np.zeros(sd.squeeze().shape)
-    impulse[0, 0] = 1
+    impulse.flat[0] = 1
     size = np.linalg.norm(gaussian_filter(impulse, _FRESH_SD, mode="wrap"))
     for index in np.ndindex(first.draws.shape[:2]):
         smooth = gaussian_filter(rng.standard_normal(impulse.shape), _FRESH_SD, mode="wrap")

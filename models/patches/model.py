@@ -13,13 +13,15 @@ from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.model import Labelled, Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.patches.band import error_variance, redraw
-from bayeslet.models.patches.stages import Picture, is_picture, second_stage
+from bayeslet.models.patches.first_stage import first_stage
+from bayeslet.models.patches.stages import Picture, has_patches, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
 from bayeslet.models.warp import Warp, variants
 from bayeslet.models.warp.weighted import gamma_band
 
 _LEAST_SIGMA = 0.9  # of the MAD's; flat blocks that are quieter still do not have the same noise
 _BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
+_SHIFTS = {"volume": 1, "grain": 1, "compressed": 1, "counts": 2}  # of WARP; with more, the patches gain no more
 _LEARNT = "The patches' prior is learnt from the data, and the band from held-out values."
 
 
@@ -83,36 +85,41 @@ class Patches(Model):
     def _warp(self) -> Warp:
         return Warp() if self.first is None else self.first
 
+    def _pilot(self, data: Observations) -> Warp:
+        picture = Picture.of(data)
+        return self.first or Warp(shifts=_SHIFTS.get("counts" if picture.counted else picture.case))
+
     def takes(self, kind: str, signal: bool) -> bool:
-        return self._warp.takes(kind, signal)
+        return kind == "autocorrelated" or self._warp.takes(kind, signal)
 
     def observe(
         self, y: Floats, sigma: Any, boundary: str, counts: Floats | None = None
     ) -> Observations:
         """Texture raises the MAD, so the flat blocks' noise level stands if it is lower."""
         data = observe(y, sigma, boundary, counts)
-        if sigma is not None or not is_picture(data.standardised.shape):
+        if sigma is not None or not has_patches(data.standardised.shape):
             return data
         variance = flat_variance(np.where(data.seen, data.standardised, np.nan))
         factor = 1.0 if variance is None else float(np.clip(np.sqrt(variance), _LEAST_SIGMA, 1))
         return replace(data, standardised=data.standardised / factor, sigma=data.sigma * factor)
 
     def for_tiles(self, sample: Observations, run: Run) -> Model:
-        first = self._warp.for_tiles(sample, run)
+        alone = not has_patches(sample.standardised.shape)
+        first = (self._warp if alone else self._pilot(sample)).for_tiles(sample, run)
         assert isinstance(first, Warp)
-        if self.weight is not None or not is_picture(sample.standardised.shape):
+        if self.weight is not None or alone:
             return replace(self, first=first)
         brief = replace(run, only="mean")
         found = self._second(sample, first.infer(sample, brief), brief)
         return Patches(found.weight, first)
 
     def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
-        room = _BYTES_A_PIXEL * math.prod(shape) <= run.memory or not is_picture(shape)
+        room = _BYTES_A_PIXEL * math.prod(shape) <= run.memory or not has_patches(shape)
         return room and self._warp.fits_whole(shape, run)
 
     def infer(self, data: Observations, run: Run) -> Posterior:
         shape = data.standardised.shape
-        if not is_picture(shape):
+        if not has_patches(shape):
             alone = self._warp.infer(data, run)
             return replace(alone, constants=alone.constants | {"weight": ((), 0.0)})
         each = _BYTES_A_PIXEL if run.estimate_only else BYTES_WITH_BAND
@@ -127,20 +134,23 @@ class Patches(Model):
         pilot = picture.standardise(first.estimate["mean"])
         refined = second_stage(picture, pilot, run.cores, spread=not run.estimate_only)
         stages, weight = Stages(pilot, refined.mean), self.weight
-        if weight is None:
+        if weight is None and picture.grain is not None:
+            weight = 1.0  # WARP takes the grain for white noise, and is no rival
+        elif weight is None:
             # The sample has a tree of its own, so it takes none of the first stage's options.
-            weight = best_weight(picture, stages, Warp(shifts=self._warp.shifts), run.share(0))
+            plain = Warp(shifts=self._pilot(data).shifts)
+            weight = best_weight(picture, stages, plain, run.share(0))
         return _Second(picture, stages, refined, weight)
 
     def _both_stages(self, data: Observations, run: Run) -> Posterior:
-        first = self._warp.infer(data, run.share(0.5))
+        first = first_stage(self._pilot(data), data, Picture.of(data).grain, run.share(0.5))
         picture, stages, refined, weight = self._second(data, first, run)
         shape, mixed = data.standardised.shape, stages.mixed(weight)
         mean = (picture.origin + picture.unit * mixed).reshape(shape)
         if run.estimate_only:
             run.progress(0.5)
             return Posterior("exact", {"mean": mean})
-        trial = try_out(picture, self._warp, run.share(0.4))
+        trial = try_out(picture, self._pilot(data), run.share(0.4))
         first_variance = (first.estimate["sd"].squeeze() / picture.unit) ** 2
         variance = error_variance(picture, stages, weight, trial, first_variance, refined)
         sd = picture.unit * np.sqrt(variance).reshape(shape)

@@ -5,23 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.patches.groups import SMALLEST, Refined, Settings, refine
+from bayeslet.kernels.camera.grain import Grain, from_cosines, radius, to_cosines
+from bayeslet.kernels.patches.groups import Refined, Settings, refine
+from bayeslet.kernels.patches.layout import has_groups
 from bayeslet.models.core.observations import Observations
 
 # WARP's estimate has lost contrast, so the first round widens the prior that it gives.
-_ROUNDS = (
-    Settings(members=64, step=8, data_share=0.5, inflation=2.0, guide_share=0.3, lost_detail=1.3),
-    Settings(members=64, step=6, data_share=0.3, inflation=0.85, guide_share=0.15, lost_detail=0.0),
-)
+ROUNDS = {
+    "picture": (Settings(64, 8, 0.5, 2.0, 0.3, 1.3), Settings(64, 6, 0.3, 0.85, 0.15, 0.0)),
+    "volume": (Settings(64, 4, 0.5, 2.0, 0.3, 1.3), Settings(64, 3, 0.3, 0.85, 0.15, 0.0)),
+    # A group's members are neighbours and share their grain, so their mean in the data is noisy.
+    "grain": (Settings(64, 8, 0.0, 2.0, 0.3, 0.0), Settings(64, 7, 0.0, 0.6, 0.15, 0.0)),
+    "compressed": (Settings(64, 7, 0.0, 1.0, 0.15, 0.0),),
+}
+_SCALES = 2, 4  # at which grain that is coarser than a patch is removed
+_HANDOVER = 0.3, 0.8  # frequencies of a coarse picture, between which the finer one takes over
 _NEIGHBOURHOOD = 5  # pixels
 _LEAST_RATE = 0.02  # of the mean rate, in the variance of a count
 _LEAST_SHARE = 0.25  # of WARP's rate; a weight of up to 4/3 then keeps the mixture positive
 
 
-def is_picture(shape: tuple[int, ...]) -> bool:
-    """Whether the second stage applies: two axes, with room for groups of patches."""
-    sides = [length for length in shape if length > 1]
-    return len(sides) == 2 and min(sides) >= SMALLEST
+def has_patches(shape: tuple[int, ...]) -> bool:
+    """Whether the second stage applies: a picture or a volume, with room for groups."""
+    return has_groups(tuple(length for length in shape if length > 1))
 
 
 class Picture(NamedTuple):
@@ -32,19 +38,28 @@ class Picture(NamedTuple):
     counted: bool
     origin: float
     unit: float
+    grain: Grain | None = None  # of the noise, over its `level` and times its precision
+    grain_level: Floats | float = 1.0
 
     @classmethod
     def of(cls, data: Observations) -> "Picture":
-        """For white noise, known sds or Poisson counts."""
+        """For white noise, known sds, grain or Poisson counts."""
         values, samples = data.standardised.squeeze(), data.samples
         if samples is None or not samples.counted:
             precision = 1.0 if data.weight is None else data.weight.squeeze()
-            return cls(values, precision, False, data.centre, data.sigma)
+            return cls(values, precision, False, data.centre, data.sigma, *(data.grain or ()))
         counts = samples.y.reshape(values.shape)
         seen, unit = ~np.isnan(counts), data.typical_sd
         expected = np.where(seen, unit * samples.scale.reshape(values.shape), 0)
         values = np.divide(counts, expected, where=seen, out=np.zeros(values.shape))
         return cls(values, expected, True, 0.0, unit)
+
+    @property
+    def case(self) -> str:
+        """Each has its own settings."""
+        if self.grain is None:
+            return "volume" if self.values.ndim == 3 else "picture"
+        return "compressed" if self.grain.compressed else "grain"
 
     def standardise(self, f: Floats) -> Floats:
         return (f.squeeze() - self.origin) / self.unit
@@ -55,35 +70,67 @@ class Picture(NamedTuple):
 
     def level(self, pilot: Floats) -> Floats | float:
         """A value's variance is this over its precision."""
-        return np.maximum(pilot, _LEAST_RATE * pilot.mean()) if self.counted else 1.0
+        return np.maximum(pilot, _LEAST_RATE * pilot.mean()) if self.counted else self.grain_level
+
+
+def filtered(values: Floats, taps: Floats, mode: str = "reflect") -> Floats:
+    from scipy.ndimage import convolve1d
+
+    for axis in range(values.ndim):
+        values = convolve1d(values, taps, axis, mode=mode)
+    return values
 
 
 def usual_precision(picture: Picture) -> Floats | float:
     """That of the observed values around each pixel, the more precise counting for more."""
-    precision = np.asarray(picture.precision)
+    precision, box = np.asarray(picture.precision), np.ones(_NEIGHBOURHOOD)
     if not np.ptp(precision):
         return float(precision.max())
-    from scipy.ndimage import convolve1d
-
-    def around(values: Floats) -> Floats:
-        box = np.ones(_NEIGHBOURHOOD)
-        return convolve1d(convolve1d(values, box, 0), box, 1)
-
-    total = around(precision)
+    total = filtered(precision, box)
     usual = np.full(total.shape, np.median(precision[precision > 0]))
-    return np.divide(around(precision**2), total, where=total > 0, out=usual)
+    return np.divide(filtered(precision**2, box), total, where=total > 0, out=usual)
 
 
-def second_stage(picture: Picture, pilot: Floats, cores: int, spread: bool = False) -> Refined:
-    """Two rounds, the second with the first as its pilot.
+def _rounds(picture: Picture, pilot: Floats, cores: int, spread: bool, scale: int = 1) -> Refined:
+    """Each has the last as its pilot.
 
     A group's patches share their variances, so the noise has to change gradually. A value that is
     less precise than its neighbours is therefore drawn towards the pilot, and a gap all the way.
     """
-    found, usual = Refined(pilot, None), usual_precision(picture)
-    for settings in _ROUNDS:
+    found, usual, rounds = Refined(pilot, None), usual_precision(picture), ROUNDS[picture.case]
+    correlation = picture.grain.covariance(scale) if picture.case == "grain" else None
+    for settings in rounds:
         values = found.mean + picture.precision / usual * (picture.values - found.mean)
-        noise, wanted = picture.level(found.mean) / usual, spread and settings is _ROUNDS[-1]
-        found = refine(values, found.mean, noise, settings, spread=wanted, threads=cores)
+        noise, wanted = picture.level(found.mean) / usual, spread and settings is rounds[-1]
+        found = refine(
+            values, found.mean, noise, settings, correlation, spread=wanted, threads=cores
+        )
         found = found._replace(mean=picture.positive(found.mean, pilot))
     return found
+
+
+def _with_coarse_scales(picture: Picture, pilot: Floats, fine: Floats, cores: int) -> Floats:
+    """The low frequencies of the estimate `fine` give way to those of smaller pictures."""
+    usual = usual_precision(picture)
+    filled = fine + picture.precision / usual * (picture.values - fine)
+    level = np.broadcast_to(picture.grain_level / usual, fine.shape)
+    values, first, result = to_cosines(np.array([filled, pilot, fine]))
+    for scale in _SCALES:
+        rows, columns = shape = tuple(length // scale for length in fine.shape)
+        if not has_groups(shape):
+            break
+        low, middles = np.s_[:rows, :columns], (slice(scale // 2, None, scale),) * 2
+        small = picture._replace(
+            values=from_cosines(values[low]), precision=1.0, grain_level=level[middles][low]
+        )
+        found = _rounds(small, from_cosines(first[low]), cores, False, scale).mean
+        share = np.interp(radius(shape), _HANDOVER, (1, 0))
+        result[low] += share * (to_cosines(found) - result[low])
+    return from_cosines(result)
+
+
+def second_stage(picture: Picture, pilot: Floats, cores: int, spread: bool = False) -> Refined:
+    found = _rounds(picture, pilot, cores, spread)
+    if picture.grain is None:
+        return found
+    return found._replace(mean=_with_coarse_scales(picture, pilot, found.mean, cores))

@@ -4,6 +4,7 @@ By data fission or by thinning counts, y becomes y + e, with a tenth more varian
 independent of that in y − 10 e, on which the two stages are scored.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import observe_samples
 from bayeslet.models.noise.request import Request
+from bayeslet.models.patches.first_stage import first_stage
 from bayeslet.models.patches.stages import Picture, second_stage
 
 EXTRA_VARIANCE = 0.1
@@ -21,8 +23,10 @@ MOST_WEIGHT = 1.25
 """The patches keep some of their pilot's errors, so a step beyond them often gains."""
 
 _SEED = 0x9A7C_4E55_1B0D_62F3  # fixed, so that the estimate depends on the data alone
-_BLOCK, _SEAM = 64, 4  # the side of the sample's blocks, and their margin that is not scored
-_BLOCKS = 4, 8  # an axis: the second, where the stages differ too little for the first
+# By the number of axes: the side of the sample's blocks, their margin that is not scored, and how
+# many an axis has. It has more where the stages differ too little.
+_SAMPLES = {2: (64, 4, (4, 8)), 3: (16, 1, (2, 4))}
+_FEWEST = 64  # values that are scored
 _ENOUGH = 300.0  # the stages' squared distance, in noise variances, that steadies the weight
 _FALLBACK, _PULL = 0.3, 15.0  # where the stages hardly differ, WARP is mostly the better
 
@@ -42,13 +46,13 @@ class Trial(NamedTuple):
     stages: Stages
 
 
-def _blocks_along(length: int, count: int) -> tuple[Integers, Floats]:
+def _blocks_along(length: int, side: int, seam: int, count: int) -> tuple[Integers, Floats]:
     """Places in blocks spread along an axis, and 1 for those that are away from a seam."""
-    if length <= _BLOCK * (count + 1):
+    if length <= side * (count + 1):
         return np.arange(length), np.ones(length)
-    starts = ((np.arange(count) + 0.5) * length / count - _BLOCK / 2).astype(int)
-    inner = np.pad(np.ones(_BLOCK - 2 * _SEAM), _SEAM)
-    return np.add.outer(starts, np.arange(_BLOCK)).ravel(), np.tile(inner, count)
+    starts = ((np.arange(count) + 0.5) * length / count - side / 2).astype(int)
+    inner = np.pad(np.ones(side - 2 * seam), seam)
+    return np.add.outer(starts, np.arange(side)).ravel(), np.tile(inner, count)
 
 
 def _noisier(picture: Picture) -> tuple[Floats, Observations]:
@@ -65,6 +69,8 @@ def _noisier(picture: Picture) -> tuple[Floats, Observations]:
     z = rng.standard_normal(shape)
     # With this sign, −y gets exactly the opposite of y's estimate.
     z *= np.copysign(1, np.sum(z * seen * picture.values))
+    if picture.grain is not None:
+        z = picture.grain.filtered(z, 0.5) * np.sqrt(picture.grain_level)
     added = z * np.sqrt(EXTRA_VARIANCE * seen / np.where(seen, precision, 1))
     sd, weight = np.sqrt(widening), precision.copy() if np.ndim(picture.precision) else None
     return added, Observations((picture.values + added) / sd, 0.0, sd, False, True, weight)
@@ -72,7 +78,7 @@ def _noisier(picture: Picture) -> tuple[Floats, Observations]:
 
 def try_out(picture: Picture, first: Model, run: Run) -> Trial:
     added, data = _noisier(picture)
-    pilot = first.infer(data, replace(run, only="mean")).estimate["mean"]
+    pilot = first_stage(first, data, picture.grain, replace(run, only="mean")).estimate["mean"]
     precision = picture.precision / (1 + EXTRA_VARIANCE)
     noisier = picture._replace(values=picture.values + added, precision=precision)
     return Trial(added, Stages(pilot, second_stage(noisier, pilot, run.cores).mean))
@@ -84,13 +90,14 @@ def best_weight(picture: Picture, stages: Stages, first: Model, run: Run) -> flo
     A large picture is judged on a smaller one, pieced together from its blocks. A value counts in
     full unless it is noisier than is typical.
     """
-    for count in _BLOCKS:
-        along = [_blocks_along(length, count) for length in picture.values.shape]
+    side, seam, counts = _SAMPLES[picture.values.ndim]
+    for count in counts:
+        along = [_blocks_along(length, side, seam, count) for length in picture.values.shape]
         index, scored = zip(*along, strict=True)
         places = np.ix_(*index)
         precision = np.broadcast_to(picture.precision, picture.values.shape)[places]
-        importance = precision / picture.level(stages.first[places]) * np.outer(*scored)
-        if np.count_nonzero(importance) < _BLOCK:
+        importance = precision / picture.level(stages.first[places]) * math.prod(np.ix_(*scored))
+        if np.count_nonzero(importance) < _FEWEST:
             return _FALLBACK
         importance = np.minimum(importance, np.median(importance[importance > 0]))
         own_step = stages.second[places] - stages.first[places]
