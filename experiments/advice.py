@@ -61,7 +61,9 @@ def main() -> None:
     )
     note = "The default with white noise: its error after following the advice, over that before."
     command = "python -m experiments.advice --data FOLDER"
-    publish(options.output, "advice", command, [note, table.astype(object).fillna("").reset_index()])
+    publish(
+        options.output, "advice", command, [note, table.astype(object).fillna("").reset_index()]
+    )
 
 
 if __name__ == "__main__":

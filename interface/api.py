@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayeslet import inputs, tiles
+from bayeslet import inputs, large
 from bayeslet.cautions import cautions
 from bayeslet.inspection import diagnose
 from bayeslet.kernels.arrays import Floats
@@ -17,11 +17,11 @@ from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
 from bayeslet.models.default import recipe
 from bayeslet.models.fitting.seasons import COMPONENTS
-from bayeslet.models.noise.request import is_auto, label, parse_kinds
+from bayeslet.models.noise.request import label
 from bayeslet.periods import Default, Seasons, in_words
 from bayeslet.precompiling import compiling_ahead
-from bayeslet.problem import NoiseArguments, Problem, choose
-from bayeslet.progress import compile_notice, progress_bar, tell_choice
+from bayeslet.problem import NoiseArguments, Problem
+from bayeslet.progress import compile_notice, tell_choice
 from bayeslet.zones import in_zones, zone_of
 
 if TYPE_CHECKING:
@@ -100,13 +100,13 @@ def _problem(
     axis: Any,
     x: Any,
     run: Run,
+    tiled: bool = False,
 ) -> Problem:
     """With all that the default leaves to the data, if no model is named."""
     seasons = Seasons.of(model, period, given.noise, given.fixes_scale)
     given = given._replace(noise=recipe.noise_for(model, given.noise, given.sigma))
-    problem = Problem.of(
-        y, given, boundary, axis, x, run, seasons, [] if model is None else [model]
-    )
+    models = [] if model is None else [model]
+    problem = Problem.of(y, given, boundary, axis, x, run, seasons, models, tiled)
     if problem.choice is not None:
         tell_choice(problem.choice.sentence())
     return problem
@@ -146,12 +146,12 @@ def fit(
         NaN and masked values are missing.
     model
         A name such as ``"caravan"``, or a model with options. Default: the stack for
-        signals of 32 values or more, patches for pictures, and WARP for everything else.
+        signals of 32 values or more, patches for pictures and volumes, and else WARP.
     noise
         ``"white"``, ``"varying"``, ``"proportional"``, ``"outliers"``, ``"autocorrelated"``,
         or a list of those, such as ``["varying", "outliers"]``; ``"poisson"`` or
         ``"negative-binomial"`` for counts; ``"binomial"`` for successes; ``"gamma"`` for positive
-        amounts, and ``"tweedie"`` for those with zeros.
+        amounts, and ``"tweedie"`` for those with zeros; ``"rician"`` for magnitude MRI.
         ``"auto"`` chooses from the data. It is the default if neither `model` nor `sigma` is
         given; otherwise white is.
     sigma
@@ -214,13 +214,6 @@ def fit(
     return result
 
 
-def _on_tiles(denoiser: Any, y: Any, axis: int | None, *arguments: Any) -> Any:
-    """Call a tiled denoiser, which wants the channels first."""
-    if axis is None:
-        return denoiser(y[None], *arguments)[0]
-    return np.moveaxis(denoiser(np.moveaxis(y, axis, 0), *arguments), 0, axis)
-
-
 def denoise(
     y: Any,
     model: Model | str | None = None,
@@ -256,6 +249,7 @@ def denoise(
     check_choice("boundary", boundary, "reflect", "periodic")
     if component is not None:
         check_choice("component", component, *COMPONENTS)
+    given = NoiseArguments(noise, sigma, exposure, trials, censored)
     if (lazy := inputs.lazy_array(y)) is not None:
         if component is not None or not (period is None or period is Default.PERIOD):
             raise ValueError("a Dask array is denoised on tiles, which have no season")
@@ -263,28 +257,17 @@ def denoise(
             raise ValueError(
                 "a Dask array is denoised on tiles, which take neither x nor a periodic boundary"
             )
-        by_value = np.ndim(sigma) or any(v is not None for v in (exposure, trials, censored))
-        if by_value or (not is_auto(noise) and parse_kinds(noise)):
-            raise ValueError("a Dask array is denoised on tiles, which take only white noise")
-        axis = inputs.checked_channel_axis(channel_axis, lazy.shape)
-        model = choose(model, lazy.shape, axis, run.memory, tiled=True)
-        run = replace(run, only=model.point_estimate)
-        return inputs.like(y, _on_tiles(tiles.lazily, lazy, axis, model, sigma, run))
+        return inputs.like(y, large.lazily(lazy, model, given, channel_axis, run))
 
-    given = NoiseArguments(noise, sigma, exposure, trials, censored)
     x = _positions(y, model, x, channel_axis)
     with compile_notice(progressbar):
-        problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
+        problem = _problem(y, model, given, period, boundary, channel_axis, x, run, tiled=True)
     if component is not None and not problem.is_signal:
         raise ValueError(f"component is for signals, not data of shape {problem.y.shape}")
     model, problem = problem.for_model(problem.model(model, run.memory))
     run = replace(run, only=model.point_estimate)
-    tileable = x is None and boundary == "reflect" and not (problem.request.kinds or component)
-    if tileable and not model.fits_whole(problem.grid, run):
-        with progress_bar(model.name, progressbar) as progress:
-            run = replace(run, progress=progress)
-            estimate = _on_tiles(tiles.in_memory, problem.y, problem.axis, model, sigma, run)
-        return inputs.like(y, estimate)
+    if component is None and large.needs_tiles(problem, model, run):
+        return inputs.like(y, large.in_memory(problem, model, run, progressbar))
     with compiling_ahead(problem, model, run):
         outcome = problem.fit(model, run, progressbar)
     estimate = outcome.estimate[model.point_estimate]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring import mismatch
+from bayeslet.models.default.noise.pictures import looks_rician
 from bayeslet.problem import Problem
 
 
@@ -34,11 +35,21 @@ def _of_estimate(y: Floats, estimate: Floats) -> Iterator[str]:
         yield "For a long stretch the estimate lies far to one side of all the data."
 
 
+def _of_picture(problem: Problem) -> Iterator[str]:
+    y = problem.y if problem.axis is None else problem.y.take(0, problem.axis)
+    plain = {"proportional", "outliers"}.issuperset(problem.request.kinds)
+    if plain and y.squeeze().ndim > 1 and looks_rician(y):
+        yield (
+            "The background looks like that of a magnitude image, as from MRI, where the noise "
+            "raises all dark values. If it is one, use noise='rician'."
+        )
+
+
 def cautions(problem: Problem, estimate: Floats) -> dict[str, list[str]]:
     """By the result's attribute: those that concern the values, and those that concern the fit."""
     found: dict[str, list[str]] = {"data_cautions": [], "fit_cautions": []}
     if not problem.is_signal:
-        return found
+        return found | {"fit_cautions": list(_of_picture(problem))}
     y, order = problem.request.rates(problem.y), np.argsort(problem.times, kind="stable")
     if problem.request.censored is not None:
         y = np.where(problem.request.censored, np.nan, y)

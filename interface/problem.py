@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
-from bayeslet.models import grainy, pipeline
+from bayeslet.models import colours, grainy, pipeline
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import Observations, as_numbers
@@ -22,13 +22,14 @@ from bayeslet.models.default import recipe
 from bayeslet.models.default.noise.channels import choose_noise
 from bayeslet.models.default.noise.choice import Choice
 from bayeslet.models.default.survey import Survey, survey
-from bayeslet.models.fitting.channels import fit_channels
+from bayeslet.models.fitting.channels import fit_channels, in_colours
 from bayeslet.models.fitting.irregular import Placement, place
 from bayeslet.models.noise.request import (
     ONLY_SAMPLED,
     Request,
     checked_request,
     is_auto,
+    label,
     without_empty_trials,
 )
 from bayeslet.periods import Seasons
@@ -86,8 +87,10 @@ class Problem(NamedTuple):
         run: Run,
         seasons: Seasons = Seasons(),  # noqa: B008
         models: Sequence[Any] = (),
+        tiled: bool = False,
     ) -> "Problem":
-        """A kind of noise that needs a chain is chosen only if the named `models` all take it."""
+        """A kind of noise is chosen only if the named `models` all take it, and if it fits in the
+        memory or the data may be `tiled`."""
         size = np.prod(getattr(y, "shape", 1), dtype=float)
         run.require(24 * size, "holding the data", "Pass a Dask array to denoise")
         values = as_numbers(inputs.unlabelled(y))
@@ -101,7 +104,7 @@ class Problem(NamedTuple):
         problem = cls(values, request, boundary, axis, positions)._surveyed(y, seasons, run)
         if not is_auto(given.noise):
             return problem
-        choice = problem._noise_chosen(models, run)
+        choice = problem._noise_chosen(models, run, tiled)
         request = checked_request(values, choice.kinds, *known[1:])
         found = problem.survey and problem.survey._replace(logs=choice.logs)
         return problem._replace(request=request, choice=choice, survey=found)
@@ -132,10 +135,15 @@ class Problem(NamedTuple):
         rates = self.request.rates(self.y)
         return timed._replace(survey=survey(rates, self.axis, timed.times, timeline, wish, run))
 
-    def _noise_chosen(self, models: Sequence[Any], run: Run) -> Choice:
-        may_sample = all(resolve(m).takes(kind, True) for m in models for kind in ONLY_SAMPLED)
+    def _noise_chosen(self, models: Sequence[Any], run: Run, tiled: bool) -> Choice:
+        rare = ONLY_SAMPLED if self.is_signal else ["autocorrelated"]
+        all_kinds = self.is_signal or self.boundary == "reflect"
+        all_kinds &= all(resolve(m).takes(kind, self.is_signal) for m in models for kind in rare)
+        memory = (
+            math.inf if tiled and self.boundary == "reflect" and not self.is_signal else run.memory
+        )
         times, found = self.times if self.is_signal else None, self.survey or Survey()
-        return choose_noise(self.y, self.axis, times, self.request, run.memory, found, may_sample)
+        return choose_noise(self.y, self.axis, times, self.request, memory, found, all_kinds)
 
     @property
     def season(self) -> Season:
@@ -185,6 +193,10 @@ class Problem(NamedTuple):
         """Standardised data that suit all these models, a channel at a time."""
         for model in models:
             model.require_kinds(self.request.kinds, self.grid)
+        if "rician" in self.request.kinds or grainy.is_grainy(self.request.kinds, self.grid):
+            raise ValueError(
+                f"on a picture, only fit and denoise take {label(self.request.kinds)} noise"
+            )
         model = min(models, key=lambda model: model.gridless)
         if self.axis is None:
             yield self.prepared(model)[0]
@@ -196,19 +208,23 @@ class Problem(NamedTuple):
         outcome = pipeline.fit_channel(model, *self.prepared(model), run, extras, self.logs)
         return outcome if self.survey is None else pipeline.decomposed(outcome, run)
 
+    def outcome(self, model: Model, run: Run, extras: tuple[str, ...] = ()) -> Outcome:
+        kinds = self.request.kinds
+        if grainy.is_grainy(kinds, self.grid):
+            known = self.request, self.boundary, self.grains
+            return grainy.fit(model, self.y, self.axis, *known, run, extras)
+        if (axis := self.axis) is None:
+            return self._fit_channel(model, run, extras)
+        if kinds and kinds != ("rician",) and in_colours(model, np.moveaxis(self.y, axis, 0)):
+            return colours.fit(model, list(self.observations([model])), axis, run, extras)
+
+        def of_channel(values: Floats, index: int, share: Run) -> Outcome:
+            return self._channel(values, index, axis)._fit_channel(model, share, extras)
+
+        return fit_channels(model, self.y, axis, of_channel, run, False if kinds else None)
+
     def fit(
         self, model: Model, run: Run, progressbar: bool, extras: tuple[str, ...] = ()
     ) -> Outcome:
         with progress_bar(model.name, progressbar) as progress:
-            run = replace(run, progress=progress)
-            if grainy.is_grainy(self.request.kinds, self.grid):
-                return grainy.fit(model, self.y, self.axis, self.request, run, extras, self.grains)
-            if (axis := self.axis) is None:
-                return self._fit_channel(model, run, extras)
-
-            def of_channel(values: Floats, index: int, share: Run) -> Outcome:
-                return self._channel(values, index, axis)._fit_channel(model, share, extras)
-
-            # Rotating the colours would mix their different noises.
-            colour = False if self.request.kinds else None
-            return fit_channels(model, self.y, axis, of_channel, run, colour)
+            return self.outcome(model, replace(run, progress=progress), extras)

@@ -1,142 +1,144 @@
-"""Denoising in overlapping tiles that share one noise level and one set of hyperparameters."""
+"""Denoising in overlapping tiles, which share what is known of the noise and fade into another."""
 
-import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.compiling.threads import in_turn
+from bayeslet.models import grainy
 from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import as_numbers
+from bayeslet.models.default.noise.channels import bytes_for_kinds
 from bayeslet.models.fitting.channels import from_components, to_components
-
-# By number of long axes: the longest side of a tile, and the margin that is thrown away.
-_SIDES = {1: (2**18, 2**11), 2: (1024, 64), 3: (112, 12)}
-_SIDES_BEYOND = 24, 4
-_PATCHES = 4  # an axis, in the sample from which the hyperparameters come
-_GOLDEN = 0.618
-
-
-class Span(NamedTuple):
-    window: slice  # what a tile reads
-    core: slice  # what it writes
-
-    @property
-    def inner(self) -> slice:
-        return slice(self.core.start - self.window.start, self.core.stop - self.window.start)
-
-
-def _spans(length: int, longest: int, margin: int) -> list[Span]:
-    """Windows of one length, as few as cover the axis with their cores."""
-    count = 1 if length <= longest else math.ceil((length - 2 * margin) / (longest - 2 * margin))
-    side = math.ceil((length + 2 * margin * (count - 1)) / count)
-    starts = np.linspace(0, length - side, count).astype(int).tolist()
-    edges = [0, *((a + side + b) // 2 for a, b in itertools.pairwise(starts)), length]
-    return [
-        Span(slice(s, s + side), slice(*core))
-        for s, core in zip(starts, itertools.pairwise(edges), strict=True)
-    ]
+from bayeslet.models.noise.request import ERROR_BARS, Request, checked_request
+from bayeslet.problem import Problem
+from bayeslet.spans import Span, sample_of, spans_of
 
 
 class Plan(NamedTuple):
-    """A fixed model and a σ for each component, and the spans of each axis. Channels come first."""
+    """Channels come first, here and below."""
 
-    components: list[tuple[Model, float]]
-    colour: bool
-    spans: list[list[Span]]
-
-    def tiles(self) -> list[tuple[Span, ...]]:
-        return list(itertools.product(*self.spans))
-
-
-def _sample(y: Any, spans: list[list[Span]]) -> Floats:
-    """An array of a tile's shape, pieced together from patches spread over the data."""
-    pieces = []
-    for length, (first, *others) in zip(y.shape[1:], spans, strict=True):
-        sizes = [
-            len(part)
-            for part in np.array_split(range(first.window.stop), _PATCHES if others else 1)
-        ]
-        # Sparse pieces, evenly spaced, could all show the same part of a pattern that repeats.
-        stratum, turn = length / len(sizes), _GOLDEN * (2 * first.window.stop < length)
-        starts = [
-            int((k + 0.5) * stratum - size / 2 + ((0.5 + k * turn) % 1 - 0.5) * (stratum - size))
-            for k, size in enumerate(sizes)
-        ]
-        pieces.append(
-            [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
-        )
-
-    def nested(chosen: tuple[slice, ...]) -> Any:
-        return (
-            y[:, *chosen]
-            if len(chosen) == len(pieces)
-            else [nested((*chosen, piece)) for piece in pieces[len(chosen)]]
-        )
-
-    if isinstance(y, np.ndarray):
-        return as_numbers(np.block(nested(())))
-    import dask.array as da
-
-    return as_numbers(da.block(nested(())).compute())
+    model: Model
+    kinds: tuple[str, ...]
+    spans: list[list[Span]]  # of each axis
+    components: list[tuple[Model, float]]  # under white noise, a fixed model and a σ for each
+    colour: bool = False
+    grains: grainy.Measured | None = None
 
 
-def plan(y: Any, model: Model, sigma: Any, run: Run) -> Plan:
-    longest, margin = _SIDES.get(sum(length > 1 for length in y.shape[1:]), _SIDES_BEYOND)
-    spans = [_spans(length, longest, margin) for length in y.shape[1:]]
-    sample, colour = to_components(model, _sample(y, spans))
-    observed = [model.observe(component, sigma, "reflect") for component in sample]
-    return Plan([(model.for_tiles(data, run), data.sigma) for data in observed], colour, spans)
+def plan(y: Any, model: Model, request: Request, run: Run, sample: Floats | None = None) -> Plan:
+    """White noise and grain are measured once, on a sample. Each tile measures the other kinds."""
+    kinds, spans = tuple(k for k in request.kinds if k != ERROR_BARS), spans_of(y.shape[1:])
+    model.require_kinds(request.kinds, y.shape[1:])
+    if request.kinds and not grainy.is_grainy(kinds, y.shape[1:]):
+        return Plan(model, kinds, spans, [])
+    sample = sample_of(y) if sample is None else sample
+    if request.kinds:
+        return Plan(model, kinds, spans, [], grains=grainy.measure(model, sample, request))
+    components, colour = to_components(model, sample)
+    observed = [model.observe(component, request.sigma, "reflect") for component in components]
+    fixed = [(model.for_tiles(data, run), data.sigma) for data in observed]
+    return Plan(model, kinds, spans, fixed, colour)
 
 
-def denoise_tile(window: Any, plan: Plan, tile: tuple[Span, ...], run: Run) -> Floats:
-    """The estimate on a tile's core. Its seed depends on the tile's place alone."""
-    key, inner = tuple(span.core.start for span in tile), tuple(span.inner for span in tile)
-    if np.count_nonzero(~np.isnan(window[0])) < 3:
-        return np.full(window[:, *inner].shape, np.nan)
-    run = replace(run, seed=np.random.SeedSequence(run.seed.entropy, spawn_key=key))
-    components = to_components(plan.components[0][0], as_numbers(window), plan.colour)[0]
+def _estimate(window: Floats, sigma: Any, exposure: Any, plan: Plan, run: Run) -> Floats:
+    if not plan.components:
+        request = checked_request(window, plan.kinds, sigma, exposure)
+        problem = Problem(window, request, "reflect", 0, None, grains=plan.grains)
+        return problem.outcome(plan.model, run).estimate[plan.model.point_estimate]
     estimates = [
-        model.infer(model.observe(component, sigma, "reflect"), run).estimate[model.point_estimate][
-            inner
-        ]
-        for component, (model, sigma) in zip(components, plan.components, strict=True)
+        model.infer(model.observe(component, sd, "reflect"), run).estimate[model.point_estimate]
+        for component, (model, sd) in zip(
+            to_components(plan.model, window, plan.colour)[0], plan.components, strict=True
+        )
     ]
     return from_components(np.array(estimates), plan.colour)
 
 
-def _windows(y: Any, plan: Plan) -> list[Any]:
-    return [y[:, *(span.window for span in tile)] for tile in plan.tiles()]
+def _of_tile(
+    window: Any, sigma: Any, exposure: Any, plan: Plan, run: Run, block_id: tuple[int, ...]
+) -> Floats:
+    """A tile's part of the estimate. Its seed depends on the tile's place alone."""
+    tile = [spans[index] for spans, index in zip(plan.spans, block_id[1:], strict=True)]
+    shares = math.prod(np.ix_(*(span.shares for span in tile)))
+    if np.count_nonzero(~np.isnan(window[0])) < 3:
+        return np.full((len(window), *np.shape(shares)), np.nan)
+    key = tuple(span.reach.start for span in tile)
+    run = replace(run, seed=np.random.SeedSequence(run.seed.entropy, spawn_key=key))
+    estimate = _estimate(as_numbers(window), sigma, exposure, plan, run)
+    return shares * estimate[:, *(span.inner for span in tile)]
 
 
-def in_memory(y: Floats, model: Model, sigma: Any, run: Run) -> Floats:
-    """One tile after another, for `y` with its channels first."""
-    found, out = plan(y, model, sigma, run.share(0)), np.empty(y.shape)
-    for tile, window in zip(found.tiles(), _windows(y, found), strict=True):
-        share = run.share(1 / len(found.tiles()) / len(y))
-        out[:, *(span.core for span in tile)] = denoise_tile(window, found, tile, share)
+def in_memory(y: Floats, plan: Plan, request: Request, run: Run) -> Floats:
+    """As many tiles at a time as there are cores and memory for."""
+    places, out = list(np.ndindex(*map(len, plan.spans))), np.zeros(y.shape)
+    room = int(run.memory // bytes_for_kinds(tuple(spans[0].size for spans in plan.spans)))
+    threads = max(min(run.cores, len(places), room), 1)
+    own = replace(run.share(0), cores=run.cores // threads)
+
+    def tile_at(place: tuple[int, ...]) -> list[Span]:
+        return [spans[index] for spans, index in zip(plan.spans, place, strict=True)]
+
+    def find(place: tuple[int, ...]) -> Floats:
+        window = slice(None), *(span.window for span in tile_at(place))
+        known = request.mapped(lambda values: values[window])
+        return _of_tile(y[window], known.sigma, known.exposure, plan, own, (0, *place))
+
+    def add(place: tuple[int, ...], part: Floats) -> None:
+        out[:, *(span.reach for span in tile_at(place))] += part
+        run.progress(1 / len(places))
+
+    with ThreadPoolExecutor(threads) as pool:
+        in_turn(pool.map, threads, find, add, places)
     return out
 
 
-def lazily(y: Any, model: Model, sigma: Any, run: Run) -> Any:
-    """A Dask array with a task for each tile. Only the sample is computed now."""
+def _along(array: Any, axis: int, part: slice) -> Any:
+    return array[(slice(None),) * axis + (part,)]
+
+
+def _as_windows(array: Any, plan: Plan) -> Any:
+    """The windows side by side, one to a chunk."""
+    import dask.array as da
+
+    array = da.asarray(array)
+    for axis, spans in enumerate(plan.spans, 1):
+        array = da.concatenate([_along(array, axis, span.window) for span in spans], axis)
+    return array.rechunk((-1, *(spans[0].size for spans in plan.spans)))
+
+
+def _overlapped(parts: Any, plan: Plan) -> Any:
+    """From the tiles' parts side by side to their sum, with a chunk for each tile."""
+    import dask.array as da
+
+    for axis, spans in enumerate(plan.spans, 1):
+        ends = np.cumsum([span.shares.size for span in spans]).tolist()
+        pieces, start = [], 0
+        for end, span, following in zip(ends, spans, spans[1:], strict=False):
+            fade = span.reach.stop - following.reach.start
+            out, into = slice(end - fade, end), slice(end, end + fade)
+            pieces += [_along(parts, axis, slice(start, out.start))]
+            pieces += [_along(parts, axis, out) + _along(parts, axis, into)]
+            start = into.stop
+        parts = da.concatenate([*pieces, _along(parts, axis, slice(start, None))], axis)
+    sizes = (np.diff([0, *(span.reach.stop for span in spans)]).tolist() for spans in plan.spans)
+    return parts.rechunk((-1, *map(tuple, sizes)))
+
+
+def lazily(y: Any, plan: Plan, request: Request, run: Run) -> Any:
+    """A Dask array in whose graph each chunk of `y` occurs once."""
     import dask
     import dask.array as da
 
-    found, run = plan(y, model, sigma, run), replace(run, cores=1)
-    blocks, shared = (
-        np.empty([len(spans) for spans in found.spans], object),
-        dask.delayed(found, traverse=False),
+    known = request.mapped(lambda values: _as_windows(values, plan))
+    shared = (dask.delayed(each, traverse=False) for each in (plan, replace(run, cores=1)))
+    chunks = [(len(y),), *(tuple(span.shares.size for span in spans) for spans in plan.spans)]
+    windows, meta = _as_windows(y, plan), np.empty((0,) * y.ndim)
+    parts = da.map_blocks(
+        _of_tile, windows, known.sigma, known.exposure, *shared, chunks=chunks, meta=meta
     )
-    for index, tile, window in zip(
-        np.ndindex(blocks.shape), found.tiles(), _windows(y, found), strict=True
-    ):
-        task = dask.delayed(denoise_tile)(
-            window, shared, dask.delayed(tile, traverse=False), dask.delayed(run, traverse=False)
-        )
-        blocks[index] = da.from_delayed(
-            task, (len(y), *(span.core.stop - span.core.start for span in tile)), float
-        )
-    return da.block(blocks.tolist())
+    return _overlapped(parts, plan)

@@ -39,7 +39,7 @@ def is_grainy(kinds: tuple[str, ...], grid: tuple[int, ...]) -> bool:
 def _check(grid: tuple[int, ...], kinds: tuple[str, ...]) -> None:
     if sum(length > 1 for length in grid) > 2 or not has_patches(grid):
         raise ValueError(
-            f"autocorrelated noise is for signals, and for pictures of 32 × 32 or more, not shape "
+            f"autocorrelated noise is for signals, and for pictures of 28 × 28 or more, not shape "
             f"{grid}: pass channel_axis to take a stack picture by picture"
         )
     if "outliers" in kinds:
@@ -50,16 +50,14 @@ def _check(grid: tuple[int, ...], kinds: tuple[str, ...]) -> None:
 
 
 def measure(model: Model, channels: Floats, request: Request) -> Measured:
-    """A camera smooths its colours far more than its brightness, so that little of their noise
-    shows in a block. At the coarsest scale each has at least the noise of the brightness."""
     model.require_kinds(request.kinds, channels.shape[1:])
     _check(channels.shape[1:], request.kinds)
     components, colour = to_components(model, channels)
     grains: list[Grain] = []
     for values in components:
         brightness = components[0] if colour else values
-        least = grains[0].table[0, 0] if colour and grains else 0.0
-        grains.append(measure_grain(values.squeeze(), brightness.squeeze(), least))
+        first = grains[0] if colour and grains else None
+        grains.append(measure_grain(values.squeeze(), brightness.squeeze(), first))
     return Measured(grains, colour)
 
 
@@ -164,11 +162,14 @@ def fit(
     y: Floats,
     axis: int | None,
     request: Request,
+    boundary: str,
+    measured: Measured | None,
     run: Run,
-    extras: tuple[str, ...] = (),
-    measured: Measured | None = None,
+    extras: tuple[str, ...],
 ) -> Outcome:
     """A given `sigma` is a pixel's sd, and the spectrum's shape is still measured."""
+    if boundary != "reflect":
+        raise ValueError("a picture with autocorrelated noise takes only boundary='reflect'")
     channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
     grains, colour = measured or measure(model, channels, request)
 

@@ -15,6 +15,7 @@ from bayeslet.models.core.posterior import Member, Posterior
 from bayeslet.models.core.repeating import without_season
 from bayeslet.models.core.run import Run
 from bayeslet.models.default import pilot
+from bayeslet.models.fitting import magnitudes
 from bayeslet.models.fitting.by_sample import describe_noise
 from bayeslet.models.fitting.irregular import Placement
 from bayeslet.models.fitting.logs import from_logs
@@ -23,6 +24,8 @@ from bayeslet.models.fitting.seasons import components
 
 def infer(model: Model, data: Observations, run: Run) -> Posterior:
     """The model's own posterior. The noise is estimated first if the model cannot sample it."""
+    if "rician" in data.noise.kinds:
+        return magnitudes.infer(model, data, run)
     if not (model.needs_known_noise and data.noise.kinds):
         return model.infer(data, run).frozen()
     known = pilot.known_noise(data, run.share(0.5))

@@ -26,8 +26,12 @@ _FITTED = _OBLIQUE & ~_COARSE & (_RADIUS < 0.45)
 _FINE = _OBLIQUE & (_RADIUS >= 0.6)
 _CLIPPED = 0.1  # of a block's pixels at the picture's extremes, beyond which it has lost noise
 _BINS, _LEAST_A_BIN, _MOST_FACTOR = 5, 100, 2.0  # of brightness; the last is on the variance
-_QUIET, _USED = 0.25, 0.75  # shares of the blocks
-_MOST_OVER_QUIET = 2.0  # in sd; JPEG erases the noise of some flat blocks, so they set no level
+_QUIET, _USED = 0.25, 0.4  # shares of the blocks
+_MOST_OVER_QUIET = 3.0  # in sd; JPEG erases the noise of some flat blocks, so they set no level
+# Variances under compression: the peak over the middle frequencies, and a colour's over the
+# brightness's. Both were set on PolyU's photographs, other than those of the benchmark.
+_RISE, _COLOUR = 1.2, 1.5
+_COLOUR_REACH = 0.2  # the frequency up to which a colour's noise is raised
 _LEAST_SHARE = 1e-4  # of the spectrum's peak
 _RESOLUTION = 1e-10  # of the values, as the sd of a picture that has no noise
 
@@ -86,7 +90,7 @@ def _by_brightness(blocks: Blocks) -> tuple[Floats, Floats]:
     return np.zeros(1), np.ones(1)
 
 
-def _extended(table: Floats, least_peak: float) -> Floats:
+def _extended(table: Floats) -> Floats:
     """To the coarse frequencies. Near 0, the log of a smooth spectrum is a parabola."""
     from scipy.ndimage import uniform_filter
     from scipy.optimize import nnls
@@ -96,31 +100,35 @@ def _extended(table: Floats, least_peak: float) -> Floats:
     design = squares[:, _FITTED] - squares[:, _FITTED].mean(axis=1, keepdims=True)
     fall = np.tensordot(nnls(-design.T, logs[_FITTED] - logs[_FITTED].mean())[0], squares, 1)
     left = logs + fall
-    peak = left[_FITTED].mean()
-    left[_COARSE] = peak
+    left[_COARSE] = left[_FITTED].mean()
     left[0], left[:, 0] = left[1], left[:, 1]
-    lift = np.log(max(least_peak / np.exp(peak), 1))
-    logs = uniform_filter(left, 3, mode="nearest") - fall + lift * np.exp(-((_RADIUS / 0.2) ** 2))
-    return np.exp(np.maximum(logs, logs.max() + np.log(_LEAST_SHARE)))
+    return np.exp(uniform_filter(left, 3, mode="nearest") - fall)
 
 
-def measure_grain(y: Floats, brightness: Floats, least_peak: float = 0.0) -> Grain:
-    """The spectrum is made to reach `least_peak` at the frequency 0."""
+def measure_grain(y: Floats, brightness: Floats, of_brightness: Grain | None = None) -> Grain:
+    """A camera smooths a colour so much that little of its noise shows within a block. So at the
+    coarsest frequencies its spectrum is raised by that `of_brightness`."""
     blocks = blocks_of(y, brightness)
     if len(blocks.brightness) < FEWEST_BLOCKS:
         raise ValueError(
             f"correlated noise is measured in blocks of {BLOCK} × {BLOCK} pixels without gaps, "
             f"and the picture has {len(blocks.brightness)} of the {FEWEST_BLOCKS} that are needed"
         )
-    compressed = is_compressed(brightness)
-    at, factors = _by_brightness(blocks)
+    compressed = of_brightness.compressed if of_brightness else is_compressed(y)
+    at, factors = of_brightness[1:3] if of_brightness else _by_brightness(blocks)
     even = blocks.squares / np.interp(blocks.brightness, at, factors)[:, None, None]
-    blocks = blocks._replace(squares=even)
-    least = (_RESOLUTION * (np.nanmax(np.abs(brightness)) or 1)) ** 2
-    typical = blocks.variance(_MIDDLE, _USED) + least
-    most = min(_MOST_OVER_QUIET**2 * blocks.variance(_MIDDLE, _QUIET) / typical, 1)
-    table = most * np.median(blocks.quietest(_USED), axis=0) / _MEDIAN_SQUARE + least
-    return Grain(_extended(table, least_peak), at, factors, stripe_variances(y), compressed)
+    blocks, least = blocks._replace(squares=even), (_RESOLUTION * np.nanmax(abs(brightness))) ** 2
+    table = np.median(blocks.quietest(1 if compressed else _USED), axis=0) / _MEDIAN_SQUARE
+    table += least or _RESOLUTION
+    middle = np.median(table[_MIDDLE])
+    most = min((_MOST_OVER_QUIET**2 * blocks.variance(_MIDDLE, _QUIET) + table.min()) / middle, 1)
+    # Compression makes the fall with frequency steeper than the noise's own.
+    table = most * np.minimum(_extended(table), _RISE * middle if compressed else np.inf)
+    if of_brightness is not None:
+        lift = max((_COLOUR if compressed else 1) * of_brightness.table[0, 0] / table[0, 0], 1)
+        table *= lift ** np.exp(-((_RADIUS / _COLOUR_REACH) ** 2))
+    table = np.maximum(table, _LEAST_SHARE * table.max())
+    return Grain(table, at, factors, stripe_variances(y), compressed)
 
 
 class Signs(NamedTuple):
@@ -129,6 +137,7 @@ class Signs(NamedTuple):
     coarseness: float  # in the quiet blocks: middle frequencies over fine ones
     unevenness: float  # at middle frequencies: all blocks over the quiet ones
     stripes: float  # the offsets of rows or columns, over the noise at middle frequencies
+    compressed: bool
 
 
 def signs_of_grain(y: Floats) -> Signs | None:
@@ -138,4 +147,4 @@ def signs_of_grain(y: Floats) -> Signs | None:
     if not (middle and fine):
         return None
     ratios = middle / fine, blocks.variance(_MIDDLE) / middle, stripe_variances(y).max() / middle
-    return Signs(*np.sqrt(ratios).tolist())
+    return Signs(*np.sqrt(ratios).tolist(), is_compressed(y))

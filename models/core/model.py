@@ -22,15 +22,20 @@ __all__ = ["DEFAULT_MEMORY", "Inference", "Labelled", "Model", "Posterior", "Run
 
 def _refusal(name: str, kind: str, signal: bool) -> str:
     what = {ERROR_BARS: "an array of sds", CENSORED: "censoring"}.get(kind, f"noise={kind!r}")
+    if signal and kind == "rician":
+        return "rician noise is for pictures and volumes of magnitudes, and not for signals"
     if signal and kind in ONLY_SAMPLED:
         return f"{name} cannot take {what} with these options: use trend, or name no model"
     if signal:
         return f"{name} cannot take {what} with these options: use trend, or warp with its defaults"
+    if kind == "autocorrelated":
+        return f"{name} cannot take {what} on an image: use patches, or name no model"
     if kind in ON_PICTURES:
         return f"{name} cannot take {what} on an image with these options: use patches or warp"
     return (
         f"{what} is for signals, where trend takes it; pass channel_axis for several of them. "
-        "On images, patches and warp take an array of sds, 'poisson', 'proportional' and 'outliers'"
+        "On images, patches and warp take an array of sds, 'poisson', 'proportional', 'outliers' "
+        "and 'rician', and patches 'autocorrelated'"
     )
 
 
@@ -116,7 +121,7 @@ class Model(Buildable, ABC):
         """Refuse a kind of noise that the model cannot take, and name one that can."""
         signal = np.prod(shape) == max(shape)
         for kind in kinds:
-            if not self.takes(kind, bool(signal)):
+            if not self.takes(kind, bool(signal)) or (signal and kind == "rician"):
                 raise ValueError(_refusal(self.name, kind, bool(signal)))
 
     def require_season(self) -> None:

@@ -20,13 +20,13 @@ from bayeslet.models.core.posterior import (
 )
 
 # Orthonormal, so noise that is white across the channels stays white.
-_OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _UNLIKE = 3.0  # planes whose roughness differs by more are different quantities
 _OPPONENT_NAMES = ["brightness", "red-blue", "magenta-green"]
 _TURNED = {"sd", "lower", "upper", "replica", "posterior_predictive"}  # of what describes the noise
 
 
-def _is_colour_picture(channels: Floats) -> bool:
+def is_colour_picture(channels: Floats) -> bool:
     """Three planes with the same gaps, in the same units. Three series are three series."""
     if len(channels) != 3 or sum(length > 1 for length in channels.shape[1:]) < 2:
         return False
@@ -38,22 +38,26 @@ def _is_colour_picture(channels: Floats) -> bool:
     return bool(roughness.max() <= _UNLIKE * roughness.min())
 
 
+def in_colours(model: Model, channels: Floats) -> bool:
+    return model.decorrelates_colour and is_colour_picture(channels)
+
+
 def to_components(
     model: Model, channels: Floats, colour: bool | None = None
 ) -> tuple[Floats, bool]:
     """What is fitted of channels that come first, and whether that is opponent colours."""
     if colour is None:
-        colour = model.decorrelates_colour and _is_colour_picture(channels)
+        colour = in_colours(model, channels)
     if not colour:
         return channels, False
     # Through differences, so that a grey picture has colour components of exactly zero.
-    components = np.tensordot(_OPPONENTS, channels - channels[0], 1)
+    components = np.tensordot(OPPONENTS, channels - channels[0], 1)
     components[0] += np.sqrt(3) * channels[0]
     return components, True
 
 
 def from_components(components: Floats, colour: bool) -> Floats:
-    return np.tensordot(_OPPONENTS.T, components, 1) if colour else components
+    return np.tensordot(OPPONENTS.T, components, 1) if colour else components
 
 
 def _padded_stack(arrays: list[Any], axis: int) -> Any:
@@ -98,7 +102,7 @@ def _members(parts: list[Posterior]) -> dict[str, Member]:
     return found
 
 
-class _Join(NamedTuple):
+class Join(NamedTuple):
     """How the components' fits become one."""
 
     axis: int
@@ -123,7 +127,7 @@ class _Join(NamedTuple):
 
     def sd(self, parts: list[Floats]) -> Floats:
         """Of the colours, from those of independent components."""
-        variances = np.tensordot(_OPPONENTS.T**2, np.square(parts), 1)
+        variances = np.tensordot(OPPONENTS.T**2, np.square(parts), 1)
         return np.moveaxis(np.sqrt(variances), 0, self.axis)
 
     def estimates(self, parts: list[Estimate], probability: float) -> Estimate:
@@ -197,11 +201,11 @@ def fit_channels(
         and not run.estimate_only
     ):
         raise ValueError("the channels' fits differ in their draws: fit them one at a time")
-    return _Join(axis, colour).outcomes(parts, components.shape[1:], run.probability)
+    return Join(axis, colour).outcomes(parts, components.shape[1:], run.probability)
 
 
 def channel_sigma(posterior: Posterior, sigma: Floats) -> Floats:
     """The noise sd of each channel, last, from that of each component."""
     if list(posterior.coords["component"]) == _OPPONENT_NAMES:
-        return np.sqrt(sigma**2 @ _OPPONENTS**2)
+        return np.sqrt(sigma**2 @ OPPONENTS**2)
     return sigma

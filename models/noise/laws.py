@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.camera import rice
 from bayeslet.models.noise.linked_laws import MOST_SCORE, Law, linked_law
 from bayeslet.models.noise.structured import Structured
 
@@ -130,12 +131,36 @@ class Gaussian(Law):
         return self._recorded(f + error)
 
 
+@dataclass(frozen=True)
+class Rician(Law):
+    """The size of f plus complex normal noise."""
+
+    sigma: Any
+
+    def sd(self, f: Floats) -> Any:
+        return self.sigma * np.sqrt(rice.variance(f / self.sigma))
+
+    def log_density(self, f: Floats, later: bool = True) -> Floats:
+        return rice.log_density(self.samples.y / self.sigma, f / self.sigma) - np.log(self.sigma)
+
+    def below(self, f: Floats, y: Floats) -> Floats:
+        from scipy.special import chndtr
+
+        return chndtr((y / self.sigma) ** 2, 2, (f / self.sigma) ** 2)
+
+    def simulate(self, f: Floats, rng: np.random.Generator) -> Floats:
+        real, imaginary = self.sigma * rng.standard_normal((2, *f.shape))
+        return np.hypot(f + real, imaginary)
+
+
 def law_of(noise: Structured, recorded: dict[str, Any], f: Floats) -> Law:
     """The law at these draws of f, indexed (draw, sample), and of what the kinds recorded."""
     samples = noise.samples
     found = {name: v if name.startswith("_") else v[:, None] for name, v in recorded.items()}
     if samples.linked:
         return linked_law(samples, found)
+    if "rician_sd" in found:
+        return Rician(samples, found["rician_sd"])
     if "_sd" in found:
         sd = noise.on_samples(found["_sd"])
     elif "noise_p" in found:

@@ -21,6 +21,7 @@ NAMES = (
     "binomial",
     "gamma",
     "tweedie",
+    "rician",
 )
 AUTO = "auto"
 COUNTS = frozenset({"poisson", "negative-binomial"})
@@ -37,7 +38,7 @@ ONLY_SAMPLED = AMOUNTS | {"binomial", CENSORED}
 KNOWN = frozenset({ERROR_BARS, "poisson"})
 """The kinds that have no parameter."""
 
-ON_PICTURES = KNOWN | {"proportional", "outliers"}
+ON_PICTURES = KNOWN | {"proportional", "outliers", "rician"}
 """The kinds that a picture or a volume may have."""
 
 LEVELS = ("varying", "proportional")
@@ -93,7 +94,7 @@ def parse_kinds(noise: Any) -> tuple[str, ...]:
         guess = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, NAMES, 1))
         raise ValueError(f"unknown noise {name!r}.{guess} Choose from: {', '.join(NAMES)}")
     for first, second in combinations((name for name in NAMES if name in found), 2):
-        if second in LINKED:
+        if second in LINKED or second == "rician":
             hint = "; for counts that scatter too widely use negative-binomial" * (second in COUNTS)
             raise ValueError(f"{second} noise cannot be combined with {first}{hint}")
         if second in LEVELS or (first, second) == ("white", "autocorrelated"):
@@ -201,6 +202,10 @@ def checked_request(
         raise ValueError("exposure is for counts: use noise='poisson' or 'negative-binomial'")
     if trials is not None and kinds != ("binomial",):
         raise ValueError(f"trials is for noise='binomial', not {label(kinds)!r}")
+    if kinds == ("rician",):
+        _refuse(y < 0, y, "rician noise is for magnitudes, which cannot be negative")
+        if np.ndim(sigma):
+            raise ValueError("rician noise takes one sigma: that of the real or the imaginary part")
     if LINKED.intersection(kinds):
         if sides is not None:
             raise ValueError(f"censored values need a Gaussian kind of noise, not {kinds[0]!r}")

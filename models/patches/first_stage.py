@@ -26,4 +26,6 @@ def first_stage(warp: Model, data: Observations, grain: Grain | None, run: Run) 
         before += np.sum((draw - found.estimate["mean"]) ** 2)
         draw[...] = through(draw, 0.5)
         after += np.sum((draw - mean) ** 2)
-    return replace(found, estimate={"mean": mean, "sd": found.estimate["sd"] * np.sqrt(after / before)})
+    return replace(
+        found, estimate={"mean": mean, "sd": found.estimate["sd"] * np.sqrt(after / before)}
+    )

@@ -21,7 +21,12 @@ from bayeslet.models.warp.weighted import gamma_band
 
 _LEAST_SIGMA = 0.9  # of the MAD's; flat blocks that are quieter still do not have the same noise
 _BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
-_SHIFTS = {"volume": 1, "grain": 1, "compressed": 1, "counts": 2}  # of WARP; with more, the patches gain no more
+_SHIFTS = {
+    "volume": 1,
+    "grain": 1,
+    "compressed": 1,
+    "counts": 2,
+}  # of WARP; with more, the patches gain no more
 _LEARNT = "The patches' prior is learnt from the data, and the band from held-out values."
 
 

@@ -16,8 +16,8 @@ ROUNDS = {
     "volume": (Settings(64, 4, 0.5, 2.0, 0.3, 1.3), Settings(64, 3, 0.3, 0.85, 0.15, 0.0)),
     # A group's members are neighbours and share their grain, so their mean in the data is noisy.
     "grain": (Settings(64, 8, 0.0, 2.0, 0.3, 0.0), Settings(64, 7, 0.0, 0.6, 0.15, 0.0)),
-    "compressed": (Settings(64, 7, 0.0, 1.0, 0.15, 0.0),),
 }
+ROUNDS["compressed"] = ROUNDS["grain"]
 _SCALES = 2, 4  # at which grain that is coarser than a patch is removed
 _HANDOVER = 0.3, 0.8  # frequencies of a coarse picture, between which the finer one takes over
 _NEIGHBOURHOOD = 5  # pixels

@@ -1,5 +1,6 @@
 """``noise="auto"``: the choice for all channels of the user's data."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.default.noise import pictures
 from bayeslet.models.default.noise.choice import Choice
+from bayeslet.models.default.noise.grain import as_grain
 from bayeslet.models.default.recipe import LONGEST_SAMPLED, fits_in_memory
 from bayeslet.models.default.survey import Survey
 from bayeslet.models.noise.request import LINKED, Request, checked_request
 
 _MOST_CHANNELS = 9  # that are judged, evenly spread
-_BYTES_A_PIXEL = 500  # for other noise than white, which has no tiles; an axis more doubles it
+_BYTES_A_PIXEL = 500  # an axis more doubles it
 
 
 def _of_signal(y: Floats, times: Any, known: Request, found: Survey, may_sample: bool) -> Choice:
@@ -36,10 +38,15 @@ def _of_picture(y: Floats, sigma: Any, exposure: Any) -> Choice:
     return pictures.choose(y, level_known=sigma is not None)
 
 
+def bytes_for_kinds(shape: tuple[int, ...]) -> float:
+    """What a picture or a volume takes under other noise than white."""
+    return _BYTES_A_PIXEL * 2.0 ** (sum(length > 1 for length in shape) - 2) * math.prod(shape)
+
+
 def _has_room(channel: Floats, memory: float) -> bool:
-    if (ndim := channel.squeeze().ndim) <= 1:
+    if channel.squeeze().ndim <= 1:
         return fits_in_memory(channel.size, memory)
-    return _BYTES_A_PIXEL * 2 ** (ndim - 2) * channel.size <= memory
+    return bytes_for_kinds(channel.shape) <= memory
 
 
 def _suits(kinds: tuple[str, ...], y: Floats, known: Request) -> bool:
@@ -59,9 +66,12 @@ def choose_noise(
     known: Request,
     memory: float,
     found: Survey = Survey(),  # noqa: B008
-    may_sample: bool = True,
+    all_kinds: bool = True,
 ) -> Choice:
-    """Channels share their kinds of noise, so the commonest choice that suits them all stands."""
+    """Channels share their kinds of noise, so the commonest choice that suits them all stands.
+
+    Without `all_kinds`, a signal gets none that needs a chain, and a picture no correlated noise.
+    """
     channels = y[None] if axis is None else np.moveaxis(y, axis, 0)
     plain = tuple(kind for kind in known.kinds if kind in LINKED)
     if "binomial" in plain:
@@ -70,7 +80,9 @@ def choose_noise(
         return Choice((), ["each value has its sd"], {})
     if not _has_room(channels[0], memory):
         return Choice(plain, ["no other kind would fit in `memory`"], {}, logs=found.logs)
-    may_sample = may_sample and channels[0].size <= LONGEST_SAMPLED
+    if all_kinds and not plain and known.sigma is None and (grain := as_grain(channels)):
+        return grain
+    may_sample = all_kinds and channels[0].size <= LONGEST_SAMPLED
     picks = np.unique(np.linspace(0, len(channels) - 1, _MOST_CHANNELS).astype(int))
     choices = []
     for index in picks:

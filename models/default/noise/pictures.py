@@ -5,6 +5,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.curve import fit_power, misfit
 from bayeslet.kernels.camera.levels import Levels, noise_levels
+from bayeslet.kernels.camera.rice import has_background
 from bayeslet.kernels.measuring.gaps import observed_contrasts
 from bayeslet.models.default.noise.choice import CLOSE, Choice
 from bayeslet.models.default.picture_pilot import FEWEST_LEVELS, Measured, measure
@@ -75,6 +76,11 @@ def _as_counts(y: Floats, levels: Levels, growth: float) -> Choice | None:
     if growth < _SOME_GROWTH and np.nanmean(y) > _BRIGHT:
         return None
     return _counts(np.exp(np.average(excess, weights=levels.freedom)))
+
+
+def looks_rician(y: Floats) -> bool:
+    y = _part_of(y)
+    return bool(np.nanmin(y) >= 0) and has_background(y, noise_levels(y))
 
 
 def choose(y: Floats, level_known: bool = False) -> Choice:

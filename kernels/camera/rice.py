@@ -1,0 +1,89 @@
+"""Rician noise: the size of a complex value whose two parts have normal noise.
+
+Values are in units of that noise's sd. Foi (2011), Noise estimation and removal in MR imaging.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.camera.levels import Levels
+
+_KNOTS = np.linspace(0, 30, 601)  # beyond them the noise is as good as normal
+_SIZES = _KNOTS[:441]  # whose distributions the knots hold whole
+_TURNS = 3
+_RAYLEIGH = np.sqrt(np.pi / (4 - np.pi))  # a background's mean over its sd
+_TOLERANCE, _LEAST_BACKGROUND = 0.08, 0.05  # in that ratio's log; and as a share of the values
+_NEAR_ZERO, _MOST_NEAR_ZERO = 0.1, 0.015  # of a background, 0.5% lie so near; more if it is clipped
+
+
+def mean(size: Any) -> Any:
+    from scipy.special import i0e, i1e
+
+    quarter = size**2 / 4
+    return np.sqrt(np.pi / 2) * ((1 + 2 * quarter) * i0e(quarter) + 2 * quarter * i1e(quarter))
+
+
+def variance(size: Any) -> Any:
+    size = np.minimum(size, 1e3)  # the difference would lose its digits
+    return 2 + size**2 - mean(size) ** 2
+
+
+def log_density(value: Any, size: Any) -> Any:
+    from scipy.special import i0e
+
+    return np.log(np.maximum(value, 1e-300) * i0e(value * size)) - (value - size) ** 2 / 2
+
+
+class _Tables(NamedTuple):
+    stable: Floats  # at the knots
+    expected: Floats  # its mean, at the sizes
+
+
+@cache
+def _tables() -> _Tables:
+    """The slope is divided, again and again, by the sd that is left at each level."""
+    chances = np.exp(log_density(_KNOTS, _SIZES[:, None]))
+    chances /= chances.sum(axis=1, keepdims=True)
+    stable, middles = _KNOTS, (_KNOTS[1:] + _KNOTS[:-1]) / 2
+    for _ in range(_TURNS):
+        sd = np.sqrt(chances @ stable**2 - (chances @ stable) ** 2)
+        stable = np.append(0, np.cumsum(np.diff(stable) / np.interp(middles, mean(_SIZES), sd)))
+    return _Tables(stable, chances @ stable)
+
+
+def _along(x: Floats, xs: Floats, ys: Floats) -> Floats:
+    """By the table, and beyond its end with slope 1."""
+    return np.interp(x, xs, ys) + np.maximum(x - xs[-1], 0)
+
+
+def stabilised(values: Floats) -> Floats:
+    """With a variance near 1 at every size."""
+    return _along(values, _KNOTS, _tables().stable)
+
+
+def size_of(stable: Floats) -> Floats:
+    """The size whose stabilised values have this mean, or 0."""
+    return _along(stable, _tables().expected, _SIZES)
+
+
+def noise_sd(levels: Levels) -> float:
+    """The ratio of a level's mean to its sd tells its size, and so how much of the sd shows."""
+    ratios = mean(_SIZES) / np.sqrt(variance(_SIZES))
+    sizes = np.interp(levels.mean / np.sqrt(levels.variance), ratios, _SIZES)
+    each = levels.variance / variance(sizes)
+    return float(np.quantile(each, 0.5, weights=levels.freedom, method="inverted_cdf") ** 0.5)
+
+
+def has_background(y: Floats, levels: Levels) -> bool:
+    """Whether the darkest flat parts look like the size of noise alone."""
+    if not levels.mean.size or np.nanmin(y) < 0:
+        return False
+    like = np.abs(np.log(levels.mean / np.sqrt(levels.variance) / _RAYLEIGH)) < _TOLERANCE
+    if not like[0] or levels.freedom[like].sum() < _LEAST_BACKGROUND * levels.freedom.sum():
+        return False
+    sd = levels.mean[0] / mean(0.0)
+    # 39% of a background lie below its noise's sd.
+    return bool(0.39 * np.sum(y < _NEAR_ZERO * sd) < _MOST_NEAR_ZERO * np.sum(y < sd))

@@ -1,0 +1,48 @@
+"""Whether a picture's noise is correlated. Texture is too, but unlike noise it is not everywhere."""
+
+import numpy as np
+
+from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.camera.spectra import Signs, signs_of_grain
+from bayeslet.models.default.noise.choice import CLOSE, Choice
+from bayeslet.models.fitting.channels import is_colour_picture
+
+_KINDS = ("autocorrelated",)
+# Limits on the `Signs`, set on BSD68, LIVE1 and PolyU's photographs other than the benchmark's.
+_COARSE, _STRIPED = 1.6, 0.25
+# The coarseness must exceed this power of the unevenness. JPEG itself makes noise uneven.
+_POWER, _POWER_IF_COMPRESSED = 3.0, 1.5
+_SLABS, _THICKNESS = 8, 128  # along each axis of a large picture, where JPEG's blocks start
+
+
+def _part_of(channels: Floats) -> Floats:
+    for axis, length in enumerate(channels.shape[1:], 1):
+        if length > 2 * _SLABS * _THICKNESS:
+            starts = np.linspace(0, length // _THICKNESS - 1, _SLABS).astype(int) * _THICKNESS
+            channels = channels.take(np.add.outer(starts, np.arange(_THICKNESS)).ravel(), axis)
+    return channels
+
+
+def _evidence(signs: Signs) -> dict[str, float]:
+    power = _POWER_IF_COMPRESSED if signs.compressed else _POWER
+    needed = max(np.log(_COARSE), power * np.log(signs.unevenness))
+    coarse = (
+        f"its flat parts vary {signs.coarseness:.2g} times as much over a few pixels as over one"
+    )
+    striped = "whole rows or columns have offsets of their own"
+    return {coarse: np.log(signs.coarseness) / needed, striped: signs.stripes / _STRIPED}
+
+
+def as_grain(channels: Floats) -> Choice | None:
+    """Judged on a colour picture's brightness, or else on the middle channel."""
+    if channels[0].squeeze().ndim != 2:
+        return None
+    channels = _part_of(channels)
+    y = channels.mean(axis=0) if is_colour_picture(channels) else channels[len(channels) // 2]
+    if (signs := signs_of_grain(y.squeeze())) is None:
+        return None
+    found = _evidence(signs)
+    if (strength := max(found.values())) < 1:
+        return None
+    reasons = [reason for reason in found if found[reason] >= 1]
+    return Choice(_KINDS, reasons, {_KINDS[0]: strength}, () if strength < CLOSE[1] else None)
