@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring import mismatch
+from bayeslet.models.default.noise.grain import as_grain
 from bayeslet.models.default.noise.pictures import looks_rician
 from bayeslet.problem import Problem
 
@@ -36,12 +37,20 @@ def _of_estimate(y: Floats, estimate: Floats) -> Iterator[str]:
 
 
 def _of_picture(problem: Problem) -> Iterator[str]:
-    y = problem.y if problem.axis is None else problem.y.take(0, problem.axis)
-    plain = {"proportional", "outliers"}.issuperset(problem.request.kinds)
-    if plain and y.squeeze().ndim > 1 and looks_rician(y):
+    """Noise that is not what was assumed."""
+    kinds, axis = set(problem.request.kinds), problem.axis
+    channels = problem.y[None] if axis is None else np.moveaxis(problem.y, axis, 0)
+    if kinds & {"rician", "autocorrelated"} or channels[0].squeeze().ndim < 2:
+        return
+    if "poisson" not in kinds and looks_rician(channels[0]):
         yield (
             "The background looks like that of a magnitude image, as from MRI, where the noise "
             "raises all dark values. If it is one, use noise='rician'."
+        )
+    elif grain := as_grain(channels):
+        yield (
+            f"The picture's noise looks correlated, because {grain.because}. Then the estimate "
+            "keeps noise and the band is wrong: use noise='autocorrelated', with the default model."
         )
 
 
@@ -49,7 +58,7 @@ def cautions(problem: Problem, estimate: Floats) -> dict[str, list[str]]:
     """By the result's attribute: those that concern the values, and those that concern the fit."""
     found: dict[str, list[str]] = {"data_cautions": [], "fit_cautions": []}
     if not problem.is_signal:
-        return found | {"fit_cautions": list(_of_picture(problem))}
+        return found | {"data_cautions": list(_of_picture(problem))}
     y, order = problem.request.rates(problem.y), np.argsort(problem.times, kind="stable")
     if problem.request.censored is not None:
         y = np.where(problem.request.censored, np.nan, y)

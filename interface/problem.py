@@ -139,9 +139,8 @@ class Problem(NamedTuple):
         rare = ONLY_SAMPLED if self.is_signal else ["autocorrelated"]
         all_kinds = self.is_signal or self.boundary == "reflect"
         all_kinds &= all(resolve(m).takes(kind, self.is_signal) for m in models for kind in rare)
-        memory = (
-            math.inf if tiled and self.boundary == "reflect" and not self.is_signal else run.memory
-        )
+        tiled = tiled and self.boundary == "reflect" and not self.is_signal
+        memory = math.inf if tiled else run.memory
         times, found = self.times if self.is_signal else None, self.survey or Survey()
         return choose_noise(self.y, self.axis, times, self.request, memory, found, all_kinds)
 
@@ -193,10 +192,8 @@ class Problem(NamedTuple):
         """Standardised data that suit all these models, a channel at a time."""
         for model in models:
             model.require_kinds(self.request.kinds, self.grid)
-        if "rician" in self.request.kinds or grainy.is_grainy(self.request.kinds, self.grid):
-            raise ValueError(
-                f"on a picture, only fit and denoise take {label(self.request.kinds)} noise"
-            )
+        if "rician" in (kinds := self.request.kinds) or grainy.is_grainy(kinds, self.grid):
+            raise ValueError(f"on a picture, only fit and denoise take {label(kinds)} noise")
         model = min(models, key=lambda model: model.gridless)
         if self.axis is None:
             yield self.prepared(model)[0]

@@ -70,7 +70,7 @@ def _pieces(length: int, side: int) -> list[slice]:
 
 
 def sample_of(y: Any) -> Floats:
-    """An array of a tile's shape, pieced together from patches of `y`, whose channels come first."""
+    """An array of a tile's shape, pieced together from parts of `y`. Channels come first."""
     for axis, spans in enumerate(spans_of(y.shape[1:]), 1):
         pieces = _pieces(y.shape[axis], spans[0].size)
         y = np.concatenate([y[(slice(None),) * axis + (piece,)] for piece in pieces], axis)

@@ -1,6 +1,8 @@
 """The figure of a noise that is more than white."""
 
+import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayeslet.reports import views
@@ -29,11 +31,29 @@ def _along(fit: xr.DataTree) -> Figure:
     return figure
 
 
+def _spectrum(ax: Axes, fit: xr.DataTree) -> None:
+    """Along the diagonal of the frequencies, for each colour or the first channels."""
+    found = fit["constant_data"].to_dataset()
+    if "component" not in found.dims:
+        found = found.expand_dims(component=["noise"])
+    periods = 1 / (np.sqrt(2) * found["row_frequency"].values[1:])
+    for name, colour in zip(found["component"].values, COLOURS, strict=False):
+        own = found.sel(component=name)
+        stripes = [f", {v.item():.2g} in {v.stripes.item()}" for v in own["stripe_sd"] if v]
+        sds = np.diag(own["noise_spectrum"].values)[1:]
+        ax.semilogx(periods, sds, color=colour, label=f"{name}{''.join(stripes)}")
+    ax.set(xlabel="wavelength in pixels", ylim=(0, None), title="sd of as strong a white noise")
+    ax.set_xticks([2, 4, 8, 16], ["2", "4", "8", "16"])
+    ax.set_xticks([], minor=True)
+    ax.set_box_aspect(1)
+    ax.legend(frameon=False)
+
+
 def _maps(fit: xr.DataTree) -> Figure:
     """Outliers are marked, since single pixels vanish when a large picture is scaled down."""
     plane = views.plane(fit)[0]
     sd = plane["noise_sd"]
-    figure, axes = panels(1, 1 + ("outlier" in plane), 4)
+    figure, axes = panels(1, 1 + ("outlier" in plane or views.has_grain(fit)), 4)
     figure.set_layout_engine("compressed")  # which centres a single map
     show_map(axes[0, 0], sd.mean(sd.dims[2:]), "noise sd", (0, float(sd.max())), "magma")
     if "outlier" in plane:
@@ -42,11 +62,16 @@ def _maps(fit: xr.DataTree) -> Figure:
         limits = float(estimate.min()), float(estimate.max())
         show_map(axes[0, 1], estimate, f"{rows.size} probable outliers", limits, "gray")
         axes[0, 1].scatter(columns, rows, s=6, color=COLOURS[1], linewidths=0)
+    if views.has_grain(fit):
+        _spectrum(axes[0, 1], fit)
     return figure
 
 
 def plot_noise(fit: xr.DataTree) -> Figure:
-    """The noise sd along the data, with its band, and each value's chance of being an outlier."""
+    """The noise sd along the data, with its band, and each value's chance of being an outlier.
+
+    A picture has a map of the sd, and the spectrum of its noise if that is correlated.
+    """
     if not views.has_noise(fit):
         raise ValueError("this figure needs a fit with `noise` or an array of sds")
     if views.is_signal(fit):

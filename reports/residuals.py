@@ -197,7 +197,7 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
     if views.has_noise(fit) or seasons.has_season(fit) or members.wanders(fit):
         residuals = of_draws(fit)
         return {
-            "autocorrelation": _correlation_left(residuals),
+            "autocorrelation": None if views.has_grain(fit) else _correlation_left(residuals),
             "changing variance": _variance_left(residuals),
             "normality": _normality(residuals),
         }

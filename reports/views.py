@@ -10,6 +10,11 @@ MOST_CHANNELS = 6
 _POSITIVE = "poisson", "negative-binomial", "gamma", "tweedie"
 
 
+def has_grain(fit: xr.DataTree) -> bool:
+    """Whether it is a picture whose noise was measured by frequency."""
+    return "constant_data" in fit.children and "noise_spectrum" in fit["constant_data"]
+
+
 def has_noise(fit: xr.DataTree) -> bool:
     """Whether the noise is more than white, and so has a group of its own."""
     return "noise" in fit.children

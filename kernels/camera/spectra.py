@@ -48,7 +48,7 @@ class Blocks(NamedTuple):
         return float(np.median(self.quietest(share)[:, band])) / _MEDIAN_SQUARE
 
     def quietest(self, share: float) -> Floats:
-        """Half of the coefficients choose the blocks for the others, which leaves those unbiased."""
+        """Half of the coefficients choose the blocks for the others, which are then unbiased."""
         odd, count = _ORDER.sum(axis=0) % 2 == 1, max(int(share * len(self.squares)), 1)
         for_even, for_odd = (
             np.argsort(self.squares[:, half & _OBLIQUE & ~_FINE].sum(axis=1))[:count]
@@ -58,7 +58,7 @@ class Blocks(NamedTuple):
 
 
 def blocks_of(y: Floats, brightness: Floats) -> Blocks:
-    """Overlapping blocks with no gap. Those that are clipped or constant count only if few don't."""
+    """Overlapping blocks with no gap. Clipped and constant ones count only if most are so."""
     step = max(BLOCK // 4, int(np.sqrt(y.size / _MOST_BLOCKS))) | 1  # odd, to miss JPEG's grid
 
     def cut(picture: Floats) -> Floats:

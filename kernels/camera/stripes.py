@@ -9,7 +9,7 @@ _LEAST_AGREEMENT = 3.0  # of the two halves: their sum's variance over their dif
 
 
 def row_steps(y: Floats) -> Floats:
-    """From each row to the next: the mean of the middle half of its steps, which leaves out edges."""
+    """From each row to the next: the mean of the middle half of its steps, which omits edges."""
     steps = np.sort(np.diff(y, axis=0), axis=1)  # gaps come last
     count, rank = np.sum(~np.isnan(steps), axis=1, keepdims=True), np.arange(y.shape[1])
     middle = (count // 4 <= rank) & (rank < count - count // 4)

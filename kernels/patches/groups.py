@@ -140,7 +140,7 @@ def _under_white(widening: float, group: _Group) -> None:
 
 @routine
 def _under_correlated(widening: float, trace: float, correlation: Singles, group: _Group) -> None:
-    """The same. N may be all but singular, so the diagonal is raised to what the precision holds."""
+    """The same. N may be all but singular, so the diagonal is raised by its rounding error."""
     matrix, noise, summary = group.matrix, group.noise, group.summary
     for i in range(SIZE):
         summary[_SD, i] = np.sqrt(summary[_NOISE, i])

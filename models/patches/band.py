@@ -2,7 +2,8 @@
 
 Both stages' priors have seen the data, so neither posterior variance is the error. The error is
 taken as a sum of what the stages know of it, and of what held-out data show beyond that: texture
-too faint to be restored. The factors were fitted on the pictures of `experiments.pictures`.
+too faint to be restored. `experiments.band_factors` fits the factors, on pictures and volumes
+that no benchmark scores.
 """
 
 import numpy as np
@@ -13,12 +14,16 @@ from bayeslet.models.core.model import Posterior
 from bayeslet.models.patches.stages import Picture, filtered, usual_precision
 from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
-# Factors on WARP's variance, the patches', and the square of the step between the stages.
-_FIRST, _SECOND, _STEP = 0.1, 1.25, 0.13
-_GAPS = 0.6  # more of WARP's, for the precision that a pixel and its surroundings lack
-# Factors on the held-out error beyond its usual share of the patches' variance: near, and overall.
-_NEAR, _OVERALL, _USUAL_SHARE = 1.1, 0.25, 0.4
-_STEP_WIDTH, _NEAR_WIDTH = 3, 41  # pixels; each box is applied twice
+# For each case, the factors on the `terms`.
+FACTORS = {
+    "picture": (0.1, 1.25, 0.13, 1.1, 0.25),
+    "volume": (0.1, 1.25, 0.13, 1.1, 0.25),
+    "grain": (0.1, 1.25, 0.13, 1.1, 0.25),
+    "compressed": (0.1, 1.25, 0.13, 1.1, 0.25),
+}
+_GAPS = 0.6  # of WARP's variance, for the precision that a pixel and its surroundings lack
+_USUAL_SHARE = 0.4  # of the patches' variance, that shows in the held-out error
+_STEP_WIDTH, _NEAR_WIDTH = 3, {2: 41, 3: 13}  # pixels, by the axes; each box is applied twice
 _BLUR = np.array([1, 4, 1]) / 6  # errors are smoother than noise, so they show better under it
 _FRESH_SD = 1.2  # pixels, of the filter that correlates what the draws add to WARP's
 
@@ -50,27 +55,32 @@ def held_out_error(picture: Picture, estimate: Floats, response: Floats, added: 
     return residual**2 - noise + 2 * response * added / EXTRA_VARIANCE
 
 
-def error_variance(
+def terms(
     picture: Picture, stages: Stages, weight: float, trial: Trial, first: Floats, second: Refined
-) -> Floats:
-    """In the picture's units. `first` is WARP's variance, which alone knows of gaps."""
+) -> list[Floats]:
+    """WARP's variance `first`, the patches', the square of the step between the stages, and the
+    held-out error beyond its usual share of the patches' variance: near, and overall."""
     assert second.variance is not None
     estimate = stages.mixed(weight)
     response = trial.stages.mixed(weight) - estimate
     beyond = held_out_error(picture, estimate, response, trial.added)
     beyond -= _USUAL_SHARE * second.variance
-    usual = usual_precision(picture)
-    trust = np.broadcast_to(picture.precision / usual, estimate.shape)
+    noise = np.broadcast_to(picture.level(estimate) / usual_precision(picture), estimate.shape)
+    return [
+        first,
+        second.variance,
+        np.maximum(_around((stages.second - stages.first) ** 2, _STEP_WIDTH), 0),
+        noise * np.maximum(_around(beyond / noise, _NEAR_WIDTH[estimate.ndim]), 0),
+        noise * max(float(np.sum(beyond) / np.sum(noise)), 0),
+    ]
+
+
+def error_variance(picture: Picture, found: list[Floats]) -> Floats:
+    """In the picture's units, from its `terms`. WARP's variance alone knows of gaps."""
+    trust = np.broadcast_to(picture.precision / usual_precision(picture), picture.values.shape)
     lacking = np.maximum(1 - trust, 0) / 4 + np.maximum(1 - _around(trust, _STEP_WIDTH), 0)
-    noise = np.broadcast_to(picture.level(estimate) / usual, estimate.shape)
-    overall = max(float(np.sum(beyond) / np.sum(noise)), 0)
-    return (
-        (_FIRST + _GAPS * lacking) * first
-        + _SECOND * second.variance
-        + _STEP * np.maximum(_around((stages.second - stages.first) ** 2, _STEP_WIDTH), 0)
-        + _NEAR * noise * np.maximum(_around(beyond / noise, _NEAR_WIDTH), 0)
-        + _OVERALL * noise * overall
-    )
+    weighted = (factor * term for factor, term in zip(FACTORS[picture.case], found, strict=True))
+    return sum(weighted, _GAPS * lacking * found[0])
 
 
 def redraw(

@@ -12,7 +12,7 @@ from bayeslet.kernels.patches.groups import Refined
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.model import Labelled, Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations, observe
-from bayeslet.models.patches.band import error_variance, redraw
+from bayeslet.models.patches.band import error_variance, redraw, terms
 from bayeslet.models.patches.first_stage import first_stage
 from bayeslet.models.patches.stages import Picture, has_patches, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
@@ -21,12 +21,9 @@ from bayeslet.models.warp.weighted import gamma_band
 
 _LEAST_SIGMA = 0.9  # of the MAD's; flat blocks that are quieter still do not have the same noise
 _BYTES_A_PIXEL, BYTES_WITH_BAND = 130, 300
-_SHIFTS = {
-    "volume": 1,
-    "grain": 1,
-    "compressed": 1,
-    "counts": 2,
-}  # of WARP; with more, the patches gain no more
+# Of WARP, where fewer than its own will do, or cost much more than on white noise.
+_SHIFTS = {"volume": 1, "grain": 1, "compressed": 1}
+_SHIFTS_FOR_KINDS = 2
 _LEARNT = "The patches' prior is learnt from the data, and the band from held-out values."
 
 
@@ -91,8 +88,8 @@ class Patches(Model):
         return Warp() if self.first is None else self.first
 
     def _pilot(self, data: Observations) -> Warp:
-        picture = Picture.of(data)
-        return self.first or Warp(shifts=_SHIFTS.get("counts" if picture.counted else picture.case))
+        usual = _SHIFTS_FOR_KINDS if data.noise.kinds else None
+        return self.first or Warp(shifts=_SHIFTS.get(Picture.of(data).case, usual))
 
     def takes(self, kind: str, signal: bool) -> bool:
         return kind == "autocorrelated" or self._warp.takes(kind, signal)
@@ -157,7 +154,9 @@ class Patches(Model):
             return Posterior("exact", {"mean": mean})
         trial = try_out(picture, self._pilot(data), run.share(0.4))
         first_variance = (first.estimate["sd"].squeeze() / picture.unit) ** 2
-        variance = error_variance(picture, stages, weight, trial, first_variance, refined)
+        variance = error_variance(
+            picture, terms(picture, stages, weight, trial, first_variance, refined)
+        )
         sd = picture.unit * np.sqrt(variance).reshape(shape)
         (rng,) = run.generators(1)
         draws = redraw(first, mean, sd, picture.counted, rng)

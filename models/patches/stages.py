@@ -10,14 +10,26 @@ from bayeslet.kernels.patches.groups import Refined, Settings, refine
 from bayeslet.kernels.patches.layout import has_groups
 from bayeslet.models.core.observations import Observations
 
-# WARP's estimate has lost contrast, so the first round widens the prior that it gives.
+# WARP's estimate has lost contrast, so the first rounds widen the prior that it gives. The settings
+# were searched on BSD68, PolyU and parts of volumes, none of them among those of the benchmarks.
+_OF_GRAIN = (  # a group's members are neighbours and share their grain, so the data give no mean
+    Settings(members=64, step=8, data_share=0.0, inflation=2.0, guide_share=0.3, lost_detail=0.0),
+    Settings(members=64, step=7, data_share=0.0, inflation=0.6, guide_share=0.15, lost_detail=0.0),
+)
 ROUNDS = {
-    "picture": (Settings(64, 8, 0.5, 2.0, 0.3, 1.3), Settings(64, 6, 0.3, 0.85, 0.15, 0.0)),
-    "volume": (Settings(64, 4, 0.5, 2.0, 0.3, 1.3), Settings(64, 3, 0.3, 0.85, 0.15, 0.0)),
-    # A group's members are neighbours and share their grain, so their mean in the data is noisy.
-    "grain": (Settings(64, 8, 0.0, 2.0, 0.3, 0.0), Settings(64, 7, 0.0, 0.6, 0.15, 0.0)),
+    "picture": (
+        Settings(64, 8, 0.9, 2.0, 0.5, 2.0),
+        Settings(64, 7, 0.3, 1.5, 0.15, 0.0),
+        Settings(64, 4, 0.3, 0.85, 0.3, 0.0),
+    ),
+    "volume": (
+        Settings(64, 4, 1.0, 2.0, 0.3, 1.3),
+        Settings(64, 4, 0.3, 1.2, 0.15, 0.0),
+        Settings(64, 3, 0.7, 0.85, 0.0, 0.0),
+    ),
+    "grain": _OF_GRAIN,
+    "compressed": _OF_GRAIN,
 }
-ROUNDS["compressed"] = ROUNDS["grain"]
 _SCALES = 2, 4  # at which grain that is coarser than a patch is removed
 _HANDOVER = 0.3, 0.8  # frequencies of a coarse picture, between which the finer one takes over
 _NEIGHBOURHOOD = 5  # pixels

@@ -1,4 +1,4 @@
-"""Whether a picture's noise is correlated. Texture is too, but unlike noise it is not everywhere."""
+"""Whether a picture's noise is correlated. Texture is too, but it is not everywhere."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from bayeslet.models.fitting.channels import is_colour_picture
 
 _KINDS = ("autocorrelated",)
 # Limits on the `Signs`, set on BSD68, LIVE1 and PolyU's photographs other than the benchmark's.
-_COARSE, _STRIPED = 1.6, 0.25
+_COARSE, _STRIPED = 2.0, 0.15
 # The coarseness must exceed this power of the unevenness. JPEG itself makes noise uneven.
-_POWER, _POWER_IF_COMPRESSED = 3.0, 1.5
+_POWER, _POWER_IF_COMPRESSED = 3.0, 1.2
 _SLABS, _THICKNESS = 8, 128  # along each axis of a large picture, where JPEG's blocks start
 
 
