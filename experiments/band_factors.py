@@ -58,9 +58,9 @@ def main() -> None:
         for case, rows in recorded(y, f, options):
             found.setdefault(case, []).append(rows)
     for case, each in found.items():
-        factors = _best(np.hstack(each)).round(2)
+        factors = _best(np.hstack(each)).round(3)
         covers = [100 * np.mean(rows[0] < _Z**2 * factors @ rows[1:]) for rows in each]
-        names = "WARP", "patches", "step", "near", "overall", "covers", "least", "most"
+        names = "WARP", "patches", "step", "near", "overall", "noise", "covers", "least", "most"
         values = *factors, *np.round([np.mean(covers), min(covers), max(covers)], 1)
         table.append({"case": case} | dict(zip(names, values, strict=True)))
     experiment.table("The factors, and the percentage covered where they were fitted.", table)

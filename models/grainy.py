@@ -23,6 +23,10 @@ from bayeslet.models.warp import Warp
 _LOCAL = np.full(9, 1 / 9)  # taps that give the brightness around a pixel
 _MOST_VALUES, _MOST_REPLICATES = 2**21, 20
 _SAMPLE, _FREQUENCIES = ("chain", "draw"), ("row_frequency", "column_frequency")
+_COMPRESSED = (
+    "The picture has been through JPEG, which erases noise in some places and keeps it in others. "
+    "So the residuals are not checked, and the band is only as right as on other photographs."
+)
 
 
 class Measured(NamedTuple):
@@ -145,14 +149,17 @@ def _fit_component(
     constants = posterior.constants | {
         "sigma": ((), np.sqrt(typical * grain.variance + grain.stripes.sum())),
         "noise_spectrum": (_FREQUENCIES, np.sqrt(typical * grain.table)),
+        "compressed": ((), int(grain.compressed)),
         "stripe_sd": (("stripes",), np.sqrt(grain.stripes)),
     }
+    notes = posterior.diagnostics.notes + (_COMPRESSED,) * grain.compressed
     frequencies = dict.fromkeys(_FREQUENCIES, np.arange(len(grain.table)) / len(grain.table) / 2)
     posterior = replace(
         _widened(posterior, offsets, run.probability),
         constants=constants,
         coords=posterior.coords | frequencies | {"stripes": ["rows", "columns"]},
         log_marginal_likelihood=None,
+        diagnostics=posterior.diagnostics._replace(notes=notes),
     )
     return Outcome(posterior, by_sample=by_sample)
 

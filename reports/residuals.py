@@ -194,6 +194,8 @@ def _period_left(fit: xr.DataTree) -> Check | None:
 
 def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
     """The data's own differences show white noise only if the signal is smooth in most places."""
+    if views.has_grain(fit) and fit["constant_data"]["compressed"].any():
+        return {}
     if views.has_noise(fit) or seasons.has_season(fit) or members.wanders(fit):
         residuals = of_draws(fit)
         return {

@@ -15,8 +15,9 @@ _KNOTS = np.linspace(0, 30, 601)  # beyond them the noise is as good as normal
 _SIZES = _KNOTS[:441]  # whose distributions the knots hold whole
 _TURNS = 3
 _RAYLEIGH = np.sqrt(np.pi / (4 - np.pi))  # a background's mean over its sd
-_TOLERANCE, _LEAST_BACKGROUND = 0.08, 0.05  # in that ratio's log; and as a share of the values
-_NEAR_ZERO, _MOST_NEAR_ZERO = 0.1, 0.015  # of a background, 0.5% lie so near; more if it is clipped
+_TOLERANCE, _LEAST_BACKGROUND = 0.1, 0.05  # in that ratio's log; and as a share of the values
+_BRIGHT, _MOST_GROWTH = 4, 2.5  # speckle has the same ratio, but its variance goes on growing
+_MOST_AT_ZERO = 0.04  # over the values below the sd; counts and clipped noise have far more
 
 
 def mean(size: Any) -> Any:
@@ -69,8 +70,19 @@ def size_of(stable: Floats) -> Floats:
     return _along(stable, _tables().expected, _SIZES)
 
 
+def _background_sd(levels: Levels) -> float | None:
+    """That of the noise, if the darkest flat parts hold nothing else."""
+    like = np.abs(np.log(levels.mean / np.sqrt(levels.variance) / _RAYLEIGH)) < _TOLERANCE
+    like &= levels.mean < (1 + _TOLERANCE) * levels.mean.min()
+    if levels.freedom[like].sum() < _LEAST_BACKGROUND * levels.freedom.sum():
+        return None
+    return float(levels.where(like).pooled().mean / mean(0.0))
+
+
 def noise_sd(levels: Levels) -> float:
-    """The ratio of a level's mean to its sd tells its size, and so how much of the sd shows."""
+    """Without a background, a level's mean over its sd tells its size, and so what sd shows."""
+    if (sd := _background_sd(levels)) is not None:
+        return sd
     ratios = mean(_SIZES) / np.sqrt(variance(_SIZES))
     sizes = np.interp(levels.mean / np.sqrt(levels.variance), ratios, _SIZES)
     each = levels.variance / variance(sizes)
@@ -78,12 +90,17 @@ def noise_sd(levels: Levels) -> float:
 
 
 def has_background(y: Floats, levels: Levels) -> bool:
-    """Whether the darkest flat parts look like the size of noise alone."""
-    if not levels.mean.size or np.nanmin(y) < 0:
+    """Whether values from 0 have parts that look like the size of noise alone."""
+    if not levels.mean.size or (sd := _background_sd(levels)) is None:
         return False
-    like = np.abs(np.log(levels.mean / np.sqrt(levels.variance) / _RAYLEIGH)) < _TOLERANCE
-    if not like[0] or levels.freedom[like].sum() < _LEAST_BACKGROUND * levels.freedom.sum():
+    bright = levels.variance[levels.mean > _BRIGHT * sd]
+    if bright.size and np.median(bright) > _MOST_GROWTH * sd**2:
         return False
-    sd = levels.mean[0] / mean(0.0)
-    # 39% of a background lie below its noise's sd.
-    return bool(0.39 * np.sum(y < _NEAR_ZERO * sd) < _MOST_NEAR_ZERO * np.sum(y < sd))
+    return bool(np.sum((0 < y) & (y < sd)) * _MOST_AT_ZERO > np.sum(y[_near_noise(y)] == 0))
+
+
+def _near_noise(y: Floats) -> Any:
+    """Not inside a mask of zeros."""
+    from scipy.ndimage import binary_opening
+
+    return ~binary_opening(y.squeeze() == 0, border_value=1).reshape(y.shape)

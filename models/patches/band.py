@@ -16,10 +16,10 @@ from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
 # For each case, the factors on the `terms`.
 FACTORS = {
-    "picture": (0.1, 1.25, 0.13, 1.1, 0.25),
-    "volume": (0.1, 1.25, 0.13, 1.1, 0.25),
-    "grain": (0.1, 1.25, 0.13, 1.1, 0.25),
-    "compressed": (0.1, 1.25, 0.13, 1.1, 0.25),
+    "picture": (0.1, 1.25, 0.13, 1.1, 0.25, 0.0),
+    "volume": (0.1, 1.25, 0.13, 1.1, 0.25, 0.0),
+    "grain": (0.1, 1.25, 0.13, 1.1, 0.25, 0.0),
+    "compressed": (0.1, 1.25, 0.13, 1.1, 0.25, 0.0),
 }
 _GAPS = 0.6  # of WARP's variance, for the precision that a pixel and its surroundings lack
 _USUAL_SHARE = 0.4  # of the patches' variance, that shows in the held-out error
@@ -58,8 +58,9 @@ def held_out_error(picture: Picture, estimate: Floats, response: Floats, added: 
 def terms(
     picture: Picture, stages: Stages, weight: float, trial: Trial, first: Floats, second: Refined
 ) -> list[Floats]:
-    """WARP's variance `first`, the patches', the square of the step between the stages, and the
-    held-out error beyond its usual share of the patches' variance: near, and overall."""
+    """WARP's variance `first`, the patches', the square of the step between the stages, the
+    held-out error beyond its usual share of the patches' variance, near and overall, and the
+    noise's variance."""
     assert second.variance is not None
     estimate = stages.mixed(weight)
     response = trial.stages.mixed(weight) - estimate
@@ -72,6 +73,7 @@ def terms(
         np.maximum(_around((stages.second - stages.first) ** 2, _STEP_WIDTH), 0),
         noise * np.maximum(_around(beyond / noise, _NEAR_WIDTH[estimate.ndim]), 0),
         noise * max(float(np.sum(beyond) / np.sum(noise)), 0),
+        noise,
     ]
 
 
