@@ -16,7 +16,7 @@ from fatal import Fatal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayeslet as bl
-from bayeslet import cli, problem, tiles
+from bayeslet import cli, problem, spans
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def ctrl_c_is_heard():
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setitem(tiles._SIDES, 2, (300, 40))
+    monkeypatch.setitem(spans._SIDES, 2, (300, 40))
 
 
 @pytest.fixture(scope="module")
@@ -156,5 +156,4 @@ def test_a_picture_too_large_for_the_patches_band_is_fitted_by_warp(noisy):
 
 def test_the_tiles_sample_sees_most_of_a_pattern_that_repeats():
     phase = np.tile(np.arange(1024.0), (1, 2, 4))
-    spans = [tiles._spans(length, 1024, 64) for length in phase.shape[1:]]
-    assert np.unique(tiles._sample(phase, spans)).size > 600
+    assert np.unique(spans.sample_of(phase)).size > 600

@@ -129,8 +129,8 @@ def test_pictures_with_little_in_them(rng):
     assert bl.denoise(0 * lone, noise="poisson").max() < 0.01
 
 
-def test_only_pictures_get_patches(rng):
-    for shape in [(15, 40), (16, 16, 16)]:
+def test_only_pictures_and_volumes_get_patches(rng):
+    for shape in [(15, 40), (3, 16, 16), (4, 4, 4, 4)]:
         y = rng.normal(size=shape)
         assert fit(y).attrs["model"] == "warp"
         assert_array_equal(bl.denoise(y, "patches"), bl.denoise(y, "warp"))
@@ -181,11 +181,11 @@ def test_a_camera_with_hot_pixels_is_recognised_and_reported(rng, tmp_path):
     assert "Try noise=" in bl.diagnose(fit(y, "patches")).verdict
 
 
-def test_a_stack_keeps_warp_and_has_its_noise_chosen(rng):
+def test_a_stack_has_its_noise_chosen(rng):
     f = np.stack([F[:96, :96]] * 4)
     y = hot(camera(f, rng), rng, 300)[0]
     found = fit(y)
-    assert (found.attrs["model"], found.attrs["noise"]) == ("warp", "proportional, outliers")
+    assert (found.attrs["model"], found.attrs["noise"]) == ("patches", "proportional, outliers")
     assert gain(found.estimate["mean"].values, bl.denoise(y, "warp"), 100 + 250 * f) > 6
 
 
