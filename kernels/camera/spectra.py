@@ -128,7 +128,9 @@ def measure_grain(y: Floats, brightness: Floats, of_brightness: Grain | None = N
         lift = max((_COLOUR if compressed else 1) * of_brightness.table[0, 0] / table[0, 0], 1)
         table *= lift ** np.exp(-((_RADIUS / _COLOUR_REACH) ** 2))
     table = np.maximum(table, _LEAST_SHARE * table.max())
-    return Grain(table, at, factors, stripe_variances(y), compressed)
+    found = Grain(table, at, factors, stripe_variances(y), compressed)
+    # A block's edges flatten the spectrum, but the mean of its squares is still the variance.
+    return found if compressed else found._replace(table=table * table.mean() / found.variance)
 
 
 class Signs(NamedTuple):

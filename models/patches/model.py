@@ -43,8 +43,8 @@ class Patches(Model):
 
         m + C (C + N)⁻¹ (p − m)
 
-    with m the group's mean. Overlapping patches are averaged, and that is done twice: from WARP's
-    estimate, and from the result. Data that are no picture of at least 16 × 16 get WARP alone.
+    with m the group's mean. Overlapping patches are averaged, and the result is the next round's
+    first estimate. A volume has cubes of 4³. Data too small for groups get WARP alone.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class Patches(Model):
         Default: the weight of least held-out error.
     first
         The first stage: a `Warp` with the Haar wavelet, the normal slab and one noise level.
-        Default: ``Warp()``.
+        Default: ``Warp()``, with fewer shifts for volumes and for noise that is not white.
 
     Examples
     --------
@@ -64,7 +64,9 @@ class Patches(Model):
     """
 
     name = "patches"
-    summary = "Pictures. Gaussian groups of similar patches, after WARP. Empirical Bayes."
+    summary = (
+        "Pictures and volumes. Gaussian groups of similar patches, after WARP. Empirical Bayes."
+    )
     citation = (
         "Lebrun, Buades and Morel, A nonlocal Bayesian image denoising algorithm; and "
         + Warp.citation

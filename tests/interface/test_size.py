@@ -14,6 +14,7 @@ import zarr
 from distributed import Client, LocalCluster
 from fatal import Fatal
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 import bayeslet as bl
 from bayeslet import cli, problem, spans
@@ -157,3 +158,47 @@ def test_a_picture_too_large_for_the_patches_band_is_fitted_by_warp(noisy):
 def test_the_tiles_sample_sees_most_of_a_pattern_that_repeats():
     phase = np.tile(np.arange(1024.0), (1, 2, 4))
     assert np.unique(spans.sample_of(phase)).size > 600
+
+
+def test_the_tiles_shares_sum_to_one():
+    for length in (1, 1024, 1025, 1921, 5000):
+        total = np.zeros(length)
+        for span in spans.spans_of((length, 99))[0]:
+            total[span.reach] += span.shares
+            assert span.window.start <= span.reach.start < span.reach.stop <= span.window.stop
+        assert_allclose(total, 1)
+
+
+def test_each_chunk_of_a_dask_array_is_computed_once(small_tiles, noisy):
+    reads = []
+
+    def read(block):
+        reads.append(block.size)
+        return block
+
+    y = da.from_array(noisy, 64).map_blocks(read, meta=noisy)
+    centred = y - y.mean()
+    lazy = bl.denoise(centred, bl.Warp(shifts=0))
+    assert len(reads) == 64  # for the sample, which needs the mean
+    lazy.compute(scheduler="sync")
+    assert len(reads) == 128
+    assert len(lazy.dask) < 4 * len(centred.dask)
+
+
+@pytest.mark.parametrize("kind", ["grain", "stripes", "poisson", "rician", "sds", "proportional"])
+def test_tiles_take_every_kind_of_noise_without_a_seam(small_tiles, rng, kind):
+    f = bl.datasets.camera()[:400, 200:328] + 0.0
+    z, other = rng.normal(size=(2, *f.shape))
+    y, options = {
+        "grain": (f + 35 * ndimage.gaussian_filter(z, 1), {}),
+        "stripes": (f + 8 * (z + other[0]), {}),
+        "poisson": (rng.poisson(f).astype(float), {"noise": "poisson", "exposure": 1 + 0 * f}),
+        "rician": (np.hypot(f + 10 * z, 10 * other), {"noise": "rician"}),
+        "sds": (f + (5 + f / 20) * z, {"sigma": 5 + f / 20}),
+        "proportional": (f + np.sqrt(10 + f) * z, {"noise": "proportional"}),
+    }[kind]
+    whole, tiled = bl.denoise(y, **options), bl.denoise(da.from_array(y, 90), **options).compute()
+    assert_allclose(bl.denoise(y, memory=0.02, **options), tiled, atol=1e-8)
+    assert np.std(tiled - f) < min(1.05 * np.std(whole - f), 0.8 * np.std(y - f))
+    jumps = np.abs(np.diff(tiled - whole, axis=0)).mean(axis=1)
+    assert jumps[175:225].max() < 1.2 * np.delete(jumps, np.s_[175:225]).max()

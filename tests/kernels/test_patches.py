@@ -16,32 +16,34 @@ SETTINGS = Settings(64, 6, data_share=0.3, inflation=1.5, guide_share=0.2, lost_
 RAMP = np.linspace(0, 1, 384) * np.ones((384, 1))
 
 
-def by_definition(y, pilot, noise, settings):
+def by_definition(y, pilot, noise, settings, correlation=None):
     """In double precision, with a sort for the groups and a general solver."""
     guide = pilot + settings.guide_share * (y - pilot)
+    side, reach = {2: (8, 16), 3: (4, 8)}[y.ndim]
+    block, correlation = (side,) * y.ndim, np.eye(64) if correlation is None else correlation
     noisy, clean, noises, guides = (
-        sliding_window_view(v, (8, 8)).reshape(-1, 64) for v in (y, pilot, noise, guide)
+        sliding_window_view(v, block).reshape(-1, 64) for v in (y, pilot, noise, guide)
     )
-    places = np.array(list(np.ndindex(y.shape[0] - 7, y.shape[1] - 7)))
+    places = np.array(list(np.ndindex(*np.subtract(y.shape, side - 1))))
     starts = ((places % settings.step == 0) | (places == places[-1])).all(axis=1)
-    taper, sums = np.outer(*[np.kaiser(8, 2.5)] * 2), np.zeros((3, *y.shape))
+    taper, sums = np.kaiser(side, 2.5)[np.indices(block)].prod(axis=0), np.zeros((3, *y.shape))
     for start in np.flatnonzero(starts):
         offsets = places - places[start]
         distances = ((guides - guides[start]) ** 2).sum(axis=1) + 0.008 * (offsets**2).sum(axis=1)
-        distances[((offsets < -16) | (offsets > 15)).any(axis=1)] = np.inf
+        distances[((offsets < -reach) | (offsets >= reach)).any(axis=1)] = np.inf
         group = np.argsort(distances)[: settings.members]
         n, residuals = noises[group].mean(axis=0), noisy[group] - clean[group]
         c = settings.inflation * np.cov(clean[group].T)
         weight = (0.05 + np.trace(c) / n.sum()) ** -0.5
-        c += np.diag(n) * settings.lost_detail * max(np.mean(residuals**2) / n.mean() - 1, 0)
-        gain = c @ np.linalg.inv(c + np.diag(n))
+        covariance = correlation * np.sqrt(np.outer(n, n))
+        c += covariance * settings.lost_detail * max(np.mean(residuals**2) / n.mean() - 1, 0)
+        gain = c @ np.linalg.inv(c + covariance)
         m = clean[group].mean(axis=0) + settings.data_share * residuals.mean(axis=0)
-        for member, (i, j) in zip(group, places[group], strict=True):
+        for member, place in zip(group, places[group], strict=True):
             likeness = np.exp(-2 * distances[member] / (distances[group].max() + 20))
             found = [np.ones(64), m + gain @ (noisy[member] - m), np.diag(c - gain @ c)]
-            sums[:, i : i + 8, j : j + 8] += (
-                weight * likeness * taper * np.reshape(found, (3, 8, 8))
-            )
+            where = (slice(first, first + side) for first in place)
+            sums[:, *where] += weight * likeness * taper * np.reshape(found, (3, *block))
     return sums[1:] / sums[0]
 
 
@@ -58,6 +60,26 @@ def test_the_kernel_gives_the_posterior_by_its_definition(rng, shape):
     # The kernel's distances have four digits, so a group's last member may be another.
     for ours, theirs in zip(found, expected, strict=True):
         assert np.median(np.abs(ours - theirs)) < 1e-4
+        assert_allclose(ours, theirs, atol=0.03)
+
+
+def test_cubes_give_the_posterior_by_its_definition(rng):
+    f = 20 * ndimage.gaussian_filter(rng.normal(size=(13, 9, 22)), 1.5)
+    noise, settings = np.linspace(0.5, 2, f.size).reshape(f.shape), SETTINGS._replace(step=3)
+    y = f + np.sqrt(noise) * rng.normal(size=f.shape)
+    given = y, ndimage.gaussian_filter(y, 1), noise, settings
+    for ours, theirs in zip(refine(*given, spread=True), by_definition(*given), strict=True):
+        assert np.median(np.abs(ours - theirs)) < 1e-4
+        assert_allclose(ours, theirs, atol=0.03)
+
+
+def test_correlated_noise_gives_the_posterior_by_its_definition(rng):
+    y = bl.datasets.camera()[120:150, 200:240] / 20 + rng.normal(size=(30, 40))
+    down, across = (rho ** abs(np.subtract.outer(range(8), range(8))) for rho in (0.7, 0.3))
+    noise = np.linspace(0.5, 2, y.size).reshape(y.shape)
+    given = y, ndimage.gaussian_filter(y, 1), noise, SETTINGS, np.kron(down, across)
+    for ours, theirs in zip(refine(*given, spread=True), by_definition(*given), strict=True):
+        assert np.median(np.abs(ours - theirs)) < 1e-3
         assert_allclose(ours, theirs, atol=0.03)
 
 
