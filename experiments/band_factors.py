@@ -27,7 +27,13 @@ def cases(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray, dict]]:
     for f in public.other_volumes(folder):
         for sd in (10, 25, 50):
             yield f + sd * rng.standard_normal(f.shape), f, {"noise": "white"}
-    for y, f in public.photographs(folder, scored=False):
+    for index, (y, f) in enumerate(public.photographs(folder, scored=False)):
+        grey = f.mean(axis=2)  # far smoother than BSD68's pictures
+        yield (
+            grey + (10, 20, 35)[index % 3] * rng.standard_normal(grey.shape),
+            grey,
+            {"noise": "white"},
+        )
         yield y, f, {"noise": "autocorrelated", "channel_axis": 2}
 
 

@@ -1,4 +1,4 @@
-"""The default on public photographs and an MRI volume, beside bm3d and bm4d if they are installed."""
+"""The default on public photographs and an MRI volume, beside bm3d and bm4d if installed."""
 
 import importlib.util
 import time

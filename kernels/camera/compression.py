@@ -6,8 +6,9 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.grain import radius, to_cosines
 
 _SIDE = 8
-_BAND = radius((_SIDE, _SIDE)) > 0.3
-_CLEAR = 1.4  # pictures that were not compressed after their noise reach 1.2
+# The middle frequencies. JPEG rounds the fine ones away even where it leaves most of the noise.
+_BAND = (radius((_SIDE, _SIDE)) > 0.3) & (radius((_SIDE, _SIDE)) < 0.55)
+_CLEAR = 1.5  # below it, pictures of LIVE1 and PolyU lose as often as gain by counting as such
 
 
 def _grid(y: Floats) -> int:

@@ -96,7 +96,7 @@ def has_background(y: Floats, levels: Levels) -> bool:
     bright = levels.variance[levels.mean > _BRIGHT * sd]
     if bright.size and np.median(bright) > _MOST_GROWTH * sd**2:
         return False
-    return bool(np.sum((0 < y) & (y < sd)) * _MOST_AT_ZERO > np.sum(y[_near_noise(y)] == 0))
+    return bool(np.sum((y > 0) & (y < sd)) * _MOST_AT_ZERO > np.sum(y[_near_noise(y)] == 0))
 
 
 def _near_noise(y: Floats) -> Any:
