@@ -29,11 +29,8 @@ def cases(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray, dict]]:
             yield f + sd * rng.standard_normal(f.shape), f, {"noise": "white"}
     for index, (y, f) in enumerate(public.photographs(folder, scored=False)):
         grey = f.mean(axis=2)  # far smoother than BSD68's pictures
-        yield (
-            grey + (10, 20, 35)[index % 3] * rng.standard_normal(grey.shape),
-            grey,
-            {"noise": "white"},
-        )
+        noise = (10, 20, 35)[index % 3] * rng.standard_normal(grey.shape)
+        yield grey + noise, grey, {"noise": "white"}
         yield y, f, {"noise": "autocorrelated", "channel_axis": 2}
 
 

@@ -14,6 +14,7 @@ from bayeslet.models.core.model import Model, Run
 from bayeslet.models.core.observations import as_numbers
 from bayeslet.models.default.noise.channels import bytes_for_kinds
 from bayeslet.models.fitting.channels import from_components, to_components
+from bayeslet.models.fitting.magnitudes import measured_sd
 from bayeslet.models.noise.request import ERROR_BARS, Request, checked_request
 from bayeslet.problem import Problem
 from bayeslet.spans import Span, sample_of, spans_of
@@ -28,18 +29,25 @@ class Plan(NamedTuple):
     components: list[tuple[Model, float]]  # under white noise, a fixed model and a σ for each
     colour: bool = False
     grains: grainy.Measured | None = None
+    rician_sd: float | None = None
 
 
 def plan(y: Any, model: Model, request: Request, run: Run, sample: Floats | None = None) -> Plan:
-    """White noise and grain are measured once, on a sample. Each tile measures the other kinds."""
+    """White noise, grain and one channel's Rician noise are measured once, on a sample. Each tile
+    measures the other kinds."""
     kinds, spans = tuple(k for k in request.kinds if k != ERROR_BARS), spans_of(y.shape[1:])
     model.require_kinds(request.kinds, y.shape[1:])
+
+    def sampled() -> Floats:
+        return sample_of(y) if sample is None else sample
+
+    if kinds == ("rician",) and request.sigma is None and len(y) == 1:
+        return Plan(model, kinds, spans, [], rician_sd=measured_sd(sampled()[0]))
     if request.kinds and not grainy.is_grainy(kinds, y.shape[1:]):
         return Plan(model, kinds, spans, [])
-    sample = sample_of(y) if sample is None else sample
     if request.kinds:
-        return Plan(model, kinds, spans, [], grains=grainy.measure(model, sample, request))
-    components, colour = to_components(model, sample)
+        return Plan(model, kinds, spans, [], grains=grainy.measure(model, sampled(), request))
+    components, colour = to_components(model, sampled())
     observed = [model.observe(component, request.sigma, "reflect") for component in components]
     fixed = [(model.for_tiles(data, run), data.sigma) for data in observed]
     return Plan(model, kinds, spans, fixed, colour)
@@ -47,7 +55,7 @@ def plan(y: Any, model: Model, request: Request, run: Run, sample: Floats | None
 
 def _estimate(window: Floats, sigma: Any, exposure: Any, plan: Plan, run: Run) -> Floats:
     if not plan.components:
-        request = checked_request(window, plan.kinds, sigma, exposure)
+        request = checked_request(window, plan.kinds, plan.rician_sd or sigma, exposure)
         problem = Problem(window, request, "reflect", 0, None, grains=plan.grains)
         return problem.outcome(plan.model, run).estimate[plan.model.point_estimate]
     estimates = [

@@ -76,12 +76,12 @@ class _Offsets(NamedTuple):
 def _offsets(y: Floats, stripes: Floats, run: Run) -> _Offsets:
     """The rows' profile is a signal, and their offsets are its white noise."""
     found = _Offsets()
-    for axis in np.flatnonzero(stripes):
+    for axis in np.flatnonzero(stripes).tolist():
         profile = np.append(0, np.cumsum(row_steps(np.moveaxis(y, axis, 0))))
         fitted = Warp().infer(observe(profile, np.sqrt(stripes[axis])), run.share(0))
         mean, across = fitted.estimate["mean"], -1 - axis
         found = found._replace(mean=found.mean + np.expand_dims(profile - mean, across))
-        if not run.estimate_only:
+        if fitted.draws is not None:
             variance = found.variance + np.expand_dims(fitted.estimate["sd"] ** 2, across)
             deviations = np.expand_dims(fitted.draws - mean, across)
             found = _Offsets(found.mean, variance, (*found.deviations, deviations))

@@ -149,4 +149,5 @@ def signs_of_grain(y: Floats) -> Signs | None:
     if not (middle and fine):
         return None
     ratios = middle / fine, blocks.variance(_MIDDLE) / middle, stripe_variances(y).max() / middle
-    return Signs(*np.sqrt(ratios).tolist(), is_compressed(y))
+    coarseness, unevenness, stripes = np.sqrt(ratios).tolist()
+    return Signs(coarseness, unevenness, stripes, is_compressed(y))

@@ -269,7 +269,9 @@ def refine(
     layout = Layout(y.shape)
     centred, residual = pilot - pilot.mean(), y - pilot
     planes = _Planes(
-        *map(layout.packed, (centred, residual, np.broadcast_to(noise, y.shape))),
+        layout.packed(centred),
+        layout.packed(residual),
+        layout.packed(np.broadcast_to(noise, y.shape)),
         layout.plain(centred + settings.guide_share * residual),
         np.array(np.empty((0, SIZE)) if correlation is None else correlation, np.float32),
         layout.cubes,

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera import rice
 from bayeslet.kernels.camera.levels import noise_levels
 from bayeslet.models.core.model import Model, Run
@@ -17,10 +18,16 @@ _STABILISED = (
 )
 
 
+def measured_sd(y: Floats) -> float | None:
+    """Of the noise in the real and imaginary parts. None if `y` is too small to tell."""
+    levels = noise_levels(y)
+    return rice.noise_sd(levels) if levels.mean.size else None
+
+
 def infer(model: Model, data: Observations, run: Run) -> Posterior:
     y, sigma = data.structured.samples.y.reshape(data.standardised.shape), data.sigma
-    if not data.sigma_known and (levels := noise_levels(y)).mean.size:
-        sigma = rice.noise_sd(levels)
+    if not data.sigma_known:
+        sigma = measured_sd(y) or sigma
     stable = observe(rice.stabilised(y / sigma), 1.0, "periodic" if data.periodic else "reflect")
     found = model.infer(stable, run).frozen()
     estimate = {name: sigma * rice.size_of(v) for name, v in found.estimate.items() if name != "sd"}

@@ -12,12 +12,12 @@ from bayeslet.models.core.observations import Observations
 def first_stage(warp: Model, data: Observations, grain: Grain | None, run: Run) -> Posterior:
     """Under grain, WARP sees the picture through the filter that makes the noise white."""
     if grain is None:
-        return warp.infer(data, run)
+        return warp.infer(data, run).frozen()
 
     def through(values: np.ndarray, power: float) -> np.ndarray:
         return grain.filtered(values.squeeze(), power).reshape(values.shape)
 
-    found = warp.infer(replace(data, standardised=through(data.standardised, -0.5)), run)
+    found = warp.infer(replace(data, standardised=through(data.standardised, -0.5)), run).frozen()
     mean = through(found.estimate["mean"], 0.5)
     if run.estimate_only or found.draws is None:
         return replace(found, estimate={"mean": mean})

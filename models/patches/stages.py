@@ -110,7 +110,8 @@ def _rounds(picture: Picture, pilot: Floats, cores: int, spread: bool, scale: in
     less precise than its neighbours is therefore drawn towards the pilot, and a gap all the way.
     """
     found, usual, rounds = Refined(pilot, None), usual_precision(picture), ROUNDS[picture.case]
-    correlation = picture.grain.covariance(scale) if picture.case == "grain" else None
+    grain = picture.grain
+    correlation = None if grain is None or grain.compressed else grain.covariance(scale)
     for settings in rounds:
         values = found.mean + picture.precision / usual * (picture.values - found.mean)
         noise, wanted = picture.level(found.mean) / usual, spread and settings is rounds[-1]

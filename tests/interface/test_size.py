@@ -6,6 +6,7 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -178,7 +179,8 @@ def test_each_chunk_of_a_dask_array_is_computed_once(small_tiles, noisy):
 
     y = da.from_array(noisy, 64).map_blocks(read, meta=noisy)
     centred = y - y.mean()
-    lazy = bl.denoise(centred, bl.Warp(shifts=0))
+    with dask.config.set(scheduler="sync"):
+        lazy = bl.denoise(centred, bl.Warp(shifts=0))
     assert len(reads) == 64  # for the sample, which needs the mean
     lazy.compute(scheduler="sync")
     assert len(reads) == 128
