@@ -1,5 +1,6 @@
 """Writing files so that each appears whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -8,6 +9,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 type PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def naming_failures(target: PathLike) -> Iterator[None]:
+    """The system's errors name no file, or a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None or error.errno in (None, errno.EPIPE):
+            raise
+        cause = "the disk is full" if error.errno == errno.ENOSPC else os.strerror(error.errno or 0)
+        named = type(error)(f"cannot write {target}: {cause}")
+        named.errno = error.errno
+        raise named from None
 
 
 def _scratch_beside(target: Path) -> Path:
@@ -19,10 +34,8 @@ def _scratch_beside(target: Path) -> Path:
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise PermissionError(f"cannot write {target}: it is read-only or not an ordinary file")
     scratch = target.with_name(f".{secrets.token_hex(6)}{''.join(target.suffixes[-2:])}")
-    try:
+    with naming_failures(target):
         scratch.touch(exist_ok=False)
-    except OSError as error:
-        raise type(error)(f"cannot write {target}: {error.strerror}") from None
     scratch.unlink()
     return scratch
 
@@ -38,13 +51,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = Path(path).expanduser().resolve()
     scratch = _scratch_beside(target)
     try:
-        yield scratch
-        if scratch.is_file():
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
+        with naming_failures(target):
+            yield scratch
+            if scratch.is_file():
+                with scratch.open("rb+") as file:
+                    os.fsync(file.fileno())
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
     finally:
         if scratch.is_dir():
             shutil.rmtree(scratch)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.atomic import replacing
+from bayeslet.atomic import naming_failures, replacing
 from bayeslet.files.arrays import contents
 from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
 from bayeslet.files.gap_codes import marked_missing
@@ -135,6 +135,7 @@ def check_output(path: Path, sources: list[Source], hints: Hints, band: bool = F
         results.append(Result(source, values, (values, values) if band else None))
     beside = None if path == STANDARD else path.resolve().parent
     with (
+        naming_failures(path),
         tempfile.TemporaryDirectory(prefix=".", dir=beside) as folder,
         warnings.catch_warnings(action="ignore"),
         _writing(path),
@@ -151,7 +152,8 @@ def write_all(path: Path, results: list[Result]) -> None:
     if source.holds and found.name != source.family and found not in (NPY, ZARR):
         warnings.warn(f"{path} lacks the input's {source.holds}", stacklevel=2)
     if path == STANDARD:
-        writer(path, results)
+        with naming_failures("to standard output"):
+            writer(path, results)
         return
     with replacing(path) as scratch, _writing(path):
         writer(scratch, results)

@@ -9,7 +9,10 @@ import numpy as np
 from bayeslet.files.numbers import rough
 from bayeslet.files.source import Hints
 
-_USUAL = re.compile(r"-?9{2,}(\.9+)?|-9\.9+|-?(8{3,}|7{3,})|-?3276[78]|-?214748364[78]|-1(0{3,})")
+_USUAL = re.compile(
+    r"-?9{2,}(\.9+)?|-9\.9+|-0\.99+|-?(8{3,}|7{3,})|-?3276[78]|-?214748364[78]|-1(0{3,})"
+)
+_SAMPLE = 10_000
 _HUGE = 1e19
 
 
@@ -52,17 +55,32 @@ def _suspect(values: Any) -> float | None:
     return None
 
 
+def _too_common(values: Any) -> float | None:
+    """A usual negative code that is frequent, and the only negative value or far the commonest."""
+    sample = values.flat[:: values.size // _SAMPLE + 1]
+    distinct, counts = np.unique(sample[np.isfinite(sample) & (sample != 0)], return_counts=True)
+    negative = np.count_nonzero(distinct < 0)
+    if not negative or distinct.size < 4:
+        return None
+    at = counts[:negative].argmax()
+    stands_out = negative == 1 or counts[at] > 4 * np.delete(counts, at).max()
+    frequent = counts[at] >= max(3, sample.size / 50)
+    return float(distinct[at]) if stands_out and frequent and _is_code(distinct[at]) else None
+
+
 def marked_missing(values: Any, hints: Hints, what: str) -> Any:
     """`values` with NaN for what --missing names, and a warning of what it perhaps should."""
     for marker in map(rough, hints.markers):
         if marker is not None:
             values = with_gaps(values, equal_to(np.asarray(values), marker))
     array = np.asarray(values)
-    if (code := _suspect(array)) is not None:
+    far = _suspect(array)
+    if (code := far or _too_common(array)) is not None:
         count = np.count_nonzero(array == code)
         text = str(array.dtype.type(code)).removesuffix(".0")
+        how = "far from" if far else "unlike"
         warnings.warn(
-            f"{what} holds {text} ({count} of {array.size} values), far from the rest, and it is "
+            f"{what} holds {text} ({count} of {array.size} values), {how} the rest, and it is "
             f"read as a value: if it stands for a gap, pass --missing {text}",
             stacklevel=2,
         )

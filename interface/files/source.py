@@ -12,7 +12,7 @@ from bayeslet.models.core.run import DEFAULT_MEMORY, require_memory
 
 ALL = "all"  # as the name of a column
 NONE = "none"  # as a heading's line, a delimiter or a comment's mark
-DATE_ORDERS = ("dmy", "mdy")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", NONE: ""}
 
 
@@ -105,10 +105,19 @@ class Hints:
         }
         return {k: (name, f"--{k}-column") for k, name in named.items() if name is not None}
 
-    def admit(self, shape: Sequence[int]) -> None:
-        """Refuse an array whose header claims more than could be worked on."""
-        what = f"an array of shape {tuple(map(int, shape))}"
-        require_memory(24 * math.prod(map(int, shape)), 1e9 * self.memory, what, "Store it as Zarr")
+    def require(self, size: float, what: str, remedy: str = "Split it") -> None:
+        """Refuse what needs more bytes than the budget has."""
+        require_memory(size, 1e9 * self.memory, what, remedy)
+
+    def admit(self, shape: Sequence[int], what: str = "") -> None:
+        """Refuse an array, or `what` else, whose header claims more than could be worked on."""
+        size = 24 * math.prod(map(int, shape))
+        if what:
+            self.require(size, what)
+        self.require(size, f"an array of shape {tuple(map(int, shape))}", "Store it as Zarr")
+
+    def admit_table(self, rows: int, columns: int) -> None:
+        self.admit([rows, columns], f"a table of {rows:,} rows and {columns:,} columns")
 
 
 @dataclass(frozen=True)

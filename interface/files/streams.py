@@ -47,11 +47,11 @@ _PACKERS: dict[str, Callable[[bytes], bytes]] = {
 COMPRESSIONS = (*_PACKERS, ".zip")
 
 
-def _bounded(file: Any, hints: Hints) -> bytes:
+def _bounded(file: Any, what: str, hints: Hints) -> bytes:
     pieces, size = [], 0
     while piece := file.read(2**24):
         size += len(piece)
-        hints.admit([size])
+        hints.admit([size], f"{what} has {size / 1e6:.3g} MB or more, and reading that")
         pieces.append(piece)
     return b"".join(pieces)
 
@@ -59,13 +59,13 @@ def _bounded(file: Any, hints: Hints) -> bytes:
 def read_bytes(path: Path, hints: Hints) -> bytes:
     """Compression is known by the first bytes, whatever the name."""
     if path == STANDARD:
-        raw = _bounded(sys.stdin.buffer, hints)
+        raw = _bounded(sys.stdin.buffer, name_of(path), hints)
     else:
         with path.open("rb") as file:
-            raw = _bounded(file, hints)
+            raw = _bounded(file, name_of(path), hints)
     for signature, opener in _OPENERS.items():
         if raw.startswith(signature):
-            return _bounded(opener(io.BytesIO(raw)), hints)
+            return _bounded(opener(io.BytesIO(raw)), f"unpacked, {name_of(path)}", hints)
     return raw
 
 

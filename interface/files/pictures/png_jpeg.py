@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, JpegImagePlugin, PngImagePlugin
 
 from bayeslet.files.rounding import quantised
 from bayeslet.files.source import Hints, Source
+from bayeslet.files.streams import starts_with
 from bayeslet.kernels.arrays import Floats
 
 _KEPT_METADATA = ("dpi", "exif", "icc_profile")
@@ -52,12 +53,18 @@ def _pixels(png: bytes | None, image: Image.Image) -> Any:
     return pixels
 
 
+def _opened(path: Path) -> Image.Image:
+    """Not by `Image.open`, whose limit on the size would overrule the user's budget."""
+    if starts_with(path, b"\x89PNG"):
+        return PngImagePlugin.PngImageFile(path)
+    return JpegImagePlugin.JpegImageFile(path)
+
+
 def read_picture(path: Path, hints: Hints) -> Source:
     try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            image = Image.open(path, formats=["PNG", "JPEG"])
-        with image:
-            hints.admit([image.height, image.width, *[3] * (image.mode[0] not in "1LI")])
+        with _opened(path) as image:
+            shape = [image.height, image.width, *[3] * (image.mode[0] not in "1LI")]
+            hints.admit(shape, f"{path}, a picture of {image.width:,} × {image.height:,} pixels,")
             if getattr(image, "n_frames", 1) > 1 and image.format == "PNG":
                 raise ValueError("it is an animation; save its frames as an array")
             png = path.read_bytes() if image.format == "PNG" else None
@@ -66,7 +73,7 @@ def read_picture(path: Path, hints: Hints) -> Source:
             if image.mode == "CMYK":
                 metadata.pop("icc_profile", None)
                 warnings.warn(f"{path} is converted from CMYK, without its profile", stacklevel=2)
-    except (OSError, SyntaxError, Image.DecompressionBombError) as error:
+    except (OSError, SyntaxError) as error:
         raise ValueError(f"it is not a picture that can be read ({error})") from None
     alpha = None
     if pixels.shape[2] in (2, 4):

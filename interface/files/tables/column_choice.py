@@ -9,7 +9,9 @@ from bayeslet.files import numbers
 from bayeslet.files.gap_codes import marked_missing
 from bayeslet.files.source import ALL, Hints, Source
 from bayeslet.files.tables.column_kinds import is_counter
+from bayeslet.files.tables.date_parts import from_parts
 from bayeslet.files.tables.dates import is_date, parse_dates, stamps
+from bayeslet.files.tables.row_order import warn_if_unsorted
 from bayeslet.files.tables.table import CONTEXT_ROWS, Table
 
 
@@ -74,7 +76,7 @@ def _check_not_halves(table: Table, hints: Hints) -> None:
     said = hints.decimal or hints.delimiter or hints.x
     if said or table.names != ["column_1", "column_2"] or table.dialect.delimiter != ",":
         return
-    lines = map(",".join, zip(table.cells(0), table.cells(1), strict=True))
+    lines = [f"{a},{b}" for a, b in zip(table.cells(0), table.cells(1), strict=True) if b]
     if all(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?%?", line) for line in lines):
         raise ValueError(
             "the comma may divide two columns or be a decimal mark: "
@@ -105,12 +107,11 @@ def _position_columns(table: Table, wanted: str | None) -> list[int]:
 
 def _joined_dates(table: Table, indices: list[int]) -> Any:
     """From a date and a time, or from a year, a month, a day and so on."""
-    rows = zip(*([cell.strip() for cell in table.cells(i)] for i in indices), strict=True)
-    if not set(indices) <= set(table.numeric):
-        return parse_dates([" ".join(row) for row in rows], table.place, table.hints.date_order)
-    if (dates := stamps(["".join(cell.zfill(2) for cell in row) for row in rows])) is None:
-        raise ValueError("several columns in --x must be a year, a month, a day and so on")
-    return dates
+    columns = [list(map(str.strip, table.cells(index))) for index in indices]
+    if set(indices) <= set(table.numeric):
+        return from_parts([table.names[index] for index in indices], columns, table.place)
+    cells = list(map(" ".join, zip(*columns, strict=True)))
+    return parse_dates(cells, table.place, table.hints.date_order)
 
 
 def _positions(table: Table, indices: list[int]) -> Any:
@@ -147,6 +148,8 @@ def sources_of(table: Table, hints: Hints) -> list[Source]:
             f"column {table.label(both.pop())} cannot be both the data and their noise"
         )
     x = _positions(table, along) if along else None
+    if x is None:
+        warn_if_unsorted(table, chosen)
     noise: dict[str, Any] = {field: table.numbers(index) for field, index in companions.items()}
     notes = table.notes + (table.heading.trouble,) * bool(table.heading.trouble)
     if x is not None:

@@ -3,50 +3,58 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.files.source import DATE_ORDERS
+from bayeslet.files.tables.calendar_forms import MONTH, in_order, is_period, iso_days
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    r"([a-z]{3,9},? )?(\d{4}[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d|\d+:\d\d|\d{8}T\d|\d{4}[- ]?Q\d"
-    rf"|\d+[-/. ]*{_MONTH}(?![a-z])|{_MONTH}[-/ ]+\d)",
+    r"([a-z]{3,9},? )?(\d{4}[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d|\d+:\d\d|\d{8}T\d"
+    rf"|\d+[-/. ]*{MONTH}(?![a-z])|{MONTH}[-/ ]+'?\d)",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_THREE_PAIRS = re.compile(r"\d\d[-/.]\d\d[-/.]\d\d\b")
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _ZONE = re.compile(r"(?<=\d\d:\d\d)[:.\d]*\s*(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-_STAMPS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _DAY = 86_400
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b(.*)")
+_ORDER_WORDS = {"dmy": "day/month", "mdy": "month/day", "ymd": "year/month/day"}
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell that is no number starts as a date or a time does."""
-    return bool(_DATE.match(cell.strip()))
+    cell = cell.strip()
+    return bool(_DATE.match(cell)) or (cell[-1:].isdigit() and is_period(cell))
 
 
 def stamps(cells: list[str]) -> Any:
-    """Dates written without separators, as 20231210; None unless every cell is one."""
-    cells = [cell.strip() for cell in cells]
-    lengths = set(map(len, cells))
-    if len(lengths) != 1 or (form := _STAMPS.get(lengths.pop())) is None:
+    """Dates written without separators, as 20231210 or 2023344; None unless every cell is one."""
+    cells = list(map(str.strip, cells))
+    length = len(cells[0])
+    if length not in (6, 7, 8, 10, 12, 14) or set(map(len, cells)) != {length}:
         return None
-    if not all(cell.isdecimal() and "1700" <= cell[:4] < "2200" for cell in cells):
+    if not "".join(cells).isdecimal() or min(cells) < "1700" or max(cells) >= "2200":
         return None
     import pandas as pd
 
-    dates = pd.to_datetime(cells, format=form, errors="coerce")
-    exact = not dates.hasnans and list(dates.strftime(form)) == cells
-    return dates.to_numpy() if exact else None
+    if length == 7:
+        dates = pd.to_datetime(cells, format="%Y%j", errors="coerce")
+        exact = not dates.hasnans and (dates.year == [int(cell[:4]) for cell in cells]).all()
+        return dates.to_numpy() if exact else None
+    spelt = [f"{cell[:6]}{cell[6:8] or '01'}T{cell[8:]:0<6}" for cell in cells]
+    dates = pd.to_datetime(spelt, format="ISO8601", errors="coerce")
+    return None if dates.hasnans else dates.to_numpy()
+
+
+def _hours(clock: re.Match[str]) -> int:
+    hours = int(clock[1])
+    return hours % 12 + 12 * (clock[4].lower() == "p") if clock[4] else hours
 
 
 def _seconds(clock: re.Match[str]) -> float:
-    hours = int(clock[1])
-    if clock[4]:
-        hours = hours % 12 + 12 * (clock[4].lower() == "p")
-    return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
+    return 3600 * _hours(clock) + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
 
 
 def _past_midnight(seconds: Any, place: Callable[[int], str]) -> Any:
@@ -65,50 +73,107 @@ def _past_midnight(seconds: Any, place: Callable[[int], str]) -> Any:
     return seconds
 
 
-def _parsed(cells: list[str]) -> Any:
-    import pandas as pd
-
-    with_year = [cell if re.search(r"\d{4}|\d-[A-Za-z]{3}-\d\d", cell) else "" for cell in cells]
-    return pd.to_datetime(with_year, format="mixed", utc=True, errors="coerce")
-
-
 def _in_their_zone(dates: Any, cells: list[str]) -> Any:
     """One offset is kept; several become UTC; and without a zone on each, none is claimed."""
     import pandas as pd
 
-    zones = {found and found[1] for found in map(_ZONE.search, cells)}
-    if None in zones:
-        return dates.tz_convert(None).to_numpy()
+    zones = set()
+    for found in map(_ZONE.search, cells):
+        if found is None:
+            return dates.tz_convert(None).to_numpy()
+        zones.add(found[1])
     zone = zones.pop() if len(zones) == 1 else "Z"
     return dates.tz_convert(pd.Timestamp(f"2000-01-01 00:00 {zone}").tz)
 
 
-def _year_first(cell: str, order: str) -> str:
-    if not (match := _DAY_AND_MONTH.fullmatch(cell)):
-        return cell
-    day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
-    year = match[3] if len(match[3]) == 4 else ("20" if match[3] < "69" else "19") + match[3]
-    return f"{year}-{month:0>2}-{day:0>2}{match[4]}" if int(month) <= 12 else ""
+def _day_of(cell: str) -> str:
+    """The part before the time of day, unless the year comes after that."""
+    before, colon, after = cell.partition(":")
+    year_last = after[-5:-4] == " " and after[-4:].isdecimal()
+    return (before.rpartition(" ")[0] or cell) if colon and not year_last else cell
+
+
+def _on_24_hours(time: str) -> str:
+    """pandas reads a time in ISO's form a hundred times as fast as in any other."""
+    clock = _CLOCK.fullmatch(time.strip())
+    if not clock or int(clock[1]) > (12 if clock[4] else 23):
+        return time
+    return f" {_hours(clock):02}:{clock[2]}:{(clock[3] or '00').replace(',', '.')}"
+
+
+class _Reading(NamedTuple):
+    dates: Any
+    cautions: list[warnings.WarningMessage]  # to be given if this reading is taken
+
+
+def _readings(cells: list[str], orders: list[str]) -> dict[str, _Reading]:
+    """For each order that gives other dates. Each distinct day and time is looked at once."""
+    import pandas as pd
+
+    days = list(map(_day_of, cells))
+    day_rows, distinct = pd.factorize(np.array(days, object))
+    time_rows, times = pd.factorize(np.array(list(map(str.removeprefix, cells, days)), object))
+    times = np.array(list(map(_on_24_hours, times)), object)[time_rows]
+    distinct = [day.strip() for day in distinct]
+    readings = {}
+    seen = []
+    refusal = None
+    for order in orders:
+        with warnings.catch_warnings(record=True, action="always") as cautions:
+            try:
+                spelt = iso_days(distinct, day_rows, order)
+            except ValueError as error:
+                refusal = refusal or error
+                continue
+        if spelt not in seen:
+            seen.append(spelt)
+            texts = np.array(spelt, object)[day_rows]
+            texts = np.where(texts == "", "", texts + times)
+            dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
+            readings[order] = _Reading(dates, cautions)
+    if refusal and all(reading.dates.hasnans for reading in readings.values()):
+        raise refusal
+    return readings
+
+
+def _is_likelier(dates: Any, others: Any) -> bool:
+    """Whether dates are in order, and the others are not or are further apart."""
+    ours, theirs = dates.asi8, others.asi8
+    return in_order(ours) and (not in_order(theirs) or np.ptp(ours) < np.ptp(theirs))
+
+
+def _only_reading(cells: list[str], place: Callable[[int], str], order: str | None) -> Any:
+    orders = [order] if order else ["dmy", "mdy"] + ["ymd"] * bool(_THREE_PAIRS.match(cells[0]))
+    readings = _readings(cells, orders)
+    valid = {order: each for order, each in readings.items() if not each.dates.hasnans}
+    if not valid:
+        at = max(int(each.dates.isna().argmax()) for each in readings.values())
+        raise ValueError(f"{place(at)}: the position {cells[at]!r} is neither a number nor a date")
+    first, *others = valid.values()
+    if others and "ymd" in valid and not _is_likelier(valid["ymd"].dates, first.dates):
+        del valid["ymd"]  # few write the year first if it has two digits
+    if len(valid) > 1:
+        at = int((first.dates != others[0].dates).argmax())
+        ways = " or ".join(_ORDER_WORDS[order] for order in valid)
+        options = " or ".join(f"--date-order {order}" for order in valid)
+        raise ValueError(f"{place(at)}: {cells[at]!r} may be {ways}: pass {options}")
+    for caution in first.cautions:
+        warnings.warn(caution.message, stacklevel=2)
+    return first.dates
 
 
 def parse_dates(cells: list[str], place: Callable[[int], str], order: str | None) -> Any:
     """Dates, or durations for times alone. An order of day and month is never guessed."""
-    cells = [cell.strip() for cell in cells]
-    clocks = [clock for clock in map(_CLOCK.fullmatch, cells) if clock]
+    import pandas as pd
+
+    cells = list(map(str.strip, cells))
+    clocks = list(takewhile(bool, map(_CLOCK.fullmatch, cells)))
     if len(clocks) == len(cells):
-        seconds = _past_midnight(np.array([_seconds(clock) for clock in clocks]), place)
+        seconds = _past_midnight(np.array([_seconds(clock) for clock in clocks if clock]), place)
         return np.rint(1e9 * seconds).astype("timedelta64[ns]")
-    orders = [order] if order else DATE_ORDERS
-    spellings = dict.fromkeys(tuple(_year_first(c, each) for c in cells) for each in orders)
-    readings = [_parsed(list(spelling)) for spelling in spellings]
-    valid = [dates for dates in readings if not dates.hasnans]
-    if not valid:
-        at = max(int(dates.isna().argmax()) for dates in readings)
-        raise ValueError(f"{place(at)}: the position {cells[at]!r} is neither a number nor a date")
-    if (differ := valid[0] != valid[-1]).any():
-        at = int(differ.argmax())
-        raise ValueError(
-            f"{place(at)}: {cells[at]!r} may be day/month or month/day: "
-            "pass --date-order dmy or --date-order mdy"
-        )
-    return _in_their_zone(valid[0], cells)
+    if _ISO.match(cells[0]) and min(map(len, cells)) >= len("2024-01-31"):
+        texts = np.array(cells, object)
+        dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        if not dates.hasnans:
+            return _in_their_zone(dates, cells)
+    return _in_their_zone(_only_reading(cells, place, order), cells)

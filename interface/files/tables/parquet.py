@@ -13,7 +13,7 @@ def open_parquet(path: Path, hints: Hints) -> Table:
     """An index that pandas stored is a column like any other."""
     arrow = inputs.optional("pyarrow", "parquet")
     with inputs.optional("pyarrow.parquet", "parquet").ParquetFile(path) as file:
-        hints.admit([file.metadata.num_rows, file.metadata.num_columns])
+        hints.admit_table(file.metadata.num_rows, file.metadata.num_columns)
         stored = file.read()
     frame = stored.to_pandas(ignore_metadata=True)
     for field in stored.schema:

@@ -94,13 +94,14 @@ def _sheet(book: Any, wanted: str | None) -> Any:
 def open_workbook(path: Path, hints: Hints) -> Table:
     if _is_archive(path):
         with zipfile.ZipFile(path) as archive:
-            hints.admit([sum(member.file_size for member in archive.infolist())])
+            size = sum(member.file_size for member in archive.infolist())
+        hints.admit([size], f"unpacked, {path} has {size / 1e6:.3g} MB, and reading that")
     elif not starts_with(path, _COMPOUND_FILE):
         raise ValueError("it is no workbook; if it is a text table, name it .txt")
     sheet = _sheet(_opened(path), hints.sheet)
     if not sheet.height:
         raise ValueError(f"the sheet {sheet.name!r} is empty")
-    hints.admit([sheet.height, sheet.width])
+    hints.admit_table(sheet.height, sheet.width)
     cells = [list(map(_text, row)) for row in sheet.to_python()]
     texts = ["\t".join(row).rstrip("\t") for row in cells]
     lines = range(sheet.start[0] + 1, sheet.start[0] + 1 + len(cells))
