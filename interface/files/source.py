@@ -51,6 +51,7 @@ class Hints:
     missing: Any = None
     delimiter: str | None = None
     comment: str | None = None
+    by: Sequence[str] = ()  # columns of labels, which are not the data
 
     def __post_init__(self) -> None:
         check_choice("--decimal", self.decimal or ".", ".", ",")

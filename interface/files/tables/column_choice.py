@@ -96,11 +96,12 @@ def _chosen_columns(table: Table, hints: Hints, taken: list[int]) -> list[int]:
     return candidates
 
 
-def _position_columns(table: Table, wanted: str | None) -> list[int]:
+def listed_columns(table: Table, wanted: str | None, option: str) -> list[int]:
+    """Those that an option names, with commas between them."""
     if wanted is None:
         return []
     parts = [wanted] if _matches(table, wanted) else wanted.split(",")
-    return [_named_column(table, part, "--x") for part in parts]
+    return [_named_column(table, part, option) for part in parts]
 
 
 def _joined_dates(table: Table, indices: list[int]) -> Any:
@@ -137,9 +138,10 @@ def _account(table: Table, index: int, values: Any, sides: Any) -> str:
 
 
 def sources_of(table: Table, hints: Hints) -> list[Source]:
-    along = _position_columns(table, hints.x)
+    along = listed_columns(table, hints.x, "--x")
+    labels = [index for names in hints.by for index in listed_columns(table, names, "--by")]
     companions = {k: _named_column(table, *named) for k, named in hints.companions().items()}
-    chosen = _chosen_columns(table, hints, [*along, *companions.values()])
+    chosen = _chosen_columns(table, hints, [*along, *labels, *companions.values()])
     if chosen == [0] and not companions:
         _check_not_halves(table, hints)
     if both := set(chosen) & set(companions.values()):
