@@ -14,11 +14,11 @@ from types import ModuleType
 
 from bayeslet import datasets
 from bayeslet.api import DiagnosisWarning, denoise, fit
-from bayeslet.batch import denoise_batch
 from bayeslet.comparing import compare
 from bayeslet.curves import fit_curves
 from bayeslet.findings import band, changes, peaks, slope
 from bayeslet.inspection import diagnose, report
+from bayeslet.many_series import denoise_batch, fit_groups
 from bayeslet.models import registry  # noqa: F401  (it makes the models known by name)
 from bayeslet.models.caravan import Caravan
 from bayeslet.models.complex_mixture import ComplexMixture
@@ -61,6 +61,7 @@ __all__ = [
     "diagnose",
     "fit",
     "fit_curves",
+    "fit_groups",
     "load",
     "peaks",
     "plots",

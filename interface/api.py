@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayeslet import inputs, tiles
+from bayeslet import grouping, inputs, tiles
 from bayeslet.cautions import cautions
+from bayeslet.group_runs import denoise_groups
 from bayeslet.inspection import diagnose
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.measuring.noise import removes_next_to_nothing
@@ -202,6 +203,7 @@ def fit(
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
     given = NoiseArguments(noise, sigma, exposure, trials, censored)
     x = _positions(y, model, x, channel_axis)
+    grouping.warn_if_several(y, x)
     with compile_notice(progressbar):
         problem = _problem(y, model, given, period, boundary, channel_axis, x, run)
     labels = inputs.labels_of(y, problem.y.ndim, problem.axis, problem.x, zone_of(x))
@@ -235,6 +237,7 @@ def denoise(
     x: Any = None,
     channel_axis: int | None = None,
     component: str | None = None,
+    by: Any = None,
     seed: int | np.random.Generator | None = None,
     cores: int | None = None,
     memory: float = DEFAULT_MEMORY,
@@ -246,12 +249,20 @@ def denoise(
     It has the shape, units and labels of `y`, as 64-bit floats. An array too large for `memory`
     is denoised on tiles. So is a Dask-backed array or a Zarr store, and the result is then lazy.
 
+    With `by`, as in `fit_groups`, each group is denoised by itself, and the estimate keeps the
+    order of `y`. A Series with a MultiIndex is grouped without it. ``by=False`` says that the
+    values are one series, whatever their index and positions suggest.
+
     >>> import numpy as np, bayeslet as bl
     >>> step = np.repeat([0.0, 5.0], 100)
     >>> estimate = bl.denoise(step + np.random.default_rng(0).normal(size=200), "warp")
     >>> bool(np.abs(estimate - step).mean() < 0.2)
     True
     """
+    if grouping.is_grouped(y, by):
+        return denoise_groups(denoise, **locals())
+    if by is None:
+        grouping.warn_if_several(y, inputs.positions_of(y, x, channel_axis))
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory)
     check_choice("boundary", boundary, "reflect", "periodic")
     if component is not None:

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from bayeslet import inputs
-from bayeslet.api import denoise
-from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.progress import progress_bar
 
 type Task = tuple[Callable[..., Any], Any, int]
@@ -100,6 +98,7 @@ def run_all(
     scheduler: Any,
     progressbar: bool,
     processes: int = 1,
+    description: str = "batch",
 ) -> list[Any]:
     """``job(item, seed=...)`` for each item, or its exception. Seeds go by index."""
     children = np.random.SeedSequence(inputs.checked_seed(seed)).spawn(len(items))
@@ -108,51 +107,8 @@ def run_all(
         for item, child in zip(items, children, strict=True)
     ]
     results = []
-    with cluster(scheduler) as client, progress_bar("batch", progressbar) as progress:
+    with cluster(scheduler) as client, progress_bar(description, progressbar) as progress:
         for outcome in _on_cluster(tasks, client) if client else _on_this_machine(tasks, processes):
             results.append(outcome)
             progress(1 / len(tasks))
     return results
-
-
-def _is_small(item: Any) -> bool:
-    if isinstance(item, list | tuple):
-        return len(item) <= SMALL and all(value is None or np.isscalar(value) for value in item)
-    return bool(np.prod(getattr(item, "shape", np.inf)) <= SMALL)
-
-
-def denoise_batch(
-    series: Iterable[Any],
-    model: Any = None,
-    *,
-    scheduler: Any = None,
-    seed: int | None = None,
-    progressbar: bool = True,
-    **options: Any,
-) -> list[Any]:
-    """`denoise` for each of several data sets, in order.
-
-    Parameters
-    ----------
-    series
-        The data sets. Each is fitted by itself.
-    scheduler
-        A `distributed.Client`, or a scheduler's address. Default: this machine, where a long
-        batch of small data sets is shared among a process for each of the `cores`.
-    options
-        Other keywords of `denoise`.
-
-    Returns
-    -------
-    list
-        Each estimate, or in its place the exception that the data set raised. The results do not
-        depend on the scheduler.
-    """
-    job = partial(
-        denoise, model=model, progressbar=False, **({"cores": 1} if scheduler else {}) | options
-    )
-    items, processes = list(series), 1
-    if all(map(_is_small, items)):
-        with suppress(ValueError, TypeError):  # bad options are reported for each data set
-            processes = most_processes(options.get("cores"), options.get("memory", DEFAULT_MEMORY))
-    return run_all(job, items, seed, scheduler, progressbar, processes)

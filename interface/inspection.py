@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from bayeslet.reports.comparison import Comparison
     from bayeslet.reports.diagnosis import Diagnosis
+    from bayeslet.reports.groups import Groups
 
 
 def diagnose(fit: "xr.DataTree") -> "Diagnosis":
@@ -27,22 +28,26 @@ def diagnose(fit: "xr.DataTree") -> "Diagnosis":
     return diagnose(fit, advise=advice)
 
 
-def report(result: "xr.DataTree | Comparison", path: PathLike) -> None:
-    """Write one self-contained HTML page about a fit, a comparison or a PyMC trace."""
+def report(result: "xr.DataTree | Groups | Comparison", path: PathLike) -> None:
+    """Write one self-contained HTML page about a fit, groups, a comparison or a PyMC trace."""
     write_report(result, path, None)
 
 
 def write_report(
-    result: "xr.DataTree | Comparison", path: PathLike, diagnosis: "Diagnosis | None"
+    result: "xr.DataTree | Groups | Comparison", path: PathLike, diagnosis: "Diagnosis | None"
 ) -> None:
     """`report`, for callers that already have the diagnosis."""
     from bayeslet.reports.comparison import Comparison
+    from bayeslet.reports.group_page import groups_page
+    from bayeslet.reports.groups import Groups
     from bayeslet.reports.page import comparison_page, fit_page
     from bayeslet.reports.trace_page import trace_page
 
     check_writable(path)
     if isinstance(result, Comparison):
         page = comparison_page(result)
+    elif isinstance(result, Groups):
+        page = groups_page(result)
     elif is_trace(result):
         page = trace_page(judged(result), diagnose(result) if diagnosis is None else diagnosis)
     else:

@@ -1,16 +1,21 @@
 """Fits on disk, as netCDF-4 files that xarray and ArviZ also read."""
 
+import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayeslet.atomic import PathLike, replacing
-from bayeslet.zones import in_utc, in_zones
+from bayeslet.zones import ATTRIBUTE, in_utc, in_zones, zone_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from bayeslet.reports.groups import Groups
+
+_GROUPS = "grouped_by"  # the attribute of saved groups: the names of their labels
 _TRACE = "pymc_trace"  # the attribute of a saved trace
 
 
@@ -22,8 +27,19 @@ def is_trace(result: Any) -> bool:
     return foreign and {"chain", "draw"} <= set(result["posterior"].dims)
 
 
+def is_groups(result: Any) -> bool:
+    """Whether this came from `fit_groups`. Their module is loaded if any exist."""
+    module = sys.modules.get("bayeslet.reports.groups")
+    return module is not None and isinstance(result, module.Groups)
+
+
 def check_fit(fit: Any) -> None:
     """Refuse anything that did not come from `fit` or `load`."""
+    if is_groups(fit):
+        raise ValueError(
+            f"expected one fit, not groups: choose one, as in groups[{next(iter(fit))!r}]. "
+            "groups.table has the diagnosis of each."
+        )
     if is_trace(fit):
         raise ValueError("expected the result of bayeslet.fit, not a trace from pm.sample")
     if "format_version" not in getattr(fit, "attrs", {}):
@@ -96,18 +112,51 @@ def _storable_trace(trace: "xr.DataTree") -> "xr.DataTree":
     return xr.DataTree.from_dict(groups)
 
 
+def _storable_groups(groups: "Groups") -> "xr.DataTree":
+    """Labels may hold anything, so the fits go by their number among those in the table."""
+    import pandas as pd
+    import xarray as xr
+
+    from bayeslet.models.result import FORMAT_VERSION
+
+    index = groups.table.index
+    table = xr.Dataset(
+        {name: ("group", column.to_numpy()) for name, column in groups.table.items()}
+    )
+    for level in range(index.nlevels):
+        labels = pd.Index(index.get_level_values(level).tolist())
+        zone = {ATTRIBUTE: name} if (name := zone_of(labels)) else {}
+        table.coords[f"label_{level}"] = "group", labels.to_numpy(), zone
+    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, _GROUPS: json.dumps(index.names)})
+    fits = {f"fits/{place}": in_utc(fit) for place, fit in enumerate(groups.values())}
+    return xr.DataTree.from_dict({"/": root, "table": _storable_group(table), **fits})
+
+
+def _groups_in(tree: "xr.DataTree") -> "Groups":
+    from bayeslet.reports.groups import Groups
+
+    names = json.loads(tree.attrs[_GROUPS])
+    table = tree["table"].to_dataset().to_dataframe()
+    table = table.set_index([f"label_{level}" for level in range(len(names))])
+    table.index.names = names
+    return Groups(table, [tree[f"fits/{place}"].copy() for place in range(table["fitted"].sum())])
+
+
 def save(fit: Any, path: PathLike) -> None:
-    """Write a fit, a comparison or a PyMC trace.
+    """Write a fit, groups, a comparison or a PyMC trace.
 
     An earlier file is replaced only by a complete new one.
     """
-    tree = _storable_trace(fit) if is_trace(fit) else in_utc(tree_of(fit))
+    if is_groups(fit):
+        tree = _storable_groups(fit)
+    else:
+        tree = _storable_trace(fit) if is_trace(fit) else in_utc(tree_of(fit))
     with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
 
 
 def load(path: PathLike) -> Any:
-    """Read a fit, a comparison or a trace saved by this or an earlier release, into memory."""
+    """Read whatever `save` wrote, in this release or an earlier one, into memory."""
     import xarray as xr
 
     from bayeslet.models.result import FORMAT_VERSION
@@ -130,6 +179,8 @@ def load(path: PathLike) -> Any:
             f"{path} has format version {found}, and this release reads up to {FORMAT_VERSION}: "
             "upgrade bayeslet"
         )
+    if _GROUPS in fit.attrs:
+        return _groups_in(fit)
     if "comparison" in fit.attrs:
         from bayeslet.reports.comparison import Comparison
 

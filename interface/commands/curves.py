@@ -18,7 +18,12 @@ from bayeslet.models.core.model import DEFAULT_MEMORY
 def curves(
     *,
     path: Annotated[Path, typer.Argument(metavar="INPUT", help="A wide or a long table.")],
-    formula: Annotated[str, typer.Option(help='Such as "treated + batch".')],
+    formula: Annotated[
+        str,
+        typer.Option(
+            help='Such as "treated + batch". It runs as Python: give only one that you trust.'
+        ),
+    ],
     output: options.Output,
     report: options.Report = None,
     curve: Annotated[str | None, typer.Option(help="The column that names the curves.")] = None,

@@ -49,20 +49,21 @@ def denoise(
     component: Annotated[
         str | None, typer.Option(help="trend, for seasonally adjusted values; or season.")
     ] = None,
+    by: options.By = None,
     data: options.Data,
     reading: options.Reading,
     seed: options.Seed = None,
     memory: options.Memory = DEFAULT_MEMORY,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Write the estimate alone. A table keeps its columns and gains `estimate`."""
-    shared = options.job_of(data, reading, memory)
+    shared = options.job_of(data, reading, memory, by)
     job = partial(shared.denoise, name=model, options=options.parsed(settings), band=band)
     job = partial(job, component=component, **options.period_keyword(period))
     if len(paths) == 1 and (output.suffix == ".zarr" or not output.is_dir()):
         check_paths(paths, None if output == STANDARD else output)
-        with batch.cluster(scheduler):
-            job((paths[0], output), seed=seed)
+        with batch.cluster(scheduler) as client:
+            job((paths[0], output), seed=seed, scheduler=client)
         return
     if STANDARD in (*paths, output):
         raise ValueError("a batch needs files and a folder, not standard input or output")

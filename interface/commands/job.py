@@ -1,5 +1,6 @@
 """What the command line does with a file, apart from parsing its options."""
 
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from bayeslet import files, inputs
-from bayeslet.api import denoise, fit
+from bayeslet import files, grouping, inputs, label_columns
+from bayeslet.api import denoise
 from bayeslet.atomic import check_writable
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables.table import Table
+from bayeslet.group_runs import Spreading, failures, in_input_order, run_parts
+from bayeslet.grouping import Part
+from bayeslet.kernels.arrays import Floats
+from bayeslet.many_series import whole_fit
 from bayeslet.models.core.catalogue import make_model, options_of
 from bayeslet.models.core.checks import check_choice
 from bayeslet.models.core.model import Model
@@ -25,6 +30,7 @@ from bayeslet.models.fitting.seasons import COMPONENTS
 from bayeslet.models.patches import Patches
 from bayeslet.problem import choose
 from bayeslet.progress import on_choice
+from bayeslet.repeats import MixedSeriesWarning
 
 _BY_VALUE = "sigma", "exposure", "trials"
 
@@ -74,6 +80,24 @@ def _naming(source: Source, needed: bool) -> Iterator[None]:
         warnings.warn(f"{source.name}: {each.message}", each.category, stacklevel=2)
 
 
+def _estimate(part: Part) -> Any:
+    return denoise(part.y, **part.keywords)
+
+
+def _estimate_and_band(part: Part) -> Floats:
+    """The three along a last axis."""
+    keywords = dict(part.keywords)
+    if (component := keywords.pop("component", None)) is not None:
+        check_choice("component", component, *COMPONENTS)
+    result = whole_fit(part._replace(keywords=keywords))
+    found, name = result["estimate"].to_dataset(), result.attrs["point_estimate"]
+    if component is not None:
+        if "components" not in result.children:
+            raise ValueError("--component needs a season: give --period, or name no model")
+        found, name = result["components"].to_dataset().sel(component=component), "mean"
+    return np.stack([found[each].values for each in (name, "lower", "upper")], axis=-1)
+
+
 @dataclass(frozen=True)
 class Job:
     """The options that the commands share."""
@@ -83,6 +107,7 @@ class Job:
     sigma: float | None
     boundary: str
     channel_axis: int | None
+    repeats: bool = False
 
     def _announced(self, path: Path, source: Source) -> Source:
         for text in source.notes:
@@ -91,8 +116,35 @@ class Job:
             source = replace(source, channel_axis=self.channel_axis)
         return source
 
+    def _sources(self, path: Path) -> list[Source]:
+        sources = [self._announced(path, source) for source in files.read_all(path, self.hints)]
+        if self.hints.by and not isinstance(sources[0].original, Table):
+            raise ValueError(f"--by names columns of a table, and {name_of(path)} holds arrays")
+        if self.repeats:  # the command line restores the filters when it ends
+            warnings.simplefilter("ignore", MixedSeriesWarning)
+        elif several := label_columns.several_series(sources, self.hints):
+            by = shlex.quote(",".join([*self.hints.by, *several.labels]))
+            raise ValueError(
+                f"{name_of(path)}: {several}: pass --by {by} to `denoise` or `fit`, which then fit "
+                "each by itself; or --repeats if they really are repeats of one series"
+            )
+        return sources
+
+    def read_all(self, path: Path) -> list[Source]:
+        return list(map(_along_x, self._sources(path)))
+
     def read(self, path: Path) -> Source:
-        return _along_x(self._announced(path, files.read(path, self.hints)))
+        source, *more = self.read_all(path)
+        if more:
+            raise ValueError("only `denoise` and `fit` take several columns: pass one --column")
+        return source
+
+    def parts(self, source: Source, **more: Any) -> list[Part]:
+        """A part for each label of --by; without it, one for the whole."""
+        keywords = self.keywords(source) | more
+        if not self.hints.by:
+            return [Part({}, np.arange(len(source.values)), None, source.values, keywords)]
+        return grouping.split(source.values, label_columns.labels(source, self.hints), keywords)
 
     def keywords(self, source: Source) -> dict[str, Any]:
         return {
@@ -121,24 +173,24 @@ class Job:
                 name = "warp"  # on a picture, WARP's options have always meant WARP
         return make_model(name, options)
 
-    def _result(self, source: Source, model: Model | None, band: bool, **more: Any) -> Result:
-        data = _along_x(source)
-        keywords = self.keywords(data) | more
-        if not band:
-            estimate = denoise(data.values, model, **keywords)
-            if data is not source:
-                estimate = np.asarray(estimate).reshape(source.values.shape)
-            return Result(source, estimate)
-        if (component := keywords.pop("component", None)) is not None:
-            check_choice("component", component, *COMPONENTS)
-        result = fit(data.values, model, **keywords)
-        found, name = result["estimate"].to_dataset(), result.attrs["point_estimate"]
-        if component is not None:
-            if "components" not in result.children:
-                raise ValueError("--component needs a season: give --period, or name no model")
-            found, name = result["components"].to_dataset().sel(component=component), "mean"
-        estimate = found[name].values
-        return Result(source, estimate, (found["lower"].values, found["upper"].values))
+    def _result(
+        self, source: Source, band: bool, scheduler: Any, **more: Any
+    ) -> tuple[Result, str]:
+        """With what went wrong, if some groups have no estimate."""
+        data, job = _along_x(source), _estimate_and_band if band else _estimate
+        parts, failed = self.parts(data, **more), ""
+        if self.hints.by:
+            spreading = Spreading.among(parts[0].keywords)._replace(scheduler=scheduler)
+            outcomes = run_parts(job, parts, spreading)
+            found = in_input_order(parts, outcomes, data.values.shape + (3,) * band)
+            failed = failures(parts, outcomes)
+        else:
+            found = job(parts[0])
+        if band:
+            return Result(source, found[..., 0], (found[..., 1], found[..., 2])), failed
+        if data is not source:
+            found = np.asarray(found).reshape(source.values.shape)
+        return Result(source, found), failed
 
     def denoise(
         self,
@@ -146,11 +198,12 @@ class Job:
         name: str | None,
         options: dict[str, Any],
         band: bool = False,
+        scheduler: Any = None,
         **more: Any,
     ) -> None:
         """Each column is fitted by itself, as it would be in a run of its own."""
         path, output = paths
-        sources = [self._announced(path, source) for source in files.read_all(path, self.hints)]
+        sources = self._sources(path)
         models = [self.model(name, options, source) for source in sources]
         for model in models:
             if band and model is not None and not model.has_posterior:
@@ -159,9 +212,13 @@ class Job:
             with _naming(source, len(sources) > 1):
                 as_numbers(source.values)  # an empty column fails before the others are fitted
         files.check_output(output, sources, self.hints, band)
-        results = []
+        results, troubles = [], []
         for source, model in zip(sources, models, strict=True):
             about = f"{name_of(path)}: " + f"{source.name}: " * (len(sources) > 1)
             with _naming(source, len(sources) > 1), on_choice(partial(note, about=about)):
-                results.append(self._result(source, model, band, **more))
+                result, failed = self._result(source, band, scheduler, model=model, **more)
+            results.append(result)
+            troubles += [about + failed] * bool(failed)
         files.write_all(output, results)
+        if troubles:
+            raise ValueError(f"{'. '.join(troubles)}. The output has the other groups' estimates")

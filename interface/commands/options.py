@@ -35,6 +35,11 @@ Period = Annotated[
         help="A number, a duration (7D, 1year), auto or none. Default: auto without --model.",
     ),
 ]
+By = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME[,NAME]", help="Columns of labels: fit each group by itself."),
+]
+Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.")]
 Memory = Annotated[float, typer.Option(help="The memory budget in GB.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if the diagnosis fails.")]
@@ -57,9 +62,12 @@ class Data(NamedTuple):
     """Which of a file's values are the data, and what is known of them."""
 
     column: list[str] | None = _reading(
-        "The column (name, or number from 1) or array. `denoise` takes several, or all."
+        "The column (name, or number from 1) or array. `denoise` and `fit` take several, or all."
     )
     x: str | None = _reading("The column of positions; or several, such as DATE,TIME.", "--x")
+    repeats: bool = typer.Option(
+        False, "--repeats", help="Positions that recur are repeats of one series, not several."
+    )
     noise: str | None = typer.Option(
         None, metavar="KIND[,KIND]", help=f"auto, or one or more of: {', '.join(NAMES)}."
     )
@@ -129,7 +137,7 @@ def period_keyword(given: list[str] | None) -> dict[str, Any]:
     return {"period": None if periods[0].lower() == "none" else periods[0]}
 
 
-def job_of(data: Data, reading: Reading, memory: float) -> Job:
+def job_of(data: Data, reading: Reading, memory: float, by: list[str] | None = None) -> Job:
     """Gather the options that every command on a data file has."""
     hints = Hints(
         column=data.column,
@@ -138,10 +146,11 @@ def job_of(data: Data, reading: Reading, memory: float) -> Job:
         exposure_column=data.exposure_column,
         trials_column=data.trials_column,
         memory=memory,
+        by=by or (),
         **reading._asdict(),
     )
     if not is_auto(data.noise):
         parse_kinds(data.noise)
     if data.sigma is not None and data.sigma_column is not None:
         raise ValueError("give either --sigma or --sigma-column")
-    return Job(hints, data.noise, data.sigma, data.boundary, data.channel_axis)
+    return Job(hints, data.noise, data.sigma, data.boundary, data.channel_axis, data.repeats)

@@ -27,3 +27,14 @@ def show_diagnosis(result: Any, report: Path | None, strict: bool = False) -> No
         write_report(result, report, diagnosis)
     if strict and not diagnosis.ok:
         raise typer.Exit(NOT_OK)
+
+
+def show_groups(groups: Any, failed: str, report: Path | None, strict: bool) -> None:
+    """A group without a fit is an error, once all else is written."""
+    print(groups)
+    if report is not None:
+        bayeslet.report(groups, report)
+    if failed:
+        raise ValueError(f"{failed}. The other groups' fits are saved")
+    if strict and not groups.table["ok"].all():
+        raise typer.Exit(NOT_OK)

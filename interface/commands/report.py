@@ -11,9 +11,9 @@ from bayeslet.commands.job import check_paths
 
 
 def report(
-    path: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit or comparison.")],
+    path: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit, groups or comparison.")],
     output: options.Output,
 ) -> None:
-    """Write the HTML report of a saved fit or comparison."""
+    """Write the HTML report of a saved fit, groups or comparison."""
     check_paths([path], output)
     bayeslet.report(bayeslet.load(path), output)

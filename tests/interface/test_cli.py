@@ -73,7 +73,7 @@ def test_models_are_listed_with_their_options(run):
         ("denoise in.csv -o out.csv --sheet 1", "--sheet does not apply"),
         ("denoise in.csv in.csv -o -", "a batch needs files"),
         ("fit in.csv -o -", "only `denoise` writes to standard output"),
-        ("fit in.csv -o a --column t --column volts", "pass one --column"),
+        ("compare in.csv --models warp,crp --column t --column volts", "pass one --column"),
         ("fit in.csv -o a --report a", "the other output"),
         ("fit in.csv -o a --sheet 1", "--sheet does not apply"),
         ("fit in.csv -o a --model warp --chains 0", "chains must be"),
