@@ -11,6 +11,7 @@ from bayeslet import files
 from bayeslet.atomic import PathLike
 from bayeslet.files.source import ALL, NONE, Hints, Source
 from bayeslet.files.tables.table import Table
+from bayeslet.label_columns import warn_if_several
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.core.observations import axis_names
 
@@ -109,6 +110,7 @@ def read(
     listed = not (column is None or np.isscalar(column))
     several = listed or (column == ALL and sources[0].name != ALL)
     if isinstance(sources[0].original, Table):
+        warn_if_several(sources, hints)
         data = _as_pandas(sources, hints.x, several)
     elif several:
         data = _dataset([_as_xarray(source) for source in sources])
