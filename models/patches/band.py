@@ -16,10 +16,10 @@ from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
 # For each case, the factors on the `terms`.
 FACTORS = {
-    "picture": (0.161, 0.95, 0.114, 1.498, 0.001, 0.003),
-    "grain": (0.139, 0.735, 0.4, 0.435, 0.365, 0.001),
+    "picture": (0.13, 1.142, 0.013, 0.619, 0.182, 0.001),
+    "grain": (0.111, 1.127, 0.164, 0.696, 0.001, 0.01),
     "volume": (0.001, 1.093, 0.158, 1.291, 0.287, 0.001),
-    "compressed": (0.337, 3.801, 1.198, 20.09, 0.368, 0.009),
+    "compressed": (0.47, 3.848, 1.503, 20.09, 0.368, 0.008),
 }
 _GAPS = 0.6  # of WARP's variance, for the precision that a pixel and its surroundings lack
 _USUAL_SHARE = 0.4  # of the patches' variance, that shows in the held-out error

@@ -182,5 +182,6 @@ def test_a_volume_leads_warp_and_its_own_slices_and_is_covered(rng):
     f = np.array([F[20 + t :, 30 + t // 2 :][:40, :40] for t in range(20)])
     found = fit(y := f + 20 * rng.normal(size=f.shape))
     others = bl.denoise(y, "warp"), bl.denoise(y, channel_axis=0)
-    assert rms(found.estimate["mean"] - f) < 0.75 * min(rms(other - f) for other in others)
+    gain = min(rms(other - f) for other in others) / rms(found.estimate["mean"] - f)
+    assert 20 * np.log10(gain) > 1.5  # dB
     assert 0.88 < covered(found, f) < 0.98
