@@ -2,16 +2,18 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeslet import inputs, repeats
-from bayeslet.files.source import Hints, Source
+from bayeslet.files.source import Source
 from bayeslet.files.tables.column_choice import listed_columns
 from bayeslet.files.tables.dates import is_date
 from bayeslet.files.tables.table import CONTEXT_ROWS, Table
+from bayeslet.files.tables.unfolded import Unfolded
 
 _OF_REPEATS = re.compile(
     r"(rep|repeat|replicate|replication|repetition)s?([\W_].*)?", re.IGNORECASE
@@ -35,8 +37,13 @@ def _name(table: Table, index: int) -> str:
     return table.names[index] or f"column_{index + 1}"
 
 
-def _by_columns(table: Table, hints: Hints) -> list[int]:
-    found = (index for names in hints.by for index in listed_columns(table, names, "--by"))
+def by_of(source: Source) -> Sequence[str]:
+    """Those of --by, or those that tell the rows of --row apart."""
+    return source.original.hints.by if isinstance(source.original, Table) else ()
+
+
+def _by_columns(table: Table) -> list[int]:
+    found = (index for names in table.hints.by for index in listed_columns(table, names, "--by"))
     return list(dict.fromkeys(found))
 
 
@@ -44,16 +51,18 @@ def _texts(table: Table, index: int, count: int | None = None) -> list[str]:
     return [cell.strip() for cell in table.cells(index, count)]
 
 
-def labels(source: Source, hints: Hints) -> Any:
+def labels(source: Source) -> Any:
     """The columns of --by as a DataFrame. Labels stay text, unless all are plain whole numbers."""
     import pandas as pd
 
     table, found = source.original, {}
-    for index in _by_columns(table, hints):
+    for index in _by_columns(table):
         name, texts = _name(table, index), _texts(table, index)
         if name == source.name:
             raise ValueError(f"column {name!r} cannot be both the data and their labels")
         column = pd.Series([text or None for text in texts], dtype=object)
+        if isinstance(table, Unfolded):  # as a province, which a whole country lacks
+            column = column.fillna("")
         if (lost := np.flatnonzero(column.isna() & ~np.isnan(source.values))).size:
             raise ValueError(f"{table.place(lost[0])} has a value but no {name}: fill in its label")
         are_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text) for text in set(texts) - {""})
@@ -85,7 +94,7 @@ def _order(table: Table, indices: list[int]) -> Any:
     return repeats.codes_of(*(_texts(table, index) for index in indices))
 
 
-def several_series(sources: list[Source], hints: Hints) -> SeveralSeries | None:
+def several_series(sources: list[Source]) -> SeveralSeries | None:
     """Whether labels besides those of --by explain why the positions repeat or restart.
 
     Without --x, the positions are the columns that tell the time, or else any that counts up anew.
@@ -93,7 +102,8 @@ def several_series(sources: list[Source], hints: Hints) -> SeveralSeries | None:
     table, x = sources[0].original, sources[0].x
     if not isinstance(table, Table) or (x is not None and repeats.is_one_way(x)):
         return None
-    by, along = _by_columns(table, hints), listed_columns(table, hints.x, "--x")
+    hints = table.hints
+    by, along = _by_columns(table), listed_columns(table, hints.x, "--x")
     noise = [listed_columns(table, *named)[0] for named in hints.companions().values()]
     data = {source.name for source in sources}
     taken = {*by, *along, *noise}
@@ -123,8 +133,8 @@ def several_series(sources: list[Source], hints: Hints) -> SeveralSeries | None:
     return SeveralSeries([_name(table, index) for index in found], repr(along_names))
 
 
-def warn_if_several(sources: list[Source], hints: Hints) -> None:
-    if several := several_series(sources, hints):
+def warn_if_several(sources: list[Source]) -> None:
+    if several := several_series(sources):
         warnings.warn(
             f"The table is read as one series, but {several}. To fit each by itself, read it with "
             "pandas, and give the labels as `by` to denoise or fit_groups.",

@@ -11,15 +11,21 @@ from bayeslet import files
 from bayeslet.atomic import PathLike
 from bayeslet.files.source import ALL, NONE, Hints, Source
 from bayeslet.files.tables.table import Table
-from bayeslet.label_columns import warn_if_several
+from bayeslet.label_columns import by_of, labels, warn_if_several
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.core.observations import axis_names
 
 
-def _as_pandas(sources: list[Source], x: str | None, several: bool) -> Any:
+def _as_pandas(sources: list[Source], several: bool) -> Any:
     import pandas as pd
 
+    x = sources[0].original.hints.x
     index = None if x is None else pd.Index(sources[0].x, name=x)
+    if by_of(sources[0]):  # rows of equal length, one after the other
+        names = labels(sources[0]).drop_duplicates()
+        values = sources[0].values.reshape(len(names), -1).T
+        columns = names.set_index(list(names)).index
+        return pd.DataFrame(values, None if index is None else index[: len(values)], columns)
     values = np.column_stack([source.values for source in sources])
     frame = pd.DataFrame(values, index, [source.name for source in sources])
     return frame if several else frame.iloc[:, 0]
@@ -46,6 +52,7 @@ def read(
     path: PathLike,
     column: str | int | Sequence[str | int] | None = None,
     *,
+    row: str | int | Sequence[str | int] | None = None,
     x: str | int | None = None,
     sheet: str | int | None = None,
     header: int | str | None = None,
@@ -68,6 +75,9 @@ def read(
         A file of any format that the command line takes.
     column
         A column (by name, or by number from 1) or an array; a list of them; or ``"all"``.
+    row
+        In a table with a series in each row: a row (by label, or by number from 1), a list of
+        them, or ``"all"``. The heading gives the positions.
     x
         The column or array of positions. They become the index, or the coordinate ``x``.
     sheet
@@ -86,7 +96,7 @@ def read(
     Returns
     -------
     pandas.Series, pandas.DataFrame, xarray.DataArray or xarray.Dataset
-        From a table a Series, or for a list of columns a DataFrame. From anything else a
+        From a table a Series, or for a list of columns or rows a DataFrame. From anything else a
         DataArray, or for a list a Dataset; colours and channels are its dimension ``channel``.
         Gaps are NaN, and ``attrs["notes"]`` says what was read and what was left out. Cells
         such as ``<0.9`` give their limits and a warning; ``attrs["censored"]`` is then for `fit`.
@@ -95,6 +105,7 @@ def read(
         header = 1 if header else NONE
     hints = Hints(
         column=None if column is None else list(map(str, np.atleast_1d(column))),
+        row=None if row is None else list(map(str, np.atleast_1d(row))),
         x=None if x is None else str(x),
         sheet=None if sheet is None else str(sheet),
         header=header,
@@ -110,8 +121,8 @@ def read(
     listed = not (column is None or np.isscalar(column))
     several = listed or (column == ALL and sources[0].name != ALL)
     if isinstance(sources[0].original, Table):
-        warn_if_several(sources, hints)
-        data = _as_pandas(sources, hints.x, several)
+        warn_if_several(sources)
+        data = _as_pandas(sources, several or not (row is None or np.isscalar(row)))
     elif several:
         data = _dataset([_as_xarray(source) for source in sources])
     else:

@@ -122,8 +122,8 @@ class Job:
             raise ValueError(f"--by names columns of a table, and {name_of(path)} holds arrays")
         if self.repeats:  # the command line restores the filters when it ends
             warnings.simplefilter("ignore", MixedSeriesWarning)
-        elif several := label_columns.several_series(sources, self.hints):
-            by = shlex.quote(",".join([*self.hints.by, *several.labels]))
+        elif several := label_columns.several_series(sources):
+            by = shlex.quote(",".join([*label_columns.by_of(sources[0]), *several.labels]))
             raise ValueError(
                 f"{name_of(path)}: {several}: pass --by {by} to `denoise` or `fit`, which then fit "
                 "each by itself; or --repeats if they really are repeats of one series"
@@ -135,16 +135,18 @@ class Job:
 
     def read(self, path: Path) -> Source:
         source, *more = self.read_all(path)
-        if more:
-            raise ValueError("only `denoise` and `fit` take several columns: pass one --column")
+        if more or label_columns.by_of(source):
+            raise ValueError(
+                "only `denoise` and `fit` take several series: pass one --column or --row"
+            )
         return source
 
     def parts(self, source: Source, **more: Any) -> list[Part]:
         """A part for each label of --by; without it, one for the whole."""
         keywords = self.keywords(source) | more
-        if not self.hints.by:
+        if not label_columns.by_of(source):
             return [Part({}, np.arange(len(source.values)), None, source.values, keywords)]
-        return grouping.split(source.values, label_columns.labels(source, self.hints), keywords)
+        return grouping.split(source.values, label_columns.labels(source), keywords)
 
     def keywords(self, source: Source) -> dict[str, Any]:
         return {
@@ -179,7 +181,7 @@ class Job:
         """With what went wrong, if some groups have no estimate."""
         data, job = _along_x(source), _estimate_and_band if band else _estimate
         parts, failed = self.parts(data, **more), ""
-        if self.hints.by:
+        if parts[0].key:
             spreading = Spreading.among(parts[0].keywords)._replace(scheduler=scheduler)
             outcomes = run_parts(job, parts, spreading)
             found = in_input_order(parts, outcomes, data.values.shape + (3,) * band)

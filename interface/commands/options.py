@@ -64,6 +64,9 @@ class Data(NamedTuple):
     column: list[str] | None = _reading(
         "The column (name, or number from 1) or array. `denoise` and `fit` take several, or all."
     )
+    row: list[str] | None = _reading(
+        "In a table with a series in each row: the row's label. Several, or all, are groups."
+    )
     x: str | None = _reading("The column of positions; or several, such as DATE,TIME.", "--x")
     repeats: bool = typer.Option(
         False, "--repeats", help="Positions that recur are repeats of one series, not several."
@@ -141,6 +144,7 @@ def job_of(data: Data, reading: Reading, memory: float, by: list[str] | None = N
     """Gather the options that every command on a data file has."""
     hints = Hints(
         column=data.column,
+        row=data.row,
         x=data.x,
         sigma_column=data.sigma_column,
         exposure_column=data.exposure_column,

@@ -14,12 +14,14 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.atomic import naming_failures, replacing
 from bayeslet.files.arrays import contents
-from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of
+from bayeslet.files.formats import NPY, OPTIONS, ZARR, Format, Writer, format_of, format_to_read
 from bayeslet.files.gap_codes import marked_missing
+from bayeslet.files.pictures import dicom
 from bayeslet.files.source import Hints, Result, Source
 from bayeslet.files.streams import STANDARD, name_of
 from bayeslet.files.tables import column_choice
 from bayeslet.files.tables.table import Table
+from bayeslet.files.tables.unfolded import Unfolded
 
 
 @contextmanager
@@ -48,9 +50,9 @@ def _reading(path: Path, found: Format) -> Any:
 def _checked_format(path: Path, hints: Hints) -> Format:
     if path != STANDARD and not path.exists():
         raise FileNotFoundError(f"there is no file {path}")
-    if path != STANDARD and path.is_dir() and path.suffix != ".zarr":
+    if path != STANDARD and path.is_dir() and path.suffix != ".zarr" and not dicom.slices_in(path):
         raise FileNotFoundError(f"{path} is a folder")
-    found = format_of(path)
+    found = format_to_read(path)
     for option in OPTIONS:
         if hints.given(option) and option not in found.options:
             raise ValueError(f"--{option.replace('_', '-')} does not apply to {path}")
@@ -75,7 +77,7 @@ def read_all(path: Path, hints: Hints) -> list[Source]:
     with _reading(path, found):
         opened = found.open(path, hints)
         if isinstance(opened, Table):
-            sources = column_choice.sources_of(opened, hints)
+            sources = column_choice.sources_of(opened)
         elif isinstance(opened, contents.Contents):
             sources = contents.sources_of(opened, hints)
         else:
@@ -107,8 +109,17 @@ def read_frame(path: Path, hints: Hints | None = None) -> Any:
 
 def _writer(path: Path, found: Format) -> Writer:
     if found.write is None:
-        raise ValueError(f"cannot write {path}: such files are only read; write an .xlsx file")
+        raise ValueError(
+            f"cannot write {path}: such files are only read; write a .csv or .xlsx file"
+        )
     return found.write
+
+
+def _in_their_table(results: list[Result], found: Format) -> list[Result]:
+    """Series that ran along rows go back there, if the output is a table."""
+    if not isinstance(table := results[0].source.original, Unfolded):
+        return results
+    return table.folded(results[0]) if found.tabular else results
 
 
 def _writing(path: Path) -> Any:
@@ -133,6 +144,7 @@ def check_output(path: Path, sources: list[Source], hints: Hints, band: bool = F
         hints.admit(np.shape(source.values))
         values = np.nan_to_num(np.asarray(source.values, float))
         results.append(Result(source, values, (values, values) if band else None))
+    results = _in_their_table(results, found)
     beside = None if path == STANDARD else path.resolve().parent
     with (
         naming_failures(path),
@@ -149,6 +161,7 @@ def write_all(path: Path, results: list[Result]) -> None:
     source = results[0].source
     if found is not ZARR:
         results = [result._replace(estimate=np.asarray(result.estimate)) for result in results]
+    results = _in_their_table(results, found)
     if source.holds and found.name != source.family and found not in (NPY, ZARR):
         warnings.warn(f"{path} lacks the input's {source.holds}", stacklevel=2)
     if path == STANDARD:

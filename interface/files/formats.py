@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from bayeslet.files import streams
 from bayeslet.files.arrays import fits, hdf5, matlab, netcdf, numpy_zarr, r_data, wav
 from bayeslet.files.arrays.contents import Contents
-from bayeslet.files.pictures import nifti, png_jpeg, tiff
+from bayeslet.files.pictures import dicom, mrc, nifti, png_jpeg, tiff
 from bayeslet.files.source import Hints, Result, Source
-from bayeslet.files.tables import parquet, text, workbooks
+from bayeslet.files.tables import parquet, records, statistical, text, workbooks
 from bayeslet.files.tables.table import Table
 
 type Writer = Callable[[Path, list[Result]], None]
@@ -35,7 +35,8 @@ def _single(write: Callable[[Path, Any, Source], None]) -> Writer:
 
 # --decimal and --date-order apply to tables alone, but are let pass with any file.
 _NAMED = ("missing", "column", "x", "sigma_column", "exposure_column", "trials_column")
-_LINES = (*_NAMED, "header", "skip", "comment")
+_TABLE = (*_NAMED, "row")
+_LINES = (*_TABLE, "header", "skip", "comment")
 OPTIONS = (*_LINES, "delimiter", "sheet")
 
 TEXT = Format("text", text.open_text, text.write_text, (*_LINES, "delimiter"), tabular=True)
@@ -43,18 +44,28 @@ ZARR = Format("Zarr", numpy_zarr.read_zarr, _single(numpy_zarr.write_zarr), ())
 NPY = Format("NPY", numpy_zarr.read_npy, _single(numpy_zarr.write_npy))
 _WORKBOOK = Format("workbook", workbooks.open_workbook, None, (*_LINES, "sheet"), tabular=True)
 _PICTURE = Format("picture", png_jpeg.read_picture, None, holds="metadata and any transparency")
-READ_ONLY = (".xlsm", ".xlsb", ".xls", ".ods")
+_STATISTICAL = Format(
+    "Stata, SPSS or SAS", statistical.open_statistical, None, _TABLE, tabular=True
+)
+_DICOM = Format("DICOM", dicom.read_dicom, _single(dicom.write_dicom), holds="header and geometry")
+_OLD_WORKBOOKS = (".xlsm", ".xlsb", ".xls", ".ods")
+READ_ONLY = (*_OLD_WORKBOOKS, ".sas7bdat", ".por")
 _OTHERS = "other variables and attributes"
 
 _FORMATS = {
-    ".csv .tsv .tab .txt .dat": TEXT,
+    ".csv .tsv .tab .txt .dat .data .text .asc .xy .xye .prn .dpt .psv .log .out": TEXT,
+    ".json .jsonl .ndjson": Format(
+        "JSON", records.open_json, records.write_json, (*_TABLE, "sheet"), tabular=True
+    ),
+    ".dta .sav .zsav .xpt": _STATISTICAL._replace(write=statistical.write_statistical),
+    ".sas7bdat .por": _STATISTICAL,
     ".xlsx": _WORKBOOK._replace(write=workbooks.write_xlsx),
-    " ".join(READ_ONLY): _WORKBOOK,
+    " ".join(_OLD_WORKBOOKS): _WORKBOOK,
     ".parquet .pq": Format(
-        "Parquet", parquet.open_parquet, parquet.write_parquet, _NAMED, tabular=True
+        "Parquet", parquet.open_parquet, parquet.write_parquet, _TABLE, tabular=True
     ),
     ".rds .rdata .rda": Format(
-        "R", r_data.open_r, r_data.write_r, (*_NAMED, "sheet"), tabular=True
+        "R", r_data.open_r, r_data.write_r, (*_TABLE, "sheet"), tabular=True
     ),
     ".npy": NPY,
     ".npz": Format("NPZ", numpy_zarr.open_npz, numpy_zarr.write_npz, _NAMED, "other arrays"),
@@ -78,6 +89,10 @@ _FORMATS = {
     ".nii .nii.gz": Format(
         "NIfTI", nifti.read_nifti, _single(nifti.write_nifti), holds="header and affine"
     ),
+    ".dcm .dicom .ima": _DICOM,
+    ".mrc .mrcs .map .rec .st": Format(
+        "MRC", mrc.read_mrc, _single(mrc.write_mrc), holds="header and voxel size"
+    ),
 }
 
 
@@ -92,3 +107,13 @@ def format_of(path: Path) -> Format:
     if path.is_fifo() or (path.suffix.lower() in streams.COMPRESSIONS and len(path.suffixes) == 1):
         return TEXT
     raise ValueError(f"{path} has no known suffix; use one of {' '.join(_FORMATS)}")
+
+
+def format_to_read(path: Path) -> Format:
+    """What has no known suffix is DICOM if it starts so, and otherwise is tried as text."""
+    if path.is_dir() and path.suffix != ".zarr":
+        return _DICOM
+    try:
+        return format_of(path)
+    except ValueError:
+        return _DICOM if dicom.is_dicom(path) else TEXT

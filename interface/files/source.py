@@ -13,6 +13,7 @@ from bayeslet.models.core.run import DEFAULT_MEMORY, require_memory
 ALL = "all"  # as the name of a column
 NONE = "none"  # as a heading's line, a delimiter or a comment's mark
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_LINE, _BYTE, _CHECKED, _CHECKED_BYTE = 60, 8, 600, 12  # bytes of memory, as measured
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", NONE: ""}
 
 
@@ -51,6 +52,7 @@ class Hints:
     missing: Any = None
     delimiter: str | None = None
     comment: str | None = None
+    row: str | Sequence[str] | None = None
     by: Sequence[str] = ()  # columns of labels, which are not the data
 
     def __post_init__(self) -> None:
@@ -71,6 +73,10 @@ class Hints:
     @property
     def columns(self) -> tuple[str, ...]:
         return _texts(self.column)
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        return _texts(self.row)
 
     @cached_property
     def markers(self) -> tuple[str, ...]:
@@ -116,6 +122,11 @@ class Hints:
         if what:
             self.require(size, what)
         self.require(size, f"an array of shape {tuple(map(int, shape))}", "Store it as Zarr")
+
+    def admit_text(self, lines: int, checked: int, length: int) -> None:
+        """Of this length on average. Those that are `checked` one by one take far more room."""
+        size = lines * (_LINE + _BYTE * length) + checked * (_CHECKED + _CHECKED_BYTE * length)
+        self.require(size, f"a table of {lines:,} lines")
 
     def admit_table(self, rows: int, columns: int) -> None:
         self.admit([rows, columns], f"a table of {rows:,} rows and {columns:,} columns")

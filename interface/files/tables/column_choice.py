@@ -13,6 +13,7 @@ from bayeslet.files.tables.date_parts import from_parts
 from bayeslet.files.tables.dates import is_date, parse_dates, stamps
 from bayeslet.files.tables.row_order import warn_if_unsorted
 from bayeslet.files.tables.table import CONTEXT_ROWS, Table
+from bayeslet.files.tables.wide_shapes import unfolded
 
 
 def _listing(table: Table, indices: list[int]) -> str:
@@ -93,7 +94,8 @@ def _chosen_columns(table: Table, hints: Hints, taken: list[int]) -> list[int]:
         split = table.names == ["column_1", "column_2"] and table.dialect.delimiter == ","
         raise ValueError(
             f"it has several columns of numbers: choose one of {_listing(table, candidates)} with "
-            "--column" + (", or pass --decimal , if the comma is a decimal mark" * split)
+            "--column, or a row with --row"
+            + (", or pass --decimal , if the comma is a decimal mark" * split)
         )
     return candidates
 
@@ -138,7 +140,9 @@ def _account(table: Table, index: int, values: Any, sides: Any) -> str:
     return text
 
 
-def sources_of(table: Table, hints: Hints) -> list[Source]:
+def sources_of(table: Table) -> list[Source]:
+    table = unfolded(table)
+    hints = table.hints
     along = listed_columns(table, hints.x, "--x")
     labels = [index for names in hints.by for index in listed_columns(table, names, "--by")]
     companions = {k: _named_column(table, *named) for k, named in hints.companions().items()}

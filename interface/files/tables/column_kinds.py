@@ -22,6 +22,10 @@ _NO_READING = re.compile(
 _BELOW_LIMIT = re.compile(r"<\s*[a-z]{2,4}|b\.?d\.?l\.?|b?lo[dq]|bl?ql?", re.IGNORECASE)
 
 
+class SampleTooSmallError(Exception):
+    """The question can be answered only from all of a long table's rows."""
+
+
 class Kind(Enum):
     MISSING = auto()
     NUMBER = auto()
@@ -58,8 +62,8 @@ def is_counter(values: Floats) -> bool:
 class Columns:
     """The width of a table and the kind of each column, from rows that are no comments."""
 
-    def __init__(self, rows: list[Row], hints: Hints) -> None:
-        self.hints = hints
+    def __init__(self, rows: list[Row], hints: Hints, sampled: bool = False) -> None:
+        self.hints, self._sampled = hints, sampled
         self._markers = {marker.casefold() for marker in hints.markers}
         self._sentinels = {numbers.rough(marker) for marker in hints.markers} - {None}
         self._date_forms: set[str] = set()
@@ -76,6 +80,10 @@ class Columns:
         self.bulk = [row for row in spread if self.fits(row)]
         # The columns that say when each row was taken.
         self.keys = self.dated + [i for i in self.numeric[:1] if self._rises(i)]
+
+    def require_all_rows(self) -> None:
+        if self._sampled:
+            raise SampleTooSmallError
 
     def kind(self, cell: str) -> Kind:
         if self._markers and cell.strip().casefold() in self._markers:

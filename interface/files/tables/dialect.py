@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from bayeslet.files.numbers import is_missing, is_number, parse
@@ -40,7 +41,7 @@ def _decode(raw: bytes) -> tuple[str, str]:
             continue
         if "\0" not in text:
             return text, encoding
-    raise ValueError("it is not a text file")
+    raise ValueError("it is not a text file, and its suffix names no other format that is read")
 
 
 def _reader(lines: list[str], first: int, last: int, delimiter: str, strict: bool) -> Any:
@@ -167,16 +168,24 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return " " if _divides(lines, " ") or 4 * several > len(lines) else ""
 
 
-def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:
+def text_of(raw: bytes) -> tuple[str, str]:
+    """With a line feed at the end of each line; and its encoding."""
     text, encoding = _decode(raw)
-    lines = re.split(r"\r*\n|\r", text)
-    if not lines[-1]:
-        lines.pop()
+    if "\r" in text:
+        simple = text.count("\r") == text.count("\r\n")
+        text = text.replace("\r", "") if simple else re.sub(r"\r*\n|\r", "\n", text)
+    return text if text.endswith("\n") or not text else text + "\n", encoding
+
+
+def rows_of(
+    lines: list[str], hints: Hints, numbers: Sequence[int] | None = None
+) -> tuple[list[Row], str]:
+    """With the delimiter. A sample of the lines that are not skipped comes with their `numbers`."""
     delimiter = hints.separator
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         delimiter = declared[1] if delimiter is None else delimiter
         lines[0] = ""
-    marks, outside = marks_of(lines, hints), hints.skipped(len(lines))
+    marks, outside = marks_of(lines, hints), set() if numbers else hints.skipped(len(lines))
     if delimiter is None:
         inside = (at for at in range(len(lines)) if not marks[at] and at + 1 not in outside)
         delimiter = _delimiter([lines[at] for at in inside if lines[at].strip(" ")], hints.decimal)
@@ -185,7 +194,9 @@ def read_rows(raw: bytes, hints: Hints) -> tuple[list[Row], Dialect]:
     rows = _split(lines, marks, delimiter, outside)
     if delimiter == " ":
         rows = spaced_cells.realigned(rows, outside)
-    return rows, Dialect(encoding, delimiter)
+    return [
+        row._replace(line=numbers[row.line - 1]) for row in rows
+    ] if numbers else rows, delimiter
 
 
 def _spaced(cell: str) -> str:

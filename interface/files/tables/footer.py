@@ -1,7 +1,6 @@
 """Summaries and footnotes, which stand under a table's body or spoil it."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -64,6 +63,7 @@ def _adds_up(rows: list[Row], columns: Columns) -> bool:
     named = (columns.keys + columns.labels)[:1]
     if not named or rows[-1].cell(named[0]).strip() or len(rows) < 6:
         return False
+    columns.require_all_rows()
     for index in columns.numeric:
         values = numbers.rough_values(row.cell(index) for row in rows)
         above = values[:-1][np.isfinite(values[:-1])]
@@ -105,12 +105,15 @@ def find_footer(rows: list[Row], columns: Columns) -> dict[int, str]:
     return roles
 
 
-def check_last_rows(rows: list[Row], blank: set[int], columns: Columns) -> None:
-    """Refuse a few last rows that stand apart, or lack the label that all others have."""
+def check_last_rows(rows: list[Row], blank: set[int], others: set[int], columns: Columns) -> None:
+    """Refuse a few last rows that stand apart, or lack the label that all others have.
+
+    `others` are all the lines outside the body, of which some are `blank`.
+    """
     if not (named := (columns.keys + columns.labels)[:1]) or len(rows) < 2 * _MOST_SUMMARIES:
         return
     labels = [row.cell(named[0]).strip() for row in rows]
-    close = [below.line - above.line == 1 for above, below in pairwise(rows)]
+    close = [row.line - 1 not in others for row in rows[1:]]
     for at in range(len(rows) - _MOST_SUMMARIES, len(rows)):
         bare = not any(labels[at:]) and all(labels[:at])
         apart = not close[at - 1] and all(close[: at - 1]) and not columns.keys

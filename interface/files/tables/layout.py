@@ -90,6 +90,7 @@ def _ticks_evenly(rows: list[Row], columns: Columns) -> bool:
     """Whether the rows' dates or counter leave no room for another row between them."""
     if not columns.keys:
         return False
+    columns.require_all_rows()
     cells = [row.cell(columns.keys[0]) for row in rows]
     if columns.keys[0] in columns.numeric:
         readings = [numbers.rough_values(cells)]
@@ -165,13 +166,13 @@ def _other_roles(inside: list[Row], heading: Heading, top: int) -> dict[int, str
     return roles
 
 
-def find_layout(rows: list[Row], hints: Hints) -> Layout:
+def find_layout(rows: list[Row], hints: Hints, sampled: bool = False) -> Layout:
     skipped = hints.skipped(rows[-1].line if rows else 0)
     inside = [row for row in rows if row.line not in skipped]
     plain = [row for row in inside if not row.mark and not row.blank]
     if all(row.line == hints.heading_line for row in plain):
         raise ValueError("it holds no data")
-    columns = Columns(plain, hints)
+    columns = Columns(plain, hints, sampled)
     if not columns.numeric:
         raise ValueError(f"it has no column of numbers (its last row is {plain[-1].cells[:6]})")
     start = first_data_line(plain, columns)
@@ -183,7 +184,8 @@ def find_layout(rows: list[Row], hints: Hints) -> Layout:
     heading = find_heading(above, full[:1000], columns)
     footer = find_footer(full, columns)
     full = [row for row in full if row.line not in footer]
-    check_last_rows(full, {row.line for row in inside if row.blank}, columns)
+    others = skipped | {row.line for row in inside if row.blank or row.mark}
+    check_last_rows(full, {row.line for row in inside if row.blank}, others, columns)
     for row in full:
         _check_width(row, columns)
         check_not_summary(row, columns)

@@ -135,7 +135,10 @@ class Table(ABC):
 
     def _texts(self, added: Added) -> list[tuple[str, ...]]:
         columns = [
-            [repr(value).replace(".", self.decimal) for value in np.ravel(values).tolist()]
+            [
+                repr(v).replace(".", self.decimal) if v == v else ""
+                for v in np.ravel(values).tolist()
+            ]
             for _, values in added
         ]
         return list(zip(*columns, strict=True))

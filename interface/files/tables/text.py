@@ -1,11 +1,14 @@
 """Tables in text files, written back with their estimates."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from bayeslet.files import numbers, streams
 from bayeslet.files.source import Hints, Result
-from bayeslet.files.tables.dialect import encoded, read_rows
+from bayeslet.files.tables import long_text
+from bayeslet.files.tables.column_kinds import SampleTooSmallError
+from bayeslet.files.tables.dialect import Dialect, encoded, rows_of, text_of
 from bayeslet.files.tables.layout import find_layout
 from bayeslet.files.tables.rows import Row
 from bayeslet.files.tables.table import Table, TextTable, with_additions
@@ -14,8 +17,14 @@ _SIGNED_TEXT = re.compile(r"\0\s*([=+@]|-(?!\d+([.,]\d+)?\0))")
 
 
 def open_text(path: Path, hints: Hints) -> Table:
-    rows, dialect = read_rows(streams.read_bytes(path, hints), hints)
-    return TextTable(find_layout(rows, hints), dialect, hints)
+    text, encoding = text_of(streams.read_bytes(path, hints))
+    if (count := text.count("\n")) >= long_text.FEWEST_LINES:
+        hints.admit_text(count, 0, len(text) // count)
+        with suppress(SampleTooSmallError):
+            return long_text.open_long(text, encoding, hints)
+    hints.admit_text(count, count, len(text) // max(count, 1))
+    rows, delimiter = rows_of(text.split("\n")[:-1], hints)
+    return TextTable(find_layout(rows, hints), Dialect(encoding, delimiter), hints)
 
 
 def _defused(row: Row) -> Row:
