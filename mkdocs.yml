@@ -42,6 +42,7 @@ nav:
       - noise.md
       - seasons.md
       - pictures.md
+      - groups.md
       - curves.md
       - files.md
       - large-data.md

@@ -88,7 +88,7 @@ def _wants_table(contents: Contents, hints: Hints) -> bool:
 
 def sources_of(contents: Contents, hints: Hints) -> list[Source]:
     if _wants_table(contents, hints):
-        return column_choice.sources_of(table_in(contents, hints), hints)
+        return column_choice.sources_of(table_in(contents, hints))
     more = {role: _named(contents, *named) for role, named in hints.companions().items()}
     fields = {role: contents.arrays[name]() for role, name in more.items()}
     taken = list(more.values())

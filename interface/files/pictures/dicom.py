@@ -99,6 +99,8 @@ def write_dicom(path: Path, estimate: Floats, source: Source) -> None:
         raise ValueError("only one DICOM file has the header for that; write a .nii or .tif file")
     data = copy.deepcopy(source.original)
     (slope, intercept), dtype = _scale(data), data.pixel_array.dtype.newbyteorder("=")
+    if dtype.itemsize > 2 or not data.file_meta.TransferSyntaxUID.is_little_endian:
+        raise ValueError("a big-endian or 32-bit file is only read; write a .nii or .tif file")
     pixels = quantised((estimate - intercept) / slope, dtype, data.BitsStored)
     colours = "RGB" if data.SamplesPerPixel > 1 else data.PhotometricInterpretation
     data.set_pixel_data(pixels, colours, data.BitsStored)  # which makes it a new instance

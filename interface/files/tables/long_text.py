@@ -9,6 +9,7 @@ import io
 import warnings
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class _Lines:
         found, known = [], {}
         cuts = self.starts[np.searchsorted(self.starts, np.arange(0, len(self.raw), _BLOCK))]
         cuts = np.unique(np.append(cuts, len(self.raw)))
-        for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+        for start, end in pairwise(cuts):
             codes, shapes = pd.factorize(np.array(_shapes_in(self.raw[start:end]), object))
             found.append(np.int32([known.setdefault(s, len(known)) for s in shapes])[codes])
         return np.concatenate(found)
@@ -124,9 +125,7 @@ class LongTable(TextTable):
         for mark, indices in by_mark.items():
             cells = [cell for index in indices for cell in set(samples[index])]
             gaps = [c for c in cells if numbers.is_missing(c) or c.strip().casefold() in markers]
-            frame = self._parsed_by_pandas(
-                indices, decimal=mark, na_values=["", *gaps], float_precision="round_trip"
-            )
+            frame = self._parsed_by_pandas(indices, decimal=mark, na_values=["", *gaps])
             found |= {
                 i: (c.to_numpy(float), mark) for i, c in frame.items() if c.dtype.kind in "if"
             }

@@ -52,7 +52,8 @@ class Unfolded(Table):
         return self.fold.x if index == 1 else super().positions(index)
 
     def place(self, row: int) -> str:
-        return f"{self.wide.place(self.fold.rows[row])} under {self.wide.label(self.fold.columns[row])}"
+        column = self.wide.label(self.fold.columns[row])
+        return f"{self.wide.place(self.fold.rows[row])} under {column}"
 
     def rows(self, added: Added) -> list[Row]:
         raise TypeError("the wide table is what is written: see `folded`")

@@ -58,26 +58,33 @@ def _named_row(labels: list[list[str]], wanted: str, table: Table) -> int:
         for fold in (str.strip, lambda text: text.strip().casefold()):
             asked = set(map(fold, parts))
             found = [at for at, row in enumerate(rows) if asked <= set(map(fold, row))]
-            if len(found) == 1:
+            # France is the row of that country that names no province.
+            bare = [
+                at
+                for at in found
+                if all(fold(c) in asked or not re.search(r"[^\W\d]", c) for c in rows[at])
+            ]
+            if len(found := bare or found) == 1:
                 return found[0]
             if found:
                 own = [cell for cell in rows[found[0]] if cell not in rows[found[1]] and cell]
                 both = f", as in --row {wanted + ',' + own[0]!r}" if own else ""
                 raise ValueError(
-                    f"{len(found)} rows are called {wanted!r}, the first on "
-                    f"{table.place(found[0])}: add a second label{both}, or pass --row {found[0] + 1}"
+                    f"{len(found)} rows are called {wanted!r}, the first on {table.place(found[0])}: "
+                    f"add a second label{both}, or pass --row {found[0] + 1}"
                 )
     if wanted.isdecimal() and 1 <= int(wanted) <= len(table.cells(0)):
         return int(wanted) - 1
-    known = [cell for row in rows for cell in row if cell]
+    known = list(dict.fromkeys(cell for row in rows for cell in row if cell))
     near = difflib.get_close_matches(wanted, known) or known[:3]
     raise ValueError(f"it has no row {wanted!r}" + f"; it has {', '.join(near)}" * bool(near))
 
 
 def _telling_apart(table: Table, labels: list[int], rows: list[int]) -> list[int]:
-    """The fewest first columns, text before numbers, whose labels differ between these rows."""
-    chosen, keys = [], [()] * len(rows)
-    for index in sorted(labels, key=lambda index: index in table.numeric):
+    """A few columns whose labels differ between these rows: text first, and the most varied."""
+    chosen: list[int] = []
+    keys: list[tuple[str, ...]] = [()] * len(rows)
+    for index in sorted(labels, key=lambda i: (i in table.numeric, -len(set(table.cells(i))))):
         cells = table.cells(index)
         longer = [(*key, cells[row].strip()) for key, row in zip(keys, rows, strict=True)]
         if len(set(longer)) > len(set(keys)):
