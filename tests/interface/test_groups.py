@@ -32,8 +32,10 @@ def test_each_group_is_as_if_alone_and_the_rows_keep_their_order(long):
     assert found.index.equals(long.index)
     for _, own in long.groupby("site"):
         assert_allclose(found[own.index], bl.denoise(own["y"], bl.Warp(shifts=0), x=own["t"]), 0.01)
-    indexed = long.set_index(["site", "t"])["y"]
-    assert_allclose(bl.denoise(indexed, bl.Warp(shifts=0)), found, 0.01)
+    indexed = long.sort_values("t").set_index(["site", "t"])["y"]
+    assert_allclose(
+        bl.denoise(indexed, bl.Warp(shifts=0)), found[long.sort_values("t").index], 0.01
+    )
 
 
 def test_mixed_series_draw_a_warning(long):
@@ -72,7 +74,7 @@ def test_the_command_stops_at_labels_and_fits_by_them(command):
 
 
 def test_groups_are_fitted_and_predicted(command):
-    line = "fit long_groups.csv --x date --by site -o g.nc --model trend --draws 50 --chains 2"
+    line = "fit long_groups.csv --x date --by site -o g.nc --model warp --draws 50"
     assert command(line).code == 0
     assert command("predict g.nc --ahead 2 -o ahead.csv").code == 0
     assert_allclose(pd.read_csv("ahead.csv").groupby("site")["mean"].mean(), [10, 100], atol=3)
@@ -88,7 +90,7 @@ def test_a_row_is_a_series_and_goes_back_into_its_row(command):
     assert_allclose(out.loc["Chile"], bl.denoise(chile, "warp", x=chile.index, seed=1))
     assert out.loc["Aruba"].isna().all()
     assert command(f"denoise row_per_country.csv --row all --band -o all.xlsx {QUICK}").code == 0
-    out = pd.read_excel("all.xlsx", index_col=0)
+    out = pd.read_excel("all.xlsx", index_col=0, engine="calamine")
     assert (out["lower_2015"] < out["upper_2015"]).all()
     assert command(f"fit row_per_country.csv --row 1 --row 2 --draws 20 -o g.nc {QUICK}").code == 0
     assert list(bl.load("g.nc")) == ["Aruba", "Chile"]

@@ -114,6 +114,8 @@ class _Judge:
 
     def _lists_positions(self) -> bool:
         """Whether the row is an even scale, as of wavelengths, which those below are not."""
+        if self.columns.hints.rows and len(self.numbers) > 2 and self._numbers_are_names():
+            return True
         if len(self.numbers) < 5 or self.kinds[0] is Kind.NUMBER:
             return False
         below = [row for row in self.columns.bulk[:4] if row.line > self.row.line]

@@ -5,11 +5,12 @@ sample is both ends of the file, a spread, one line of each shape, and every lin
 is no ordinary row.
 """
 
+import csv
 import io
+import re
 import warnings
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,18 +26,19 @@ from bayeslet.files.tables.table import Added, TextTable
 from bayeslet.kernels.arrays import Floats
 
 FEWEST_LINES = 10_000
-_END, _SPREAD = 1000, 1000  # lines of the sample
-_BLOCK = 2**21  # bytes
+_END, _SPREAD = 500, 300  # lines of the sample
+_BLOCK = 2**20  # bytes; a run that a block cuts makes one more shape, and no harm
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
-def _shapes_in(block: bytes) -> list[bytes]:
+def _shapes_in(block: bytes) -> bytes:
     """A run of digits, with any minus before it, is one 0; and a run of spaces is one space."""
-    text = np.frombuffer(block.translate(_DIGITS_AS_ZERO), np.uint8)
+    text = np.frombuffer(block.translate(_DIGITS_AS_ZERO) + b"\n", np.uint8)
     own, following = text[:-1], text[1:]
     lost = (following == ord("0")) & ((own == ord("0")) | (own == ord("-")))
     lost |= (following == ord(" ")) & (own == ord(" "))
-    return own[~lost].tobytes().split(b"\n")
+    return (own * ~lost).tobytes().translate(None, b"\0")
 
 
 class _Lines:
@@ -62,13 +64,11 @@ class _Lines:
         """A number for each line's shape."""
         import pandas as pd
 
-        found, known = [], {}
-        cuts = self.starts[np.searchsorted(self.starts, np.arange(0, len(self.raw), _BLOCK))]
-        cuts = np.unique(np.append(cuts, len(self.raw)))
-        for start, end in pairwise(cuts):
-            codes, shapes = pd.factorize(np.array(_shapes_in(self.raw[start:end]), object))
-            found.append(np.int32([known.setdefault(s, len(known)) for s in shapes])[codes])
-        return np.concatenate(found)
+        blocks = (self.raw[at : at + _BLOCK] for at in range(0, len(self.raw), _BLOCK))
+        shapes = io.BytesIO(b"".join([b"shape\n", *map(_shapes_in, blocks)]))
+        whole_lines = {"sep": "\0", "quoting": csv.QUOTE_NONE, "skip_blank_lines": False}
+        found = pd.read_csv(shapes, dtype="category", na_filter=False, **whole_lines)
+        return found["shape"].cat.codes.to_numpy(np.int32)
 
 
 class LongTable(TextTable):
@@ -140,6 +140,15 @@ class LongTable(TextTable):
     def measurements(self, index: int) -> tuple[Floats, Floats | None]:
         return (self.numbers(index), None) if index in self._plain else super().measurements(index)
 
+    def positions(self, index: int) -> Any:
+        if all(_ISO.fullmatch(row.cells[index]) for row in self.layout.body):
+            dates = self._parsed_by_pandas(
+                [index], parse_dates=[str(index)], date_format="ISO8601"
+            )[index]
+            if dates.dtype.kind == "M" and not dates.hasnans:
+                return dates.to_numpy()
+        return super().positions(index)
+
     def rows(self, added: Added) -> list[Row]:
         width, layout = len(self.names), self.layout
         self.hints.admit_text(
@@ -183,7 +192,7 @@ def open_long(text: str, encoding: str, hints: Hints) -> LongTable:
     if (middle := np.flatnonzero(wanted)[_END:-_END]).size < _SPREAD:
         raise SampleTooSmallError
     chosen, one_of = wanted.copy(), np.full(shapes.max() + 1, middle[0])
-    one_of[shapes[middle]] = middle
+    one_of[shapes[middle[::-1]]] = middle[::-1]  # the first, which an error should name
     chosen[middle] = False
     chosen[middle[:: middle.size // _SPREAD]] = chosen[one_of] = True
     while True:

@@ -52,11 +52,22 @@ def _in_order_by_label(times: Any, rows: Any, table: Table, others: list[int]) -
     return False
 
 
+def _is_plainly_in_order(table: Table, index: int) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            dates = table.positions(index)
+    except ValueError:
+        return False
+    return dates.dtype.kind == "M" and in_order(np.asarray(dates.astype("int64")))
+
+
 def warn_if_unsorted(table: Table, chosen: list[int]) -> None:
     others = [index for index in range(len(table.names)) if index not in chosen]
     dated = [index for index in others if _is_dated(table, index)]
     warning = None
     for index in dated:
+        if _is_plainly_in_order(table, index):
+            return
         cells = table.cells(index)
         readings = _readings(list(filter(None, cells)), table.hints.date_order)
         if any(map(in_order, readings)):
