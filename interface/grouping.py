@@ -190,7 +190,7 @@ def split(y: Any, by: Any, keywords: dict[str, Any]) -> list[Part]:
         raise ValueError("give `by`, a label for each value")
     if is_frame and not y.columns.is_unique:
         raise ValueError(f"several columns are called {y.columns[y.columns.duplicated()][0]!r}")
-    by_value = {k: _checked(k, keywords[k], y) for k in _BY_VALUE if np.ndim(keywords.get(k))}
+    by_value = {k: _checked(k, keywords[k], y) for k in _BY_VALUE if np.ndim(keywords.get(k, 0))}
     parts = []
     for rows in _rows_of_groups(y, labels):
         key = {name: column.iloc[rows[0]] for name, column in labels.items()}

@@ -139,7 +139,8 @@ def _groups_in(tree: "xr.DataTree") -> "Groups":
     table = tree["table"].to_dataset().to_dataframe()
     table = table.set_index([f"label_{level}" for level in range(len(names))])
     table.index.names = names
-    return Groups(table, [tree[f"fits/{place}"].copy() for place in range(table["fitted"].sum())])
+    fits = tree.children["fits"].children if table["fitted"].any() else {}
+    return Groups(table, [fits[str(place)].copy() for place in range(len(fits))])
 
 
 def save(fit: Any, path: PathLike) -> None:

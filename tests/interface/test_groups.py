@@ -118,7 +118,7 @@ def test_the_tables_of_johns_hopkins_and_the_world_bank(tmp_path):
         zip(pd.date_range("2020-01-30", periods=4), [5, 5, 6, 9], strict=True)
     )
     assert list(bl.read(path, row="Canada,Quebec")) == [0, 0, 0, 1]
-    with pytest.raises(ValueError, match="2 rows are called 'Canada'.*Canada,Ontario"):
+    with pytest.raises(ValueError, match=r"2 rows are called 'Canada'.*Canada,Ontario"):
         bl.read(path, row="Canada")
     with pytest.raises(ValueError, match="no row 'Frence'; it has France"):
         bl.read(path, row="Frence")

@@ -111,7 +111,7 @@ def full_years(short: Integers) -> Integers:
     now = date.today().year
     horizon = now + _YEARS_AHEAD
     years = horizon - (horizon - short) % 100
-    unwrapped = np.unwrap(years, period=100)
+    unwrapped = np.unwrap(years, period=100).astype(int)
     steps = np.abs(np.diff(unwrapped))
     steady = steps.any() and steps.max() <= 3 * np.median(steps[steps > 0])
     if steady and in_order(unwrapped):

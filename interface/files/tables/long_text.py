@@ -115,13 +115,14 @@ class LongTable(TextTable):
     def _plain(self) -> dict[int, tuple[Floats, str]]:
         """The columns that hold only plain numbers and gaps, with their decimal marks."""
         samples = {i: [row.cells[i] for row in self.layout.body] for i in self.numeric}
-        markers, by_mark = {marker.casefold() for marker in self.hints.markers}, {}
+        markers = {marker.casefold() for marker in self.hints.markers}
+        by_mark: dict[str, list[int]] = {}
         for index, cells in samples.items():
             try:
                 by_mark.setdefault(self._decimal(cells), []).append(index)
             except ValueError:  # the other rows may settle the doubt
                 continue
-        found = {}
+        found: dict[int, tuple[Floats, str]] = {}
         for mark, indices in by_mark.items():
             cells = [cell for index in indices for cell in set(samples[index])]
             gaps = [c for c in cells if numbers.is_missing(c) or c.strip().casefold() in markers]

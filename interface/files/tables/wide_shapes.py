@@ -38,7 +38,7 @@ def _along_heading(table: Table) -> tuple[list[int], Any]:
     if len(dated) >= _FEWEST_POSITIONS:
         cells = [names[i] for i in dated]
         return dated, parse_dates(cells, lambda _: "the heading", table.hints.date_order)
-    forms = defaultdict(dict)
+    forms: dict[str, dict[int, str]] = defaultdict(dict)
     for index, name in enumerate(names):
         found, cells = _NUMBER_IN_NAME.fullmatch(name), table.cells(index, 20)
         if found and (index in table.numeric or all(map(numbers.is_missing, cells))):
@@ -70,7 +70,7 @@ def _named_row(labels: list[list[str]], wanted: str, table: Table) -> int:
                 own = [cell for cell in rows[found[0]] if cell not in rows[found[1]] and cell]
                 both = f", as in --row {wanted + ',' + own[0]!r}" if own else ""
                 raise ValueError(
-                    f"{len(found)} rows are called {wanted!r}, the first on {table.place(found[0])}: "
+                    f"{len(found)} rows are called {wanted!r}, from {table.place(found[0])} on: "
                     f"add a second label{both}, or pass --row {found[0] + 1}"
                 )
     if wanted.isdecimal() and 1 <= int(wanted) <= len(table.cells(0)):
