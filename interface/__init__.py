@@ -16,7 +16,7 @@ from bayeslet import datasets
 from bayeslet.api import DiagnosisWarning, denoise, fit
 from bayeslet.comparing import compare
 from bayeslet.curves import fit_curves
-from bayeslet.findings import band, changes, peaks, slope
+from bayeslet.findings import band, changes, peaks, segments, slope
 from bayeslet.inspection import diagnose, report
 from bayeslet.many_series import denoise_batch, fit_groups
 from bayeslet.models import registry  # noqa: F401  (it makes the models known by name)
@@ -69,6 +69,7 @@ __all__ = [
     "read",
     "report",
     "save",
+    "segments",
     "slope",
     "teaching",
 ]

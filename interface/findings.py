@@ -1,4 +1,4 @@
-"""`band`, `changes`, `peaks` and `slope`: what a result's draws say of the whole curve."""
+"""`band`, `changes`, `peaks`, `segments` and `slope`: what a result's draws say of the whole curve."""
 
 from typing import TYPE_CHECKING
 
@@ -113,14 +113,57 @@ def peaks(
     -------
     pandas.DataFrame
         ``position``; ``probability``; ``height``, the signal's value at the top; ``size`` and
-        ``area``, both above the straight line between the peak's feet; and ``width``, at half its
-        height. Dates count in days. Intervals are in ``position_lower`` and so on.
+        ``area``, both above the straight line between the peak's feet; ``width``, at half its
+        height; and ``total_area``, down to the baseline and with the tails. Dates count in days.
+        Intervals are in ``position_lower`` and so on.
     """
     from bayeslet.reports.events import table
     from bayeslet.reports.summits import PEAKS
 
     _check_posterior(fit, "peaks")
     return table(fit, PEAKS, _request(probability, min_probability, min_size, component))
+
+
+def segments(
+    fit: "xr.DataTree",
+    probability: float = 0.95,
+    *,
+    min_probability: float = 0.5,
+    min_size: float | None = None,
+) -> "pd.DataFrame":
+    """A signal as a few straight stretches, one a row. Any season is left out.
+
+    Parameters
+    ----------
+    fit
+        A result with a posterior, of a signal, of channels or of `fit_curves`.
+    probability
+        The mass of the intervals.
+    min_probability
+        A start that fewer of the draws have is left out, and its two stretches are one.
+    min_size
+        How much a further stretch must matter, in the data's units: the root mean square, over the
+        whole signal, of what it changes in the lines. Default: what shows in a plot of the data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``start`` and ``end``, in the data's coordinates; the start's ``probability``, and its
+        ``kind``: ``"jump"``, ``"bend"`` or, in the first row, ``"start"``; the ``slope``, with
+        dates in days; and the line's ``level`` at the start. Intervals are in ``start_lower`` and
+        so on. Channels or effects are named in a first column.
+
+    Examples
+    --------
+    >>> import bayeslet as bl
+    >>> fit = bl.fit(bl.datasets.nile(), "trend", draws=200, seed=1)
+    >>> bl.segments(fit)[["start", "kind"]].to_numpy().tolist()
+    [[1871, 'start'], [1899, 'jump']]
+    """
+    from bayeslet.reports.segments import table
+
+    _check_posterior(fit, "segments")
+    return table(fit, _request(probability, min_probability, min_size, "trend"))
 
 
 def slope(

@@ -1,6 +1,6 @@
 """From what each draw shows to a table with one row for each thing that the draws agree on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,9 +38,11 @@ class Finder(NamedTuple):
     # Each group's chance of being real, in the draws that show it. Default: 1.
     confirmed: Callable[[Track, Events, list[Any]], Any] | None = None
     jumping: bool = False  # whether only a model that can jump can show them
+    # Samples of further measures, for the groups that are listed.
+    measured: Callable[[Track, Events, list[Any]], dict[str, Any]] | None = None
 
 
-def _groups(events: Events, chosen: Any) -> Iterator[Any]:
+def groups_of(events: Events, chosen: Any) -> Iterator[Any]:
     """Starting where events are densest, each draw gives a group its nearest one within reach.
 
     So a draw never counts twice, and two things that one draw shows together stay apart.
@@ -79,7 +81,7 @@ def _probable(track: Track, events: Events, finder: Finder, least: float) -> tup
     groups = [
         group
         for side in (rising, ~rising)
-        for group in _groups(events, np.flatnonzero(side))
+        for group in groups_of(events, np.flatnonzero(side))
         if group.size >= min(least, _RARE) * count
     ]
     groups.sort(key=lambda group: np.median(events.point[group]))
@@ -90,36 +92,62 @@ def _probable(track: Track, events: Events, finder: Finder, least: float) -> tup
     return [_telling(events, groups[k]) for k in kept], probability[kept]
 
 
-def _table(track: Track, finder: Finder, request: Request) -> pd.DataFrame:
+def _quantiles(samples: Any, level: float) -> Any:
+    return np.array([np.quantile(own, level, method="inverted_cdf") for own in samples])
+
+
+def summaries(measures: dict[str, Any], probability: float) -> dict[str, Any]:
+    """Medians and intervals, from a sample of each measure for each row."""
+    tail = (1 - probability) / 2
+    return {
+        name + suffix: _quantiles(samples, level)
+        for name, samples in measures.items()
+        for suffix, level in (("", 0.5), ("_lower", tail), ("_upper", 1 - tail))
+    }
+
+
+def positions(
+    track: Track, events: Events, groups: list[Any], probability: float, name: str = "position"
+) -> dict[str, Any]:
+    """Each group's median and interval, as places in the track's labels."""
+    slot, tail = (
+        np.interp(events.point, np.arange(track.slot.size), track.slot),
+        (1 - probability) / 2,
+    )
+    slots, earliest = ([values[group] for group in groups] for values in (slot, events.earliest))
+    return {
+        name: np.rint(_quantiles(slots, 0.5)).astype(int),
+        f"{name}_lower": np.floor(_quantiles(earliest, tail)).astype(int),
+        f"{name}_upper": np.ceil(_quantiles(slots, 1 - tail)).astype(int),
+    }
+
+
+def rows_of(track: Track, finder: Finder, request: Request) -> pd.DataFrame:
     events = finder.events(track, request.min_size)
     groups, probability = _probable(track, events, finder, request.min_probability)
-    tail = (1 - request.probability) / 2
+    places = positions(track, events, groups, request.probability)
+    columns = {name: track.labels[place] for name, place in places.items()}
+    measures = {name: [values[g] for g in groups] for name, values in events.measures.items()}
+    if finder.measured:
+        measures |= finder.measured(track, events, groups)
+    return pd.DataFrame(
+        columns | {"probability": probability} | summaries(measures, request.probability)
+    )
 
-    def quantile(values: Any, level: float) -> Any:
-        return np.array([np.quantile(values[g], level, method="inverted_cdf") for g in groups])
 
-    slot = np.interp(events.point, np.arange(track.slot.size), track.slot)
-    places = {
-        "position": np.rint(quantile(slot, 0.5)),
-        "position_lower": np.floor(quantile(events.earliest, tail)),
-        "position_upper": np.ceil(quantile(slot, 1 - tail)),
-    }
-    columns = {name: track.labels[place.astype(int)] for name, place in places.items()}
-    columns["probability"] = probability
-    for name, values in events.measures.items():
-        for suffix, level in (("", 0.5), ("_lower", tail), ("_upper", 1 - tail)):
-            columns[name + suffix] = quantile(values, level)
-    return pd.DataFrame(columns)
+def by_track(fit: xr.DataTree, found: Iterable[tuple[Track, pd.DataFrame]]) -> pd.DataFrame:
+    """One table. With several channels or effects, a first column names them."""
+    parts, split = [], views.curve_dim(fit)
+    for track, part in found:
+        if split:
+            part.insert(0, f"{split}_" if split in part else split, [track.name] * len(part))
+        parts.append(part)
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 def table(
     fit: xr.DataTree, finder: Finder, request: Request, most: int | None = None
 ) -> pd.DataFrame:
-    """With several channels or effects, a first column names them; `most` limits their number."""
-    parts, split = [], views.curve_dim(fit)
-    for track in tracks(fit, most, request.component, finder.jumping):
-        part = _table(track, finder, request)
-        if split:
-            part.insert(0, f"{split}_" if split in part else split, [track.name] * len(part))
-        parts.append(part)
-    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    """`most` limits the number of channels or effects."""
+    found = tracks(fit, most, request.component, finder.jumping)
+    return by_track(fit, ((track, rows_of(track, finder, request)) for track in found))

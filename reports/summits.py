@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from bayeslet.reports import areas
 from bayeslet.reports.events import Events, Finder
 from bayeslet.reports.tracks import Track
 
@@ -64,4 +65,14 @@ def _events(track: Track, min_size: float | None) -> Events:
     return Events(draw, point, reach, earliest, dict(zip(_MEASURES, measures, strict=True)))
 
 
-PEAKS = Finder(_events)
+def _measured(track: Track, events: Events, groups: list[Any]) -> dict[str, Any]:
+    columns = (
+        np.interp(events.point, np.arange(track.x.size), track.x),
+        events.measures["width"],
+        events.measures["size"],
+    )
+    listed = np.array([[np.median(values[g]) for g in groups] for values in columns])
+    return {"total_area": areas.total_areas(track, areas.guess_of(*listed))}
+
+
+PEAKS = Finder(_events, measured=_measured)
