@@ -172,9 +172,9 @@ def fit_curves(
     run = inputs.checked_run(inputs.checked_seed(seed), cores, memory, **sampling)
     study = _study(y, formula, table, x)
     with progress_bar(Curves.name, progressbar) as progress:
-        outcome, present = sample(study.data, study.order, replace(run, progress=progress))
+        outcome, *states = sample(study.data, study.order, replace(run, progress=progress))
     model = Curves(formula)
-    result = sealed(result_of(study.y, study.labels, model, study.design, outcome, present, run))
+    result = sealed(result_of(study.y, study.labels, model, study.design, outcome, states, run))
     if check and not (diagnosis := diagnose(result)).ok:
         warnings.warn(diagnosis.verdict, DiagnosisWarning, stacklevel=2)
     return result

@@ -3,7 +3,7 @@
 The draws cannot say. A smooth wavelet blurs every jump, and a piecewise constant model climbs
 every slope in steps. So two small Gaussian models of the data near the shift are compared, each
 with the fit's noise and a smooth background of unknown scale. One adds a step; the other adds a
-sigmoid that the data could resolve, or nothing.
+sigmoid that the data could resolve, the flank of a narrow peak or dip, or nothing.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +19,13 @@ _MOST_BINS, _MOST_PLACES = 64, 15
 _LENGTHS = np.array([0.1, 0.2, 0.4, 0.8, 1.6, 4.0])  # of the background, in windows
 _AMPLITUDES = np.array([0.3, 1.5])  # of the background, in sizes or the data's sds
 _WIDTHS = np.array([0.6, 1.2, 2.4])  # of the sigmoids, in reaches
+_NARROW = (0.35, 0.55, 0.85, 1.3, 2.0)  # the sds of the peaks, in reaches
+_OVERSHOOT = 1.3  # a peak's height, over the part of its flank that a draw climbs at once
+
+
+def reach_of(strength: Any) -> Any:
+    """The points over which the data resolve a shift of so many noise sds."""
+    return 2 + 24 / strength**2
 
 
 class Weighed(NamedTuple):
@@ -49,7 +56,13 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
     places = np.unique(np.linspace(first, last, _MOST_PLACES).round())
     places = places.astype(int).clip(near[0] + 1, near[-1]) - near[0]
     offsets = x[:, None] - (x[places] + x[places - 1]) / 2
-    shapes = np.hstack([offsets > 0, *(expit(2 * offsets / (reach * w)) for w in _WIDTHS)])
+    sigmoids = [expit(2 * offsets / (reach * w)) for w in _WIDTHS]
+    flanks = [
+        side * _OVERSHOOT * np.exp(-0.5 * (offsets / (reach * w) - side) ** 2)
+        for w in _NARROW
+        for side in (1, -1)
+    ]
+    shapes = np.hstack([offsets > 0, *sigmoids, *flanks])
 
     bins = np.arange(near.size) * min(_MOST_BINS, near.size) // near.size
     average = (bins == np.unique(bins)[:, None]) * track.trust[near] / sd**2
@@ -67,8 +80,8 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
         kernel = np.exp(-0.5 * ((at - at[:, None]) / length) ** 2)
         for amplitude in _AMPLITUDES * spread:
             alone, added = _log_evidence(y, fixed + amplitude**2 * kernel, shapes, size)
-            steps, sigmoids = added[: places.size], added[places.size :]
+            steps, others = added[: places.size], added[places.size :]
             jump.append(steps - np.log(steps.size))
-            smooth.append(np.logaddexp(alone, logsumexp(sigmoids, b=1 / sigmoids.size)) - np.log(2))
+            smooth.append(np.logaddexp(alone, logsumexp(others, b=1 / others.size)) - np.log(2))
     likeliest = near[places[logsumexp(jump, axis=0).argmax()]]
     return Weighed(logsumexp(jump) - logsumexp(smooth), likeliest)

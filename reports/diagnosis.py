@@ -10,6 +10,7 @@ import xarray as xr
 from bayeslet.reports import chains, convergence, members, residuals, views
 from bayeslet.reports.chains import Finding
 from bayeslet.reports.convergence import MOST_ELEMENTS, SIGNAL
+from bayeslet.reports.curve_checks import check_curves
 
 type Advise = Callable[[xr.DataTree], str] | None
 """Says which noise would do better, if any."""
@@ -183,7 +184,7 @@ def _complaints(fit: xr.DataTree, failed: dict[str, residuals.Check], advise: Ad
     if residuals.PERIOD in failed:
         return [*complaints, failed[residuals.PERIOD].complaint]
     complaints += [check.complaint for check in failed.values()]
-    if not complaints or advise is None:
+    if not complaints or advise is None or views.is_curves(fit):
         return complaints
     causes = (
         "rounding or clipping" if views.is_signal(fit) else "clipping, compression or resampling"
@@ -200,7 +201,8 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS, advise: Advise = None)
     else:
         finding = _particles(fit) if kind == "smc" else _without_chains(fit)
     faults = fit.attrs.get("problems", "").splitlines() + finding.faults
-    checks = residuals.check_noise(fit) if "estimate" in fit.children else {}
+    checking = check_curves if views.is_curves(fit) else residuals.check_noise
+    checks = checking(fit) if "estimate" in fit.children else {}
     failed = {name: check for name, check in checks.items() if not check.ok}
     complaints = _complaints(fit, failed, advise)
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from bayeslet.reports.abruptness import weigh
+from bayeslet.reports.abruptness import reach_of, weigh
 from bayeslet.reports.events import Events, Finder
 from bayeslet.reports.tracks import Track
 
@@ -15,8 +15,7 @@ _BESIDE = 3  # steps on each side
 _QUICK = 1.5  # a shift, over how far the draw goes on in the same direction beside it
 _LASTING = 0.6  # the share of a shift that must remain between lines fitted on both sides
 # The data resolve a shift of δ noise sds over a number of points that goes as 1 / δ².
-_WINDOW, _REACH = 48.0, 24.0
-_LEAST_WINDOW, _LEAST_REACH = 5, 2
+_LEAST_WINDOW, _WINDOW = 5, 48.0
 _BLURRED = np.log(1 / 30)  # what a shift loses in log odds if the draw takes several steps over it
 _PLAIN = 2.0  # the log Bayes factor from which a jump is taken out of the data
 _SHARES = np.linspace(0.01, 0.99, 50)  # of the sharp shifts that are jumps
@@ -75,7 +74,7 @@ def _events(track: Track, min_size: float | None) -> Events:
     draw = np.repeat(np.arange(len(found)), [part.shape[1] for part in found])
     point, size, strength = np.hstack(found)
     sharp = [_is_sharp(f, part[0].astype(int)) for f, part in zip(track.draws, found, strict=True)]
-    reach = _LEAST_REACH + _REACH / strength**2
+    reach = reach_of(strength)
     earliest = track.slot[point.astype(int) - 1] + 1
     return Events(draw, point, reach, earliest, {"size": size}, np.concatenate(sharp))
 

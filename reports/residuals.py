@@ -30,7 +30,7 @@ class Check(NamedTuple):
     excuse: str = ""  # why it passes, if its departure is beyond chance
 
 
-def _check(
+def checked(
     statistic: str, value: float, z: float, harmless: tuple[float, float], complaint: str
 ) -> Check:
     """A `value` within the `harmless` range passes, whatever its z."""
@@ -96,7 +96,7 @@ def _autocorrelation(y: Any) -> Check | None:
         "estimate keeps noise and the band is too narrow."
     )
     statistic = "size of differences, lag 3 over lag 1"
-    check = _check(statistic, np.exp(log_ratio), z, (np.exp(-0.2), np.exp(0.2)), complaint)
+    check = checked(statistic, np.exp(log_ratio), z, (np.exp(-0.2), np.exp(0.2)), complaint)
     if not check.ok and sharper / log_ratio < 0.4:
         excuse = "higher differences show no such excess, so it comes from a wave in the signal"
         return check._replace(ok=True, excuse=excuse)
@@ -109,7 +109,7 @@ def _normality(residuals: Any) -> Check:
     scores = np.copysign(stats.kurtosistest(residuals, axis=1).statistic, excesses)
     excess, z = float(excesses.mean()), float(np.median(scores))
     complaint = "The residuals do not have the distribution that the noise model gives them."
-    return _check("excess kurtosis", excess, z, (-0.5, 0.5), complaint)
+    return checked("excess kurtosis", excess, z, (-0.5, 0.5), complaint)
 
 
 def _variance(y: Any) -> Check | None:
@@ -128,7 +128,7 @@ def _variance(y: Any) -> Check | None:
         "The noise level changes along the data, so the band is too wide in some places and too "
         "narrow in others."
     )
-    return _check("typical over smallest local sd", ratio, z, (0, 1.5), complaint)
+    return checked("typical over smallest local sd", ratio, z, (0, 1.5), complaint)
 
 
 def _loud_stretch(y: Any) -> Check | None:
@@ -146,14 +146,14 @@ def _loud_stretch(y: Any) -> Check | None:
     ratio = loudest / typical
     z = np.log(max(ratio, 1)) * np.sqrt(parts[0].size)
     complaint = f"In part of the data the noise has {ratio:.2g} times its sd elsewhere."
-    return _check("loudest over typical local sd", ratio, z, (0, 2), complaint)
+    return checked("loudest over typical local sd", ratio, z, (0, 2), complaint)
 
 
 def _correlation_left(residuals: Any) -> Check:
     lagged = float(np.mean(residuals[:, 1:] * residuals[:, :-1]) / np.mean(residuals**2))
     z = lagged * np.sqrt(residuals.shape[1])
     complaint = "The residuals are correlated, so the band is probably of the wrong width."
-    return _check("residuals' correlation at lag 1", lagged, z, (-0.2, 0.2), complaint)
+    return checked("residuals' correlation at lag 1", lagged, z, (-0.2, 0.2), complaint)
 
 
 def _variance_left(residuals: Any) -> Check:
@@ -164,7 +164,7 @@ def _variance_left(residuals: Any) -> Check:
     scores = (np.cbrt(squares) - 1 + spread) / np.sqrt(spread)
     sd, z = np.sqrt(squares[np.abs(scores).argmax()]), scores[np.abs(scores).argmax()]
     complaint = f"In part of the data the noise has {sd:.2g} times the sd that its model gives it."
-    return _check("furthest local sd over the model's", sd, z, (0.75, 1.33), complaint)
+    return checked("furthest local sd over the model's", sd, z, (0.75, 1.33), complaint)
 
 
 def _period_left(fit: xr.DataTree) -> Check | None:
@@ -189,7 +189,7 @@ def _period_left(fit: xr.DataTree) -> Check | None:
         f"Try period={wanted}{', beside the others' * seasons.has_season(fit)}, with the default "
         "or a model that takes one."
     )
-    return _check("share of the strongest period", line.share, line.z, (0, 0.05), complaint)
+    return checked("share of the strongest period", line.share, line.z, (0, 0.05), complaint)
 
 
 def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
@@ -222,8 +222,6 @@ def _checks(fit: xr.DataTree, y: Any) -> dict[str, Check | None]:
 
 def check_noise(fit: xr.DataTree) -> dict[str, Check]:
     """The checks that apply to this fit's noise model and size."""
-    if views.is_curves(fit):
-        return {}
     (data,) = fit["observed_data"].data_vars.values()
     if (y := in_order(fit, data)[0]).size < _FEWEST_FOR_PERIOD or not np.ptp(y):
         return {}

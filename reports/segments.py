@@ -14,7 +14,7 @@ from bayeslet.reports.tracks import Track, tracks
 _MOST_DRAWS = 400
 # The default `min_size`, over the sd of the data. It was set on the series of the Turing change
 # point benchmark that are not scored, and by eye on R's data sets.
-_VISIBLE = 0.12
+_VISIBLE = 0.1
 _OF_CHANCE = 3  # a stretch's parameters, each of which costs log n noise variances
 _REACH = 0.5  # of the shorter stretch beside a break, within which another draw's is the same
 

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import signal
+from scipy.special import expit
 
 from bayeslet.reports import areas
+from bayeslet.reports.abruptness import reach_of, weigh
 from bayeslet.reports.events import Events, Finder
 from bayeslet.reports.tracks import Track
 
@@ -15,6 +17,9 @@ _SMALLEST = 0.5  # prominence, in noise sds
 _RESOLVED = 3.0  # prominence in noise sds, times the root of the width in points
 _FOOT = 2.5  # half-widths from the top; three sds of a Gaussian peak
 _LEAST_REACH = 1.5
+# A plateau, less a tenth at each end, varies by under a quarter of the jump beside it. So cut, a
+# Gaussian varies by more than its flank rises there, and a decay from a jump by four tenths.
+_FLANKS, _LEVEL = 10, 0.25
 _MEASURES = ("size", "height", "area", "width")
 
 
@@ -65,14 +70,35 @@ def _events(track: Track, min_size: float | None) -> Events:
     return Events(draw, point, reach, earliest, dict(zip(_MEASURES, measures, strict=True)))
 
 
+def _plateau(track: Track, mean: Any, top: int) -> float:
+    """The chance that a maximum is only the level beside a jump."""
+    top = int(np.clip(top, 1, mean.size - 2))
+    half = (mean[top] + max(mean[:top].min(), mean[top:].min())) / 2
+    below = np.flatnonzero(mean < half)
+    start, stop = below[below < top].max(initial=-1) + 1, below[below > top].min(initial=mean.size)
+    if not (margin := (stop - start) // _FLANKS):
+        return 0.0
+    chances, inside = [0.0], mean[start + margin : stop - margin]
+    for edge in (start, stop):
+        near = np.arange(max(edge - 2 * margin, 0), min(edge + 2 * margin, mean.size))
+        size, point = mean[near[-1]] - mean[near[0]], near[1:][abs(np.diff(mean[near])).argmax()]
+        if np.ptp(inside) < _LEVEL * abs(size):
+            reach = reach_of(size / track.sd[point])
+            places = point + np.array([-0.5, 0, 0.5]) * min(reach, margin)
+            chances.append(expit(weigh(track, places, size, reach).log_factor))
+    return float(max(chances))
+
+
+def _confirmed(track: Track, events: Events, groups: list[Any]) -> Any:
+    mean, tops = track.draws.mean(axis=0), [round(np.median(events.point[g])) for g in groups]
+    return 1 - np.array([_plateau(track, mean, top) for top in tops])
+
+
 def _measured(track: Track, events: Events, groups: list[Any]) -> dict[str, Any]:
-    columns = (
-        np.interp(events.point, np.arange(track.x.size), track.x),
-        events.measures["width"],
-        events.measures["size"],
-    )
+    centre = np.interp(events.point, np.arange(track.x.size), track.x)
+    columns = centre, events.measures["width"], events.measures["size"]
     listed = np.array([[np.median(values[g]) for g in groups] for values in columns])
     return {"total_area": areas.total_areas(track, areas.guess_of(*listed))}
 
 
-PEAKS = Finder(_events, measured=_measured)
+PEAKS = Finder(_events, _confirmed, measured=_measured)

@@ -109,6 +109,29 @@ def _narrowed(f: Floats, basis: Integers, present: Any) -> tuple[Floats, float]:
     return np.where(present[..., None], centre + factor * (f - centre), f), factor
 
 
+def pooled_chance(present: Any, basis: Integers) -> float:
+    """That an effect is there, if the tree is part of its prior: the trees' odds are averaged.
+
+    An effect that is sparse in a few trees is plain in those alone, and a mean of their
+    probabilities would miss it. A mean of Bayes factors is still one. It is never the lower.
+    """
+    there, count = np.bincount(basis.ravel(), present.ravel()), np.bincount(basis.ravel())
+    odds = np.mean((there / (count - there + 1))[count > 0])
+    return float(max(odds / (1 + odds), present.mean()))
+
+
+def _resampled(present: Any, basis: Integers) -> Integers:
+    """Evenly spaced picks among all draws, by which each effect has its `pooled_chance`."""
+    weights = np.ones(basis.size)
+    for own in present.reshape(basis.size, -1).T:
+        if own.any() and not own.all():
+            chance = pooled_chance(own, basis)
+            weights *= np.where(own, chance / own.mean(), (1 - chance) / (1 - own.mean()))
+    return np.searchsorted(
+        weights.cumsum() / weights.sum(), (np.arange(basis.size) + 0.5) / basis.size
+    )
+
+
 def _summary(f: Floats, probability: float) -> Estimate:
     tail = (1 - probability) / 2
     median, lower, upper = np.quantile(f, [0.5, tail, 1 - tail], axis=(0, 1))
@@ -137,8 +160,8 @@ def _draws(data: Standardised, run: Run) -> tuple[Store, bool]:
     return store, runner.stop.is_set()
 
 
-def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any]:
-    """The effects, at the positions in this `order`; and whether each draw has each effect."""
+def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any, Integers]:
+    """The effects, at the positions in this `order`; whether each draw has each; and its tree."""
     store, interrupted = _draws(data, run)
     recorded, standardised = store.parameters(), store.draws()
     basis, present = recorded["basis"][1], recorded["present"][1]
@@ -146,6 +169,8 @@ def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any]:
     f = data.effects(standardised)[..., order]
     each = [_narrowed(standardised[:, :, k], basis, present[..., k]) for k in range(f.shape[2])]
     narrowed = data.effects(np.stack([draws for draws, _ in each], axis=2))[..., order]
+    picks = _resampled(present, basis)
+    narrowed = narrowed.reshape(-1, *f.shape[2:])[picks].reshape(f.shape)
     posterior = Posterior(
         "mcmc",
         _summary(f, run.probability),
@@ -158,11 +183,17 @@ def sample(data: Standardised, order: Any, run: Run) -> tuple[Outcome, Any]:
             of_draws(f, parameters), _problems(standardised, basis), interrupted=interrupted
         ),
     )
-    if (least := min(factor for _, factor in each)) == 1:
-        return Outcome(posterior), present
-    line = (
-        f"Each effect's band, median and nonzero_at come from draws that are drawn in towards "
-        f"their mean, to no less than {least:.2f} of their distance, because an average over bases "
-        "errs less than they differ."
-    )
-    return Outcome(posterior, _summary(narrowed, run.probability), {"band": line}), present
+    lines = {}
+    if (least := min(factor for _, factor in each)) < 1:
+        lines["band"] = (
+            f"Each effect's band, median and nonzero_at come from draws that are drawn in towards "
+            f"their mean, to no less than {least:.2f} of their distance, because an average over "
+            "bases errs less than they differ."
+        )
+    if (picks != np.arange(picks.size)).any():
+        lines["presence"] = (
+            "An effect's odds of being there are the mean of its odds in each basis, and the draws "
+            "are weighted to agree with that."
+        )
+    adjusted = _summary(narrowed, run.probability)
+    return Outcome(posterior, adjusted, lines) if lines else Outcome(posterior), present, basis

@@ -10,6 +10,7 @@ from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.outcome import Outcome
+from bayeslet.models.curves.chains import pooled_chance
 from bayeslet.models.curves.design import Design
 from bayeslet.models.result import Labels, build_result
 
@@ -49,10 +50,10 @@ def result_of(
     model: Curves,
     design: Design,
     outcome: Outcome,
-    present: Any,
+    states: list[Any],
     run: Run,
 ) -> xr.DataTree:
-    """`labels` are those of `y`, and `present` says whether each draw has each effect."""
+    """`labels` are those of `y`, and `states` say which effects and which tree each draw has."""
     coords = {name: coord for name, coord in labels.coords.items() if "curve" not in coord[0]}
     of_effects = {
         "effect": (("effect",), np.array(design.effects)),
@@ -73,12 +74,16 @@ def result_of(
     fit["constant_data"] = fit["constant_data"].to_dataset().assign(design=matrix)
 
     terms = list(dict.fromkeys(design.terms))
-    by_term = [present[..., np.equal(design.terms, term)].any(axis=2).mean() for term in terms]
+    present, basis = states
+    by_term = [
+        pooled_chance(present[..., np.equal(design.terms, term)].any(axis=2), basis)
+        for term in terms
+    ]
     fit["states"] = (
         fit["states"]
         .to_dataset()
         .assign(
-            nonzero=("effect", present.mean(axis=(0, 1))),
+            nonzero=("effect", [pooled_chance(own, basis) for own in np.moveaxis(present, 2, 0)]),
             nonzero_term=xr.DataArray(by_term, {"term": np.array(terms)}),
         )
     )
