@@ -122,7 +122,8 @@ def several_series(sources: list[Source]) -> SeveralSeries | None:
         found = repeats.explaining(positions, candidates, known)
     else:
         for index in [index for index in others if index in table.numeric][:_MOST_CANDIDATES]:
-            along, rest = [index], {i: codes for i, codes in candidates.items() if i != index}
+            # A number that stays while another counts up may as well be a part of the time.
+            along, rest = [index], {i: c for i, c in candidates.items() if i not in table.numeric}
             tests = [repeats.parts_restarts]
             found = repeats.explaining(_order(table, along), rest, known, _SHORTEST_GUESSED, tests)
             if found:

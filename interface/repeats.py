@@ -18,7 +18,8 @@ SHORTEST_SERIES = 3
 
 _OF_TIME = re.compile(
     r"(^|[\W_])(year|yr|quarter|qtr|season|month|mon|week|(week)?day|wday|yday|doy|dow|hour|minute"
-    r"|second|(date)?time(stamp)?|date)s?($|[\W_\d])",
+    r"|second|(date)?time(stamp)?|date|(yy)?yy|mm|dd|hh|mo|dy|hr|jahr|monat|tag|stunde)"
+    r"s?($|[\W_\d])",
     re.IGNORECASE,
 )
 _OF_CALENDAR = re.compile(

@@ -124,6 +124,7 @@ def test_only_disorder_draws_it(read, form):
     days = np.array(pd.date_range("2024-01-01", periods=10).strftime(form))
     sites = [f"{site};{day}" for site in "AB" for day in days]
     assert read(days[::-1], x=None).size == 10
-    assert read(sites, "site;when", x=None).size == 20
+    with pytest.warns(UserWarning, match="a series for each 'site'"):
+        assert read(sites, "site;when", x=None).size == 20
     with pytest.warns(UserWarning, match="first on line 6"):
         read(days[[0, 1, 2, 4, 3, 5, 6]], x=None)

@@ -186,7 +186,7 @@ def test_a_header_that_claims_a_huge_size_is_refused_at_once(tmp_path):
     raw = path.read_bytes()
     header = b"IHDR" + struct.pack(">II", 12_000, 12_000) + raw[24:29]
     path.write_bytes(raw[:12] + header + struct.pack(">I", zlib.crc32(header)) + raw[33:])
-    with pytest.raises(MemoryError, match=r"12000, 12000, 3\) needs about 10.4 GB"):
+    with pytest.raises(MemoryError, match=r"12,000 × 12,000 pixels, needs about 10.4 GB"):
         read(path)
 
 

@@ -91,7 +91,7 @@ def test_grain_with_a_mask_and_a_given_sd(rng):
 def test_a_noisy_jpeg_gains_as_much_as_with_a_good_guess_of_sigma(rng):
     stream = io.BytesIO()
     shot = COLOUR + 7 * grain(rng, COLOUR.shape, 0.7)
-    Image.fromarray(shot.clip(0, 255).round().astype(np.uint8)).save(stream, "JPEG", quality=75)
+    Image.fromarray(shot.clip(0, 255).round().astype(np.uint8)).save(stream, "JPEG", quality=50)
     y = np.array(Image.open(stream))[3:, 5:]
     found, f = fit(y, channel_axis=2, check=True), COLOUR[3:, 5:]
     assert found.constant_data["compressed"].all()
