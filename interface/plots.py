@@ -11,6 +11,8 @@ from bayeslet.reports.comparison_figures import plot_disagreement as disagreemen
 from bayeslet.reports.comparison_figures import plot_ranking as ranking
 from bayeslet.reports.curve_figures import plot_curves as curves
 from bayeslet.reports.estimate_figures import plot_estimate as estimate
+from bayeslet.reports.finding_figures import plot_areas as areas
+from bayeslet.reports.finding_figures import plot_segments as segments
 from bayeslet.reports.noise_figures import plot_noise as noise
 from bayeslet.reports.season_figures import plot_components as components
 from bayeslet.reports.structure_figures import plot_energy as energy
@@ -19,6 +21,7 @@ from bayeslet.reports.structure_figures import plot_partition as partition
 from bayeslet.reports.structure_figures import plot_states as states
 
 __all__ = [
+    "areas",
     "autocorrelation",
     "coefficients",
     "components",
@@ -34,6 +37,7 @@ __all__ = [
     "ranking",
     "ranks",
     "residuals",
+    "segments",
     "states",
     "traces",
 ]

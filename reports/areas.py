@@ -37,6 +37,8 @@ def _parted(members: Any, gaps: Any) -> list[Any]:
 
 def clusters(track: Track, guess: Guess) -> Iterator[Cluster]:
     """The peaks are in order. The data between two clusters are divided at their lowest point."""
+    if not guess.centre.size:
+        return
     x, mean, (centre, width, _) = track.x, track.draws.mean(axis=0), guess
     parts = _parted(np.arange(centre.size), np.diff(centre) / (width[1:] + width[:-1]))
     # Correlated noise tells less about anything as smooth as an area.
@@ -74,7 +76,7 @@ def total_areas(track: Track, guess: Guess) -> Any:
     """Indexed (peak, draw). Each draw picks a shape and a baseline by their evidence, and moves
     the areas as its own departure from the mean would."""
     rng, found = np.random.default_rng(0), np.empty((guess.centre.size, len(track.draws)))
-    for members, points, fits, weights in clusters(track, guess) if found.size else ():
+    for members, points, fits, weights in clusters(track, guess):
         departures = track.draws[:, points] - track.draws[:, points].mean(axis=0)
         picks = rng.choice(len(fits), len(departures), p=weights)
         for k, fit in enumerate(fits):

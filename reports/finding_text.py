@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_YEAR = 365.25  # days
+
 
 def _clock_text(times: pd.DatetimeIndex) -> list[str]:
     clock = times.tz_localize(None)
@@ -50,3 +52,27 @@ def as_text(table: pd.DataFrame, before_interval: str = " ") -> pd.DataFrame:
         elif not name.endswith(("_lower", "_upper")):
             columns[name] = list(map(str, table[name]))
     return pd.DataFrame(columns, table.index)
+
+
+def in_words(stretches: pd.DataFrame, name: Any = None) -> str:
+    """A sentence for each straight stretch."""
+    dated = stretches["start"].dtype.kind in "mM"
+    yearly = dated and (stretches["end"] - stretches["start"]).median().days > _YEAR
+    unit = "a year" if yearly else "a day" if dated else "a unit of position"
+    places = pd.concat([stretches[k] for k in ("start", "start_lower", "start_upper", "end")])
+    sentences = []
+    for row, (start, first, last, end) in zip(
+        stretches.itertuples(), np.reshape(label_text(places), (4, -1)).T, strict=True
+    ):
+        slopes = np.array([row.slope, row.slope_lower, row.slope_upper]) * (_YEAR if yearly else 1)
+        size, low, high = map(
+            _amount, [abs(slopes[0]), *sorted(slopes[1:] * (np.sign(slopes[0]) or 1))]
+        )
+        course = f"{'rises' if row.slope > 0 else 'falls'} by {size} ({low} to {high}) {unit}"
+        course = "has no clear slope" if row.slope_lower <= 0 <= row.slope_upper else course
+        doubt = f"{first} to {last}; " * (first != last) + f"probability {row.probability:.2f}"
+        opening = (
+            f"At {start} ({doubt}) it {row.kind}s, and then" if sentences else f"From {start} it"
+        )
+        sentences.append(f"{opening} {course} until {end}.")
+    return f"{name}: " * (name is not None) + " ".join(sentences)

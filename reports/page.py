@@ -27,11 +27,14 @@ from bayeslet.reports.curve_figures import plot_curves
 from bayeslet.reports.diagnosis import Diagnosis, diagnose, rounded
 from bayeslet.reports.effects import effects_table
 from bayeslet.reports.estimate_figures import plot_estimate
-from bayeslet.reports.finding_text import as_text, zone_note
+from bayeslet.reports.finding_figures import draw_areas, draw_segments
+from bayeslet.reports.finding_text import as_text, in_words, zone_note
 from bayeslet.reports.jumps import JUMPS
 from bayeslet.reports.noise_figures import plot_noise
 from bayeslet.reports.season_figures import plot_components
+from bayeslet.reports.segments import segments_of
 from bayeslet.reports.summits import PEAKS
+from bayeslet.reports.tracks import tracks
 
 _HEADINGS = {
     "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "mcse": "MCSE",
@@ -170,24 +173,39 @@ def _listed(found: pd.DataFrame, caption: str) -> Table:
     return _table(text, caption)._replace(wordy=True)
 
 
+def _request(fit: xr.DataTree) -> events.Request:
+    return events.Request(fit["estimate"].attrs["probability"], 0.5)
+
+
+def _stretches(fit: xr.DataTree) -> list[Any]:
+    if "posterior" not in fit.children or not views.is_signal(fit):
+        return []
+    own, request = tracks(fit, views.MOST_CHANNELS, seasons.TREND, False), _request(fit)
+    found = [(track, segments_of(track, request)) for track in own]
+    caption = (
+        f"The {'trend' if seasons.has_season(fit) else 'signal'} as straight stretches. The shading "
+        f"and the brackets are {100 * request.probability:g}% intervals."
+    )
+    words = [in_words(rows, track.name) for track, rows in found]
+    return [_picture(draw_segments(fit, found), caption), *words]
+
+
 def _findings(fit: xr.DataTree) -> list[Any]:
     if "posterior" not in fit.children or not views.is_signal(fit):
         return []
-    request = events.Request(fit["estimate"].attrs["probability"], 0.5)
-    level = (
-        "of the trend, " * seasons.has_season(fit)
-        + f"with {100 * request.probability:g}% intervals"
-    )
-    kinds = {
-        "jump": (JUMPS, f"Jumps, {level}. The position is the first at the new level."),
-        "peak": (PEAKS, f"Peaks, {level}. Size and area are above the line between the feet."),
-    }
-    items: list[Any] = []
-    for name, (finder, caption) in kinds.items():
-        found = events.table(fit, finder, request, views.MOST_CHANNELS)
-        none = f"No {name} has a probability of a half or more."
-        items.append(_listed(found, caption) if len(found) else none)
-    return items
+    request, none = _request(fit), "No {} has a probability of a half or more."
+    level = "of the trend, " * seasons.has_season(fit)
+    level += f"with {100 * request.probability:g}% intervals"
+    jumps = events.table(fit, JUMPS, request, views.MOST_CHANNELS)
+    caption = f"Jumps, {level}. The position is the first at the new level."
+    items = [_listed(jumps, caption) if len(jumps) else none.format("jump")]
+    own = tracks(fit, views.MOST_CHANNELS, request.component, False)
+    found = [(track, events.rows_of(track, PEAKS, request)) for track in own]
+    if not (found := [(track, rows) for track, rows in found if len(rows)]):
+        return [*items, none.format("peak")]
+    picture = _picture(draw_areas(fit, found), "Each peak's total area, over its baseline.")
+    caption = f"Peaks, {level}. Size and area are above the line between the feet."
+    return [*items, _listed(events.by_track(fit, found), caption), picture]
 
 
 def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
@@ -207,6 +225,7 @@ def _of_curves(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
             _picture(plot_curves(fit), "Below, look for a curve that is unlike all the others.")
         ],
         "Convergence": _convergence(fit, diagnosis),
+        "Does the noise model hold?": _checks(diagnosis),
         "How this was computed": [_facts(fit)],
     }
 
@@ -272,15 +291,13 @@ def _convergence(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
     return [table, *(_picture(plot(fit, diagnosis), caption) for plot, caption in figures.items())]
 
 
+def _checks(diagnosis: Diagnosis) -> list[Any]:
+    caption = "A check fails if |z| exceeds 4 and the departure is large enough to matter."
+    return [] if diagnosis.noise.empty else [_table(rounded(diagnosis.noise), caption)]
+
+
 def _noise(fit: xr.DataTree, diagnosis: Diagnosis) -> list[Any]:
-    items: list[Any] = []
-    if not diagnosis.noise.empty:
-        items.append(
-            _table(
-                rounded(diagnosis.noise),
-                "A check fails if |z| exceeds 4 and the departure is large enough to matter.",
-            )
-        )
+    items = _checks(diagnosis)
     items.append(
         _picture(
             check_figures.plot_residuals(fit),
@@ -302,6 +319,7 @@ def _of_field(fit: xr.DataTree, diagnosis: Diagnosis) -> dict[str, list[Any]]:
         "": _overview(fit),
         "Trend and season": _components(fit),
         "Adjustments": _adjustments(fit),
+        "Straight stretches": _stretches(fit),
         "Jumps and peaks": _findings(fit),
         "The members": _members(fit),
         "Shrinkage": _shrinkage(fit),
