@@ -82,6 +82,15 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
     ],
     "calm": lambda v: [_mean(v).loc["2013-08":"2013-09"].max() < _mean(v).loc["2013-03"].min()],
     "cholera": lambda v: [str(_likeliest(v["peaks"])["position"].date()) == "1854-09-02"],
+    "chromatogram": lambda v: [
+        len(areas := v["peaks"]["total_area"]) == 6,
+        areas.idxmax() == 5,
+        abs(areas.max() - 230_000) < 15_000,
+    ],
+    "orders": lambda v: [
+        (falls := v["stretches"].nsmallest(2, "slope"))["start"].dt.year.tolist() == [2008, 2000],
+        (falls["slope_upper"] < 0).all(),
+    ],
     "christenings": lambda v: [
         v["whole"]["lower"].min() > 0.5,
         abs(_mean(v).mean() - 0.517) < 0.002,

@@ -12,6 +12,7 @@ from bayeslet.models.core.checks import check_choice, check_integer
 __all__ = [
     "air_passengers",
     "camera",
+    "chromatogram",
     "coal",
     "donoho_johnstone",
     "drivers",
@@ -57,6 +58,19 @@ _DRIVERS = """
 1168 1236 1076 1174 1139 1427 1487 1483 1513 1357 1165 1282 1110 1297 1185 1222 1284 1444 1575
 1737 1763
 """
+_CHROMATOGRAM = """
+28 18 12 13 7 9 8 12 7 15 20 22 31 30 16 11 11 6 3 5 8 6 11 5 6 0 5 10 4 8 10 3 3 3 4 1 0 2 5 10
+18 14 19 15 15 9 7 8 19 16 26 21 18 57 245 779 1868 5253 8875 8808 8680 6826 3620 1878 724 210 86
+90 216 702 1970 3641 4795 6776 5920 4172 3244 1300 524 221 140 90 81 67 36 51 45 36 58 64 48 51
+57 53 51 57 37 36 43 29 43 41 55 43 46 47 46 55 90 289 559 985 1900 2740 2451 3777 3236 2293 2145
+1261 968 580 222 187 93 52 31 25 19 13 13 11 8 8 14 10 10 6 15 6 7 16 13 17 3 15 16 42 33 141 217
+128 357 325 241 249 114 91 119 68 73 136 38 54 98 90 47 33 51 32 32 29 15 17 24 28 38 22 23 16 17
+8 16 7 10 8 4 12 24 19 23 74 106 197 356 583 1068 2135 2858 3642 6331 6601 7589 6766 5295 4545
+2579 1004 502 249 118 61 30 21 23 9 21 14 11 22 23 14 32 17 34 30 37 21 39 39 27 29 43 46 33 56
+76 51 34 24 26 14 19 18 11 20 18 15 31 14 7 18 23 23 32 59 80 147 268 540 1036 2079 3748 6304
+7791 9176 11560 8008 10011 7598 5457 3371 1985 1090 470 221 120 55 58 43 35 48 23 29 45 26 23 25
+18 16 29 14 14 13 18
+"""
 
 
 def _yearly(figures: str, first: int, name: str) -> "pd.Series":
@@ -94,6 +108,16 @@ def nile() -> "pd.Series":
 def coal() -> "pd.Series":
     """British coal-mining disasters a year, from 1851 to 1962 (Jarrett, 1979; R's boot)."""
     return _yearly(_COAL, 1851, "disasters")
+
+
+def chromatogram() -> "pd.Series":
+    """A mass spectrometer's counts a second, over the minutes of a separation (Nathan Dodder, in
+    the R package OrgMassSpecR; © 2011-2017, BSD 2-clause licence)."""
+    import pandas as pd
+
+    values = 100 * np.array(_CHROMATOGRAM.split(), float)
+    minutes = pd.Index(np.linspace(20.0114, 28.4766, values.size).round(4), name="minutes")
+    return pd.Series(values, minutes, name="counts a second")
 
 
 def donoho_johnstone(name: str, n: int = 512) -> Floats:

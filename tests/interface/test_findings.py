@@ -1,11 +1,16 @@
+from itertools import combinations, pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 
 import bayeslet as bl
+from bayeslet.kernels.measuring import stretches
+from bayeslet.kernels.measuring.peak_shapes import SHAPES
+from bayeslet.reports.finding_text import in_words
 
 RUN = {"draws": 150, "chains": 2, "seed": 1, "check": False}
 T = np.arange(128.0)
@@ -148,7 +153,7 @@ def test_nothing_is_found_where_there_is_nothing(y):
     assert np.isfinite(bl.band(fit, simultaneous=True)["lower"]).all()
 
 
-@pytest.mark.parametrize("function", [bl.band, bl.changes, bl.peaks])
+@pytest.mark.parametrize("function", [bl.band, bl.changes, bl.peaks, bl.segments])
 def test_what_has_no_answer_is_refused(function):
     with pytest.raises(ValueError, match="threshold gives a point estimate"):
         function(bl.fit(noisy(T), "threshold", check=False))
@@ -156,3 +161,60 @@ def test_what_has_no_answer_is_refused(function):
         function(T)
     with pytest.raises(ValueError, match="probability must be"):
         function(bl.fit(noisy(T), "warp", **RUN), 95)
+
+
+def test_the_search_for_stretches_matches_enumeration(rng):
+    x, f = np.sort(rng.random(13)), rng.normal(size=13).cumsum()
+
+    def cost(cuts):
+        parts = [
+            np.polyfit(x[a:b], f[a:b], 1, full=True)[1][0] for a, b in pairwise([0, *cuts, 13])
+        ]
+        return sum(parts) + 0.3 * len(cuts)
+
+    cuts = [c for k in range(4) for c in combinations(range(3, 11), k) if (np.diff(c) >= 3).all()]
+    assert stretches._searched(x, f[None], 0.3) == [[0, *min(cuts, key=cost), 13]]
+
+
+def test_corners_jumps_and_slopes_in_dates():
+    f = 0.5 * np.minimum(T, 40) - 0.3 * np.maximum(T - 90, 0) + 12 * (T >= 90)
+    days = pd.date_range("2020-01-01", periods=128, freq="2D")
+    fit = bl.fit(pd.Series(noisy(f), days), "trend", **RUN)
+    found = bl.segments(fit, 0.99)
+    assert list(found["kind"]) == ["start", "bend", "jump"]
+    for name, truth in {"start": days[[0, 40, 90]], "slope": [0.25, 0, -0.15]}.items():
+        assert ((found[f"{name}_lower"] <= truth) & (found[f"{name}_upper"] >= truth)).all()
+    assert list(found["end"][1:]) == list(days[[89, 127]])
+    assert_allclose(found["level"], [0, 20, 32], atol=1)
+    assert len(bl.segments(fit, min_size=10)) == 1
+    assert in_words(found).count("(") == 4
+    assert "jumps, and then falls by 0.1" in in_words(found)
+    assert len(bl.plots.segments(fit).axes[0].lines) == 4
+
+
+@pytest.mark.parametrize("y", [noisy(T / 10), noisy(0 * T), np.zeros(40), np.array([1.0, 3.0])])
+def test_a_line_is_one_stretch(y):
+    assert len(bl.segments(bl.fit(y, "warp", **RUN))) == 1
+
+
+def test_total_areas_of_tailing_and_overlapping_peaks(rng):
+    x = np.linspace(0, 30, 300)
+    f = 1 + x / 10 + 4 * stats.exponnorm.pdf(x, 2.5, 6, 0.3)
+    f += 4 * stats.norm.pdf(x, 20, 0.4) + 2 * stats.norm.pdf(x, 21.4, 0.4)
+    fit = bl.fit(pd.Series(f + rng.normal(0, 0.1, x.size), x), "trend", **RUN)
+    found = bl.peaks(fit, 0.99, min_probability=0.5)
+    assert_allclose(found["total_area"], [4, 4, 2], rtol=0.06)
+    assert ((found["total_area_lower"] < [4, 4, 2]) & (found["total_area_upper"] > [4, 4, 2])).all()
+    assert len(bl.plots.areas(fit).axes[0].collections) == 3
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("form", [-2.0, 1.5])
+def test_each_shape_has_unit_area(shape, form):
+    assert integrate.quad(shape, -np.inf, np.inf, (form,))[0] == pytest.approx(1, abs=1e-6)
+
+
+def test_a_flank_is_no_jump_and_a_plateau_no_peak():
+    fit = bl.fit(noisy(12 * gaussian(20, 1) + 6 * ((T >= 60) & (T < 100))), "trend", **RUN)
+    assert list(bl.changes(fit, min_probability=0.5)["position"]) == [60, 100]
+    assert list(bl.peaks(fit, min_probability=0.5)["position"]) == [20]

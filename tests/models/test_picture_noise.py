@@ -15,6 +15,7 @@ from bayeslet.kernels.camera.grain import Grain
 from bayeslet.kernels.camera.spectra import measure_grain
 
 F = bl.datasets.camera()[60:188, 180:308].astype(float)
+STAIRS = pywt.data.ascent()[100:228, 100:228].astype(float)  # neither sky nor grass
 COLOUR = np.dstack([F, 30 + 0.7 * F, 0.5 * F + np.linspace(0, 90, 128)])
 
 
@@ -65,12 +66,12 @@ def test_filtered_white_noise_has_the_grains_covariance(rng):
 
 
 def test_grain_is_chosen_removed_and_covered(rng, tmp_path):
-    y = F + 12 * grain(rng, F.shape)
+    y = STAIRS + 12 * grain(rng, F.shape)
     found = fit(y, check=True, log_likelihood=True, posterior_predictive=True)
     assert found.attrs["noise"] == "autocorrelated"
     assert float(found.constant_data["sigma"]) == pytest.approx(12, rel=0.15)
-    assert rms(found.estimate["mean"] - F) < 8 < 11 < rms(bl.denoise(y, "patches") - F)
-    assert 0.88 < covered(found, F) < 0.98
+    assert rms(found.estimate["mean"] - STAIRS) < 8 < 11 < rms(bl.denoise(y, "patches") - STAIRS)
+    assert 0.88 < covered(found, STAIRS) < 0.98
     noise = (found.posterior_predictive["y"] - found.posterior["f"]).values
     assert np.mean(noise[..., 1:] * noise[..., :-1]) / np.var(noise) == pytest.approx(0.78, abs=0.1)
     assert np.isfinite(found.log_likelihood["y"]).all()
@@ -179,7 +180,7 @@ def test_colours_gain_from_staying_together(rng, noise):
 
 
 def test_a_volume_leads_warp_and_its_own_slices_and_is_covered(rng):
-    f = np.array([F[20 + t :, 30 + t // 2 :][:40, :40] for t in range(20)])
+    f = np.array([STAIRS[20 + t :, 30 + t // 2 :][:40, :40] for t in range(20)])
     found = fit(y := f + 20 * rng.normal(size=f.shape))
     others = bl.denoise(y, "warp"), bl.denoise(y, channel_axis=0)
     gain = min(rms(other - f) for other in others) / rms(found.estimate["mean"] - f)
