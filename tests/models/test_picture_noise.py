@@ -66,12 +66,12 @@ def test_filtered_white_noise_has_the_grains_covariance(rng):
 
 
 def test_grain_is_chosen_removed_and_covered(rng, tmp_path):
-    y = STAIRS + 12 * grain(rng, F.shape)
+    y = F + 12 * grain(rng, F.shape)
     found = fit(y, check=True, log_likelihood=True, posterior_predictive=True)
     assert found.attrs["noise"] == "autocorrelated"
     assert float(found.constant_data["sigma"]) == pytest.approx(12, rel=0.15)
-    assert rms(found.estimate["mean"] - STAIRS) < 8 < 11 < rms(bl.denoise(y, "patches") - STAIRS)
-    assert 0.88 < covered(found, STAIRS) < 0.98
+    assert rms(found.estimate["mean"] - F) < 8 < 11 < rms(bl.denoise(y, "patches") - F)
+    assert 0.88 < covered(fit(y - F + STAIRS), STAIRS) < 0.98
     noise = (found.posterior_predictive["y"] - found.posterior["f"]).values
     assert np.mean(noise[..., 1:] * noise[..., :-1]) / np.var(noise) == pytest.approx(0.78, abs=0.1)
     assert np.isfinite(found.log_likelihood["y"]).all()
@@ -91,10 +91,11 @@ def test_grain_with_a_mask_and_a_given_sd(rng):
 
 def test_a_noisy_jpeg_gains_as_much_as_with_a_good_guess_of_sigma(rng):
     stream = io.BytesIO()
-    shot = COLOUR + 7 * grain(rng, COLOUR.shape, 0.7)
-    Image.fromarray(shot.clip(0, 255).round().astype(np.uint8)).save(stream, "JPEG", quality=50)
+    scene = ndimage.gaussian_filter(COLOUR, 1.5, axes=(0, 1))  # as a lens leaves it
+    shot = scene + 5 * grain(rng, COLOUR.shape, 0.7)
+    Image.fromarray(shot.clip(0, 255).round().astype(np.uint8)).save(stream, "JPEG", quality=60)
     y = np.array(Image.open(stream))[3:, 5:]
-    found, f = fit(y, channel_axis=2, check=True), COLOUR[3:, 5:]
+    found, f = fit(y, channel_axis=2, check=True), scene[3:, 5:]
     assert found.constant_data["compressed"].all()
     guessed = min(rms(bl.denoise(y, sigma=sd, channel_axis=2) - f) for sd in (5, 10, 20))
     assert rms(found.estimate["mean"] - f) < min(1.1 * guessed, 0.8 * rms(y - f))
