@@ -20,7 +20,6 @@ import numpy as np
 
 from bayeslet import inputs
 from bayeslet.models.core.model import DEFAULT_MEMORY, Model, Run
-from bayeslet.models.default.pilot import LONG
 from bayeslet.models.default.recipe import CHAIN, candidates
 from bayeslet.models.stack.model import Stack
 from bayeslet.problem import NoiseArguments, Problem
@@ -71,7 +70,7 @@ def _start(plain: bool) -> subprocess.Popen[bytes]:
 
 
 def _pays(problem: Problem, model: Model, run: Run) -> bool:
-    has_trend = Stack() == model and len(problem.grid) == 1 and problem.grid[0] <= LONG
+    has_trend = Stack() == model and len(problem.grid) == 1
     # In a program that embeds Python, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     return has_trend and run.cores > 1 and is_python

@@ -39,6 +39,7 @@ from bayeslet.models.crp import Crp
 from bayeslet.models.default import pilot, structure
 from bayeslet.models.default.joining import with_joint_noise
 from bayeslet.models.default.pilot import LONG
+from bayeslet.models.default.pooling import CELLS, PooledTrend
 from bayeslet.models.fitting.mixture import (
     LEAST_WEIGHT,
     OF_A_MEMBER,
@@ -67,6 +68,7 @@ SHORTEST_SAMPLED = 8  # the same for those who name the stack
 BYTES_A_VALUE = 1900  # what the stack takes for a long signal
 HUGE, SHIFTS_IF_HUGE = 2**18, 32  # beyond so many values, WARP's usual shifts take minutes
 
+LONGEST_PROBED = 2**14  # values; beyond, two held-out fits of each candidate are precise enough
 LONGEST_SAMPLED = 2**15  # values; on more, `auto` chooses no kind that needs a chain: too slow
 
 TREND_SWEEPS, COUNT_SWEEPS = 2, 5  # between draws; under counts, fewer of its moves are accepted
@@ -150,17 +152,19 @@ def _has_chains(data: Observations) -> bool:
 
 def candidates(data: Observations) -> dict[str, Candidate]:
     """Those that apply more widely come first, so that channels can share their labels."""
-    long, short = _is_long(data), _has_chains(data)
+    size = data.standardised.size
+    long, signal = data.is_signal and size > CELLS, data.is_signal and size >= SHORTEST_SAMPLED
+    trend = PooledTrend if long else Trend
     white_image = 1 < len(grid_shape(data)) <= 3 and not data.noise.kinds
-    warp = Warp(shifts=SHIFTS_IF_HUGE) if long and data.standardised.size > HUGE else Warp()
+    warp = Warp(shifts=SHIFTS_IF_HUGE) if long and size > HUGE else Warp()
     sweeps = COUNT_SWEEPS if data.counted else TREND_SWEEPS
     table = [
         # label, model, when it applies, budget
         ("warp", warp, True, NO_CHAIN),  # steps, and detail that is rough everywhere
         ("crp", Crp(), white_image, NO_CHAIN),  # flat regions
-        ("trend", Trend(sweeps=sweeps), short, CHAIN),  # lines, kinks and jumps
-        ("trend 3", Trend(3, sweeps=sweeps), short, CHAIN),  # smooth curves
-        ("wiener sym10", WienerShrinkage("sym10"), long or short, NO_CHAIN),  # waves
+        ("trend", trend(sweeps=sweeps), signal, CHAIN),  # lines, kinks and jumps
+        ("trend 3", trend(3, sweeps=sweeps), signal, CHAIN),  # smooth curves
+        ("wiener sym10", WienerShrinkage("sym10"), signal, NO_CHAIN),  # waves
         ("wiener la8", WienerShrinkage("la8"), long, NO_CHAIN),  # peaks
     ]
     return {label: Candidate(model, budget) for label, model, applies, budget in table if applies}
@@ -262,7 +266,7 @@ def _candidates_fitted(
     chosen = candidates(data)
     models = [candidate.model for candidate in chosen.values()]
 
-    if data.is_signal and not _is_long(data) and not data.counted:
+    if data.is_signal and data.standardised.size <= LONGEST_PROBED and not data.counted:
         brief = run.share(0.95 if run.estimate_only else 0.15).brief(1, BRIEF_TUNE, BRIEF_DRAWS)
         trial = try_out(models, noise.data, brief)
         weights = _weights(trial.products, chosen, share)
