@@ -11,7 +11,7 @@ from bayeslet.reports.events import Events, Request, by_track, groups_of, positi
 from bayeslet.reports.seasons import TREND
 from bayeslet.reports.tracks import Track, tracks
 
-_MOST_DRAWS = 400
+_MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 400, 50, 2**22
 # The default `min_size`, over the sd of the data. It was set on the series of the Turing change
 # point benchmark that are not scored, and by eye on R's data sets.
 _VISIBLE = 0.1
@@ -68,7 +68,8 @@ def table(fit: xr.DataTree, request: Request, most: int | None = None) -> pd.Dat
 
 
 def segments_of(track: Track, request: Request) -> pd.DataFrame:
-    track = track._replace(draws=track.draws[:: -(-len(track.draws) // _MOST_DRAWS)])
+    most = int(np.clip(_MOST_VALUES // track.x.size, _FEWEST_DRAWS, _MOST_DRAWS))
+    track = track._replace(draws=track.draws[:: -(-len(track.draws) // most)])
     events, count = _events(track, request.min_size), len(track.draws)
     groups = _agreed(events, request.min_probability * count)
     slots = {
