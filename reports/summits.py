@@ -76,8 +76,8 @@ def _plateau(track: Track, mean: Any, top: int) -> float:
     half = (mean[top] + max(mean[:top].min(), mean[top:].min())) / 2
     below = np.flatnonzero(mean < half)
     start, stop = below[below < top].max(initial=-1) + 1, below[below > top].min(initial=mean.size)
-    if not (margin := (stop - start) // _FLANKS):
-        return 0.0
+    if not (margin := (stop - start) // _FLANKS) or _FLANKS * (stop - start) < mean.size:
+        return 0.0  # whatever its shape, so short a rise is a peak
     chances, inside = [0.0], mean[start + margin : stop - margin]
     for edge in (start, stop):
         near = np.arange(max(edge - 2 * margin, 0), min(edge + 2 * margin, mean.size))
