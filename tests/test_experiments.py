@@ -1,11 +1,15 @@
 """Each experiment runs in its quick mode."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+
+from experiments.__main__ import RECORD
+from experiments.output import RESULTS
 
 NAMES = [
     "calibration",
@@ -43,3 +47,12 @@ def test_quick_mode_prints_its_tables(runs, name):
         or "| nile | 100 | white | yes |" in done.stdout
         or "| too short | 100 |" in done.stdout
     )
+
+
+def test_the_record_has_the_command_of_every_table():
+    def bare(command):
+        return command.replace(" --data FOLDER", "")
+
+    for path in RESULTS.glob("*.md"):
+        command = bare(re.match(r"Made by `python -m experiments\.(.*?)`", path.read_text())[1])
+        assert command in RECORD or command.split()[0] == "benchmarks", path.name

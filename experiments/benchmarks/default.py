@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 import bayeslet as bl
-from experiments.benchmarks.baseline import earlier
 from experiments.benchmarks.runner import Contestant, contest, measure, ours
 from experiments.harness import SIGNALS
 from experiments.output import skipped
@@ -44,7 +43,7 @@ def _batch() -> list[str | pd.DataFrame]:
     batch = ours("denoise_batch", "bl.denoise_batch(y, seed=1)", 1)._replace(warm_on="y[:2]")
     alone = batch._replace(name="denoise_batch, cores=1", call=batch.call[:-1] + ", cores=1)")
     rows, found = [], {}
-    for contestant, count in ((batch, _SERIES), (alone, 96), (earlier(batch), 24)):
+    for contestant, count in ((batch, _SERIES), (alone, 96)):
         found[contestant.name] = outcome = measure(contestant, y[:count])
         if outcome:
             error = np.square(outcome.estimate.reshape(count, -1) - f[:count])[:24].sum(axis=1)
@@ -74,9 +73,9 @@ def run() -> list[str | pd.DataFrame]:
     return [
         "Donoho and Johnstone's four signals at SNR 7 and 3, n = 512. Times are for one series, "
         "and errors are geometric means. The estimate alone:",
-        *_table([denoise, earlier(denoise._replace(repeats=1)), *peers]),
+        *_table([denoise, *peers]),
         "The posterior, with its diagnosis:",
-        *_table([fit, earlier(fit)]),
+        *_table([fit]),
         "A batch of the same signals at n = 256. The time is for one series, and includes "
         "starting the processes.",
         *_batch(),

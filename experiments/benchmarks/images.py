@@ -14,7 +14,6 @@ import pandas as pd
 from PIL import Image
 
 import bayeslet as bl
-from experiments.benchmarks.baseline import earlier
 from experiments.benchmarks.runner import Contestant, contest, ours
 
 _PACKAGES = ("numba", "scipy", "numpy", "bayeslet")
@@ -103,9 +102,7 @@ def run() -> list[str | pd.DataFrame]:
     return [
         "The camera picture in [0, 1] with noise of sd 0.2. WARP and CRP include tuning "
         "and 121 shifts.",
-        *contest(
-            [WARP, earlier(WARP), *OTHERS], y, "PSNR, dB", lambda estimate: psnr(estimate, clean)
-        ),
+        *contest([WARP, *OTHERS], y, "PSNR, dB", lambda estimate: psnr(estimate, clean)),
         "Median wall time of 21 runs on one thread and on two, taken in turn. Separate is "
         "what the second core gives to two separate one-thread runs at once.",
         threads,

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 import bayeslet as bl
-from experiments.benchmarks.baseline import earlier
 from experiments.benchmarks.runner import Contestant, measure, ours
 from experiments.phantoms import shepp_logan
 
@@ -42,8 +41,7 @@ def _works() -> Iterator[tuple[np.ndarray, Contestant]]:
         yield shepp_logan(n), once("crp, 121 shifts", "bl.denoise(y, 'crp')")
     yield shepp_logan(64, 3), once("denoise, default", "bl.denoise(y)")
     yield shepp_logan(64, 3), once("crp, 125 shifts", "bl.denoise(y, 'crp')")
-    yield volume, (warp := once("warp, 27 shifts", "bl.denoise(y, bl.Warp(shifts=1))"))
-    yield volume, earlier(warp)
+    yield volume, once("warp, 27 shifts", "bl.denoise(y, bl.Warp(shifts=1))")
 
 
 def run() -> list[str | pd.DataFrame]:

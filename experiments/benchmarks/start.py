@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 import bayeslet as bl
-from experiments.benchmarks.baseline import COMMIT, check_out, import_path
 
 
 def _seconds(command: list[Any], folder: Path, **variables: str) -> float:
@@ -23,24 +22,21 @@ def _seconds(command: list[Any], folder: Path, **variables: str) -> float:
     return time.perf_counter() - start
 
 
-def _times(commit: str, path: str, folder: Path) -> dict[str, float]:
+def _times(folder: Path) -> dict[str, float]:
     f = bl.datasets.donoho_johnstone("doppler")
     np.savetxt(folder / "series.csv", f + np.random.default_rng(7).standard_normal(f.size) / 7)
     fit = [sys.executable, "-m", "bayeslet", "fit", "series.csv", "-o", "fit.nc", "--seed", "1"]
-    variables = {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": path}
+    variables = {"NUMBA_CACHE_DIR": str(folder / "cache")}
     _seconds([*fit[:3], "models"], folder, **variables)
     first, second = (_seconds(fit, folder, **variables) for _ in range(2))
-    check_out(commit, clone := folder / "clone")
+    _seconds(["git", "clone", Path(__file__).parents[2], clone := folder / "clone"], folder)
     demo = _seconds(["make", "demo"], clone)
     return {"First `bayeslet fit`": first, "The second": second, "`make demo`": demo}
 
 
 def run() -> list[str | pd.DataFrame]:
-    rows = []
-    for name, commit, path in (("now", "HEAD", ""), (f"at {COMMIT}", COMMIT, import_path())):
-        if path is not None:
-            with tempfile.TemporaryDirectory() as folder:
-                rows.append({"bayeslet": name} | _times(commit, path, Path(folder)))
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [_times(Path(folder))]
     return [
         "Wall seconds. The fit is the default's, of the Doppler signal at n = 512 and SNR 7. "
         "`make demo` runs in a fresh clone, and includes making its environment.",

@@ -24,7 +24,7 @@ from bayeslet.models.trend import Trend
 from bayeslet.models.wiener import WienerShrinkage
 
 LONG = 4096
-"""Beyond so many cells no Markov chain runs over the signal, for it would take minutes."""
+"""Beyond so many cells no Markov chain runs over every one, for it would take minutes."""
 
 _FOR_ANY_NOISE = {"chains": 2, "tune": 60, "draws": 100}  # of the trend
 _FOR_SIGMA = {"chains": 1, "tune": 20, "draws": 35}  # one parameter, which mixes at once
