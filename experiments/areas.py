@@ -53,7 +53,7 @@ def main() -> None:
     results = experiment.run(measured, [(kind,) for kind in KINDS], 24)
     experiment.table(
         "**Areas, as shares of the truth.** 24 series of each kind, with peaks of 20 to 60 noise "
-        "sds on a sloping or curved baseline. The log-normal is none of the shapes that are fitted.",
+        "sds on a sloping or curved baseline. The log-normal is not among the fitted shapes.",
         [
             {"peaks": kind} | {name: f"{values.mean():.0%}" for name, values in found.items()}
             for (kind,), found in results.items()

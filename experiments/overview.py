@@ -1,24 +1,23 @@
 """The picture at the top of the README."""
 
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 import bayeslet as bl
 from experiments.output import RESULTS
 
-rng = np.random.default_rng(0)
-y = 4 * bl.datasets.donoho_johnstone("heavisine", 256) + rng.standard_normal(256)
-y[150:172] = np.nan
-band = bl.fit(y, bl.SpikeSlab("d6", shifts=2), draws=250, seed=1, check=False).estimate
-noisy = bl.datasets.camera()[40:296, 130:386] + 40 * rng.standard_normal((256, 256))
+drivers = bl.datasets.drivers()
+fit = bl.fit(drivers, seed=1)
+trend = fit.components.to_dataset().sel(component="trend")
+ahead = bl.predict(fit, pd.date_range("1985", periods=24, freq="MS")).to_dataframe()
 
-figure = Figure(figsize=(11, 2.9), layout="constrained")
-signal, *pictures = figure.subplots(1, 3, width_ratios=[2.1, 1, 1])
-signal.plot(y, ".", color="grey", ms=3)
-signal.fill_between(range(256), band["lower"], band["upper"], alpha=0.3, lw=0)
-signal.plot(band["mean"], lw=1.2)
-signal.set(title="a signal with a gap, and its 95% band", xticks=[], yticks=[], xlim=(0, 255))
-for ax, image, title in zip(pictures, (noisy, bl.denoise(noisy)), ("noisy", "WARP"), strict=True):
-    ax.imshow(image, cmap="gray", vmin=0, vmax=255)
-    ax.set(title=title, xticks=[], yticks=[])
-figure.savefig(RESULTS / "overview.png", dpi=100)
+figure = Figure(figsize=(10, 3), layout="constrained")
+ax = figure.subplots()
+ax.plot(drivers, ".", color="grey", ms=4, label="drivers killed or seriously injured")
+ax.plot(drivers.index, fit.estimate["mean"], color="C0", lw=0.6, label="estimate")
+ax.fill_between(drivers.index, trend["lower"], trend["upper"], fc="C1", alpha=0.6, label="trend")
+ax.fill_between(ahead.index, ahead["y_lower"], ahead["y_upper"], alpha=0.3, label="forecast")
+ax.spines[["top", "right"]].set_visible(False)
+ax.margins(x=0.01)
+figure.legend(loc="outside upper center", ncols=4, frameon=False)
+figure.savefig(RESULTS / "overview.png", dpi=110)

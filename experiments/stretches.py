@@ -92,9 +92,9 @@ def main() -> None:
     experiment = Experiment("stretches")
     if experiment.options.data:
         experiment.table(
-            "**Changes that people marked.** The 25 real, complete, univariate series of the Turing "
-            "change point benchmark (van den Burg and Williams 2020), with defaults. The published "
-            "F1 of binary segmentation on them is 0.690.",
+            "**Changes that people marked.** The 25 real, complete, univariate series of the "
+            "Turing change point benchmark (van den Burg and Williams 2020), with defaults. The "
+            "published F1 of binary segmentation on them is 0.690.",
             _benchmark(experiment.options.data),
         )
     for study, count, caption in (

@@ -1,4 +1,4 @@
-"""`band`, `changes`, `peaks`, `segments` and `slope`: what a result's draws say of the whole curve."""
+"""`band`, `changes`, `peaks`, `segments` and `slope`: what the draws say of the whole curve."""
 
 from typing import TYPE_CHECKING
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bayeslet.kernels.measuring.unmixing import Guess, Unmixed, unmixings
 from bayeslet.reports.tracks import Track
+from bayeslet.reports.unmixing import Guess, Unmixed, unmixings
 
 _FULL_WIDTH = 2.355  # of a normal density at half its height, in sds
 _WINDOW, _APART = 14.0, 6.0  # such sds on each side: of the data fitted, and between clusters

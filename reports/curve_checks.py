@@ -48,8 +48,8 @@ def _spread(scaled: Any, design: Any) -> Check | None:
     chance = stats.f.sf(fitted.var() * len(sizes) / (rank - 1) / unexplained, rank - 1, freedom)
     ratio = np.exp(np.ptp(fitted))
     complaint = (
-        f"The curves of one group vary {ratio:.2g} times as much as another's, so the bands are too "
-        "wide for some effects and too narrow for others. Their logs may vary alike."
+        f"The curves of one group vary {ratio:.2g} times as much as another's, so the bands are "
+        "too wide for some effects and too narrow for others. Their logs may vary alike."
     )
     return checked("largest over smallest group's sd", ratio, _as_z(chance), (0, 1.5), complaint)
 
@@ -69,8 +69,8 @@ def _stray(left: Any, names: Any) -> Check | None:
     )
     chance = len(left) * stats.f.sf(ratio, directions, directions * (len(others) - 1))
     complaint = (
-        f"The curve {names[furthest]} lies {np.sqrt(ratio):.2g} times as far from its fitted values "
-        "as the others do, and pulls the effects with it. Look at it in `plots.curves`."
+        f"The curve {names[furthest]} lies {np.sqrt(ratio):.2g} times as far from its fitted "
+        "values as the others do, and pulls the effects with it. Look at it in `plots.curves`."
     )
     return checked("furthest over typical curve", np.sqrt(ratio), _as_z(chance), (0, 2), complaint)
 

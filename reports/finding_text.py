@@ -60,7 +60,7 @@ def in_words(stretches: pd.DataFrame, name: Any = None) -> str:
     yearly = dated and (stretches["end"] - stretches["start"]).median().days > _YEAR
     unit = "a year" if yearly else "a day" if dated else "a unit of position"
     places = pd.concat([stretches[k] for k in ("start", "start_lower", "start_upper", "end")])
-    sentences = []
+    sentences: list[str] = []
     for row, (start, first, last, end) in zip(
         stretches.itertuples(), np.reshape(label_text(places), (4, -1)).T, strict=True
     ):

@@ -183,8 +183,8 @@ def _stretches(fit: xr.DataTree) -> list[Any]:
     own, request = tracks(fit, views.MOST_CHANNELS, seasons.TREND, False), _request(fit)
     found = [(track, segments_of(track, request)) for track in own]
     caption = (
-        f"The {'trend' if seasons.has_season(fit) else 'signal'} as straight stretches. The shading "
-        f"and the brackets are {100 * request.probability:g}% intervals."
+        f"The {'trend' if seasons.has_season(fit) else 'signal'} as straight stretches. The "
+        f"shading and the brackets are {100 * request.probability:g}% intervals."
     )
     words = [in_words(rows, track.name) for track, rows in found]
     return [_picture(draw_segments(fit, found), caption), *words]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslet.kernels.measuring.stretches import SHORTEST, Lines, breaks
 from bayeslet.reports.events import Events, Request, by_track, groups_of, positions, summaries
 from bayeslet.reports.seasons import TREND
+from bayeslet.reports.stretches import SHORTEST, Lines, breaks
 from bayeslet.reports.tracks import Track, tracks
 
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 400, 50, 2**22

@@ -80,7 +80,7 @@ def _plateau(track: Track, mean: Any, top: int) -> float:
         return 0.0  # whatever its shape, so short a rise is a peak
     chances, inside = [0.0], mean[start + margin : stop - margin]
     for edge in (start, stop):
-        near = np.arange(max(edge - 2 * margin, 0), min(edge + 2 * margin, mean.size))
+        near = np.unique(np.arange(edge - 2 * margin, edge + 2 * margin).clip(0, mean.size - 1))
         size, point = mean[near[-1]] - mean[near[0]], near[1:][abs(np.diff(mean[near])).argmax()]
         if np.ptp(inside) < _LEVEL * abs(size):
             reach = reach_of(size / track.sd[point])

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayeslet as bl
-from bayeslet.kernels.measuring import stretches
-from bayeslet.kernels.measuring.peak_shapes import SHAPES
+from bayeslet.reports import stretches
 from bayeslet.reports.finding_text import in_words
+from bayeslet.reports.peak_shapes import SHAPES
 
 RUN = {"draws": 150, "chains": 2, "seed": 1, "check": False}
 T = np.arange(128.0)

@@ -4,8 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats
-
 SHORTEST = 3  # points
 _MOST_PLACES = 200  # at which the search may break; each break is then moved freely
 _OF_JUMP = 1 / 3  # the share of the price that a gap between two lines must earn by itself
@@ -19,7 +17,7 @@ class Break(NamedTuple):
 class Lines:
     """Least-squares lines through any run of points, ``start:stop``, from running sums."""
 
-    def __init__(self, x: Floats, f: Floats) -> None:
+    def __init__(self, x: np.ndarray, f: np.ndarray) -> None:
         self._centre, self._level = x.mean(), f.mean(axis=-1, keepdims=True)
         x, f = x - self._centre, f - self._level
         self._x, self._xx, self._f, self._xf = (
@@ -48,7 +46,7 @@ class Lines:
         return self._level + level + slope * (at - self._centre - middle), slope
 
 
-def _searched(x: Floats, draws: Floats, price: float) -> list[list[int]]:
+def _searched(x: np.ndarray, draws: np.ndarray, price: float) -> list[list[int]]:
     """Each draw's best breaks among evenly spaced places, by dynamic programming."""
     places = np.unique(np.linspace(0, x.size, _MOST_PLACES + 1).round().astype(int))
     lines, best = Lines(x, draws), np.full((len(draws), places.size), -np.inf)
@@ -66,13 +64,13 @@ def _searched(x: Floats, draws: Floats, price: float) -> list[list[int]]:
     return found
 
 
-def _best_break(x: Floats, f: Floats, price: float) -> Break:
+def _best_break(x: np.ndarray, f: np.ndarray, price: float) -> Break:
     """Two lines that meet, unless a gap between them earns its keep."""
     lines, size = Lines(x, f), np.array([x.size])
     at, zero = np.arange(SHORTEST, x.size - SHORTEST + 1), 0 * size
     apart = lines.explained(zero, at) + lines.explained(at, size) - lines.explained(zero, size)
 
-    def beyond(values: Floats) -> Floats:
+    def beyond(values: np.ndarray) -> np.ndarray:
         return values[::-1].cumsum()[::-1][at]
 
     # What the column max(x − x[at], 0) adds to one line.
@@ -89,7 +87,7 @@ def _best_break(x: Floats, f: Floats, price: float) -> Break:
     return Break(at[k], False)
 
 
-def breaks(x: Floats, draws: Floats, price: float) -> list[list[Break]]:
+def breaks(x: np.ndarray, draws: np.ndarray, price: float) -> list[list[Break]]:
     """Of each draw. A break must lower the sum of squares by the `price`."""
     found = []
     for f, edges in zip(draws, _searched(x, draws, price), strict=True):

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.optimize import least_squares
 
-from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.measuring.peak_shapes import SHAPES
+from bayeslet.reports.peak_shapes import SHAPES
 
 # Each peak has normal priors about its first guess, with these sds: on its log area, its centre
 # in widths, its log width and its form.
@@ -23,50 +22,50 @@ _FARTHEST, _STEP = 4.0, 1e-5  # in prior sds
 class Guess(NamedTuple):
     """A value for each peak. The width is like an sd."""
 
-    centre: Floats
-    width: Floats
-    height: Floats
+    centre: np.ndarray
+    width: np.ndarray
+    height: np.ndarray
 
 
 class Unmixed(NamedTuple):
     log_evidence: float
-    baseline: Floats
-    peaks: Floats  # (peak, point)
-    areas: Floats
-    by_data: Floats  # the log areas' derivatives in the data
-    by_prior: Floats  # and in the prior's standardised means
-    parameters: Floats
+    baseline: np.ndarray
+    peaks: np.ndarray  # (peak, point)
+    areas: np.ndarray
+    by_data: np.ndarray  # the log areas' derivatives in the data
+    by_prior: np.ndarray  # and in the prior's standardised means
+    parameters: np.ndarray
 
 
 class _Problem(NamedTuple):
-    """Its parameters are standard normal before the data: four for each peak, then the baseline's."""
+    """Its parameters have standard normal priors: four for each peak, then the baseline's."""
 
-    x: Floats
-    y: Floats
-    sd: Floats
+    x: np.ndarray
+    y: np.ndarray
+    sd: np.ndarray
     guess: Guess
-    shape: Callable[[Floats, Floats], Floats]
-    basis: Floats
+    shape: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    basis: np.ndarray
 
-    def areas(self, own: Floats) -> Floats:
+    def areas(self, own: np.ndarray) -> np.ndarray:
         first = np.sqrt(2 * np.pi) * self.guess.height * self.guess.width
         return first * np.exp(_SPREADS[0] * own[:, 0])
 
-    def peaks(self, own: Floats) -> Floats:
+    def peaks(self, own: np.ndarray) -> np.ndarray:
         _, shift, stretch, form = (own * _SPREADS).T[..., None]
         centre, width = self.guess.centre[:, None], self.guess.width[:, None]
         z = ((self.x - centre) / width - shift) * np.exp(-stretch)
         return self.areas(own)[:, None] * self.shape(z, form) / (width * np.exp(stretch))
 
-    def split(self, parameters: Floats) -> tuple[Floats, Floats]:
+    def split(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = self.basis.shape[1]
         return parameters[:-count].reshape(-1, _SPREADS.size), self.basis @ parameters[-count:]
 
-    def misfit(self, parameters: Floats) -> Floats:
+    def misfit(self, parameters: np.ndarray) -> np.ndarray:
         own, baseline = self.split(parameters)
         return np.append((self.peaks(own).sum(axis=0) + baseline - self.y) / self.sd, parameters)
 
-    def jacobian(self, parameters: Floats) -> Floats:
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
         own = self.split(parameters)[0]
         moved = [self.peaks(own + step) for step in _STEP * np.eye(_SPREADS.size)]
         slopes = ((moved - self.peaks(own)) / _STEP).T.reshape(self.x.size, -1)
@@ -74,7 +73,7 @@ class _Problem(NamedTuple):
             [np.hstack([slopes, self.basis]) / self.sd[:, None], np.eye(parameters.size)]
         )
 
-    def solved(self, start: Floats) -> Unmixed:
+    def solved(self, start: np.ndarray) -> Unmixed:
         limit = np.append(np.full(start.size, _FARTHEST), np.full(self.basis.shape[1], np.inf))
         start = np.append(start, np.zeros(self.basis.shape[1]))
         found = least_squares(
@@ -90,7 +89,7 @@ class _Problem(NamedTuple):
         )
 
 
-def unmixings(x: Floats, y: Floats, sd: Floats, guess: Guess) -> list[Unmixed]:
+def unmixings(x: np.ndarray, y: np.ndarray, sd: np.ndarray, guess: Guess) -> list[Unmixed]:
     """One for each shape of the peaks and degree of the baseline that has a chance."""
     floor, position = y.min(), 2 * (x - x[0]) / np.ptp(x) - 1
     basis = legvander(position, _BASELINE.size - 1) * _BASELINE * np.ptp(y)
