@@ -201,8 +201,9 @@ def diagnose(fit: xr.DataTree, most: int = MOST_ELEMENTS, advise: Advise = None)
     else:
         finding = _particles(fit) if kind == "smc" else _without_chains(fit)
     faults = fit.attrs.get("problems", "").splitlines() + finding.faults
-    checking = check_curves if views.is_curves(fit) else residuals.check_noise
-    checks = checking(fit) if "estimate" in fit.children else {}
+    checks = {}
+    if "estimate" in fit.children:
+        checks = check_curves(fit) if views.is_curves(fit) else residuals.check_noise(fit)
     failed = {name: check for name, check in checks.items() if not check.ok}
     complaints = _complaints(fit, failed, advise)
     noise = pd.DataFrame(checks.values(), index=list(checks), columns=residuals.Check._fields)
