@@ -18,13 +18,18 @@ _FULL_WIDTH = 2.355  # of a normal density at half its height, in sds
 _WINDOW, _APART = 14.0, 6.0  # such sds on each side: of the data fitted, and between clusters
 _MOST_TOGETHER = 5
 _LEAST_POINTS = 8  # on each side
+_MOST_BINS = 1000
 
 
 class Cluster(NamedTuple):
     members: Any  # the peaks' numbers
-    points: slice
+    edges: Any  # of the bins of points that were fitted
     fits: list[Unmixed]
     weights: Any
+
+
+def _binned(values: Any, edges: Any) -> Any:
+    return np.add.reduceat(values[..., : edges[-1]], edges[:-1], axis=-1) / np.diff(edges)
 
 
 def _parted(members: Any, gaps: Any) -> list[Any]:
@@ -36,7 +41,7 @@ def _parted(members: Any, gaps: Any) -> list[Any]:
 
 
 def clusters(track: Track, guess: Guess) -> Iterator[Cluster]:
-    """The peaks are in order. The data between two clusters are divided at their lowest point."""
+    """The peaks are in order. A cluster's data end where its neighbour's peaks begin."""
     if not guess.centre.size:
         return
     x, mean, (centre, width, _) = track.x, track.draws.mean(axis=0), guess
@@ -60,11 +65,11 @@ def clusters(track: Track, guess: Guess) -> Iterator[Cluster]:
         )
         tops = x.searchsorted(own.centre[[0, -1]])
         start = max(min(reach[0], tops[0] - _LEAST_POINTS), min(before[0], tops[0] - 1), 0)
-        points = slice(
-            start, min(max(reach[1], tops[1] + _LEAST_POINTS), max(after[1], tops[1] + 2))
-        )
-        fits = unmixings(x[points], track.y[points], sd[points], own)
-        yield Cluster(members, points, fits, softmax([fit.log_evidence for fit in fits]))
+        stop = min(max(reach[1], tops[1] + _LEAST_POINTS), max(after[1], tops[1] + 2), x.size)
+        edges = np.unique(np.linspace(start, stop, _MOST_BINS + 1).round().astype(int))
+        binned_sd = np.sqrt(_binned(sd**2, edges) / np.diff(edges))
+        fits = unmixings(_binned(x, edges), _binned(track.y, edges), binned_sd, own)
+        yield Cluster(members, edges, fits, softmax([fit.log_evidence for fit in fits]))
 
 
 def guess_of(centre: Any, width: Any, size: Any) -> Guess:
@@ -76,8 +81,9 @@ def total_areas(track: Track, guess: Guess) -> Any:
     """Indexed (peak, draw). Each draw picks a shape and a baseline by their evidence, and moves
     the areas as its own departure from the mean would."""
     rng, found = np.random.default_rng(0), np.empty((guess.centre.size, len(track.draws)))
-    for members, points, fits, weights in clusters(track, guess):
-        departures = track.draws[:, points] - track.draws[:, points].mean(axis=0)
+    for members, edges, fits, weights in clusters(track, guess):
+        departures = _binned(track.draws, edges)
+        departures -= departures.mean(axis=0)
         picks = rng.choice(len(fits), len(departures), p=weights)
         for k, fit in enumerate(fits):
             rows = np.flatnonzero(picks == k)

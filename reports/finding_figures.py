@@ -68,8 +68,8 @@ def draw_areas(fit: xr.DataTree, found: Found) -> Figure:
         guess = areas.guess_of(
             _numbers(track, rows["position"]), *rows[["width", "size"]].to_numpy().T
         )
-        for members, points, fits, weights in areas.clusters(track, guess):
-            at = _shown(track)[points]
+        for members, edges, fits, weights in areas.clusters(track, guess):
+            at = _shown(track)[(edges[:-1] + edges[1:] - 1) // 2]
             baseline = np.average([each.baseline for each in fits], 0, weights)
             peaks = np.average([each.peaks for each in fits], 0, weights)
             for k, peak in zip(members, peaks, strict=True):

@@ -13,7 +13,7 @@ from bayeslet.models.core.run import DEFAULT_MEMORY, require_memory
 ALL = "all"  # as the name of a column
 NONE = "none"  # as a heading's line, a delimiter or a comment's mark
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-_LINE, _BYTE, _CHECKED, _CHECKED_BYTE = 60, 8, 600, 12  # bytes of memory, as measured
+_LINE, _BYTE, _CHECKED, _CHECKED_BYTE = 60, 8, 350, 6  # bytes of memory, roughly
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", NONE: ""}
 
 

@@ -144,7 +144,7 @@ def _by_years(table: Table) -> Fold | None:
     order = np.arange(len(years))[:: -1 if years == sorted(set(years), reverse=True) else 1]
     rows, at = np.repeat(order, len(columns)), np.tile(np.arange(len(columns)), len(years))
     x = np.array(years, "datetime64[Y]")[rows].astype("datetime64[M]") + at * 12 // len(columns)
-    blank = [[not re.search(r"\d", cell) for cell in table.cells(index)] for index in columns]
+    blank = [[numbers.is_missing(c.strip("* ")) for c in table.cells(index)] for index in columns]
     known = np.flatnonzero(~np.array(blank)[at, rows])
     span = slice(known[0], known[-1] + 1)  # the months before the record, and those to come, go
     labels = [i for i in others if i != year and (i < columns[0] or i not in table.numeric)]
