@@ -47,7 +47,7 @@ def _of_picture(problem: Problem) -> Iterator[str]:
             "The background looks like that of a magnitude image, as from MRI, where the noise "
             "raises all dark values. If it is one, use noise='rician'."
         )
-    elif grain := as_grain(channels):
+    elif grain := as_grain(channels, most=np.inf):
         yield (
             f"The picture's noise looks correlated, because {grain.because}. Then the estimate "
             "keeps noise and the band is wrong: use noise='autocorrelated', with the default model."

@@ -187,3 +187,10 @@ def test_a_volume_leads_warp_and_its_own_slices_and_is_covered(rng):
     gain = min(rms(other - f) for other in others) / rms(found.estimate["mean"] - f)
     assert 20 * np.log10(gain) > 1.5  # dB
     assert 0.88 < covered(found, f) < 0.98
+
+
+def test_texture_that_is_the_whole_picture_is_not_erased(rng):
+    f = 120 + 35 * grain(rng, F.shape)
+    found = fit(y := f + 8 * rng.normal(size=f.shape), check=True)
+    assert rms(found.estimate["mean"] - f) < rms(y - f)
+    assert "noise='autocorrelated'" in bl.diagnose(found).verdict

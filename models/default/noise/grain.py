@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.camera.spectra import Signs, signs_of_grain
+from bayeslet.kernels.camera.spectra import Signs, measure_grain, signs_of_grain
 from bayeslet.models.default.noise.choice import CLOSE, Choice
 from bayeslet.models.fitting.channels import is_colour_picture
 
@@ -12,6 +12,8 @@ _KINDS = ("autocorrelated",)
 _COARSE, _STRIPED = 2.0, 0.15
 # The coarseness must exceed this power of the unevenness. JPEG itself makes noise uneven.
 _POWER, _POWER_IF_COMPRESSED = 3.0, 1.2
+# Of the picture's sd. A picture of grass looks like nothing but noise, and must not be erased.
+_MOST_REMOVED = 0.6
 _SLABS, _THICKNESS = 8, 128  # along each axis of a large picture, where JPEG's blocks start
 
 
@@ -33,16 +35,18 @@ def _evidence(signs: Signs) -> dict[str, float]:
     return {coarse: np.log(signs.coarseness) / needed, striped: signs.stripes / _STRIPED}
 
 
-def as_grain(channels: Floats) -> Choice | None:
+def as_grain(channels: Floats, most: float = _MOST_REMOVED) -> Choice | None:
     """Judged on a colour picture's brightness, or else on the middle channel."""
     if channels[0].squeeze().ndim != 2:
         return None
     channels = _part_of(channels)
     y = channels.mean(axis=0) if is_colour_picture(channels) else channels[len(channels) // 2]
-    if (signs := signs_of_grain(y.squeeze())) is None:
+    if (signs := signs_of_grain(y := y.squeeze())) is None:
         return None
     found = _evidence(signs)
     if (strength := max(found.values())) < 1:
+        return None
+    if not signs.compressed and measure_grain(y, y).variance > most**2 * np.nanvar(y):
         return None
     reasons = [reason for reason in found if found[reason] >= 1]
     return Choice(_KINDS, reasons, {_KINDS[0]: strength}, () if strength < CLOSE[1] else None)
