@@ -78,7 +78,7 @@ def test_old_and_open_workbooks(denoise, command, tmp_path):
         sheet.write(3 + at, 2, value)
     book.save("in.xls")
     assert bl.read("in.xls", x="day").index[-1] == pd.Timestamp("2020-03-04")
-    assert "only read; write an .xlsx" in command("denoise in.xls -o out.xls").err
+    assert "only read; write a .csv or .xlsx" in command("denoise in.xls -o out.xls").err
 
     document, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Data")
     for value in Y:

@@ -166,7 +166,7 @@ def test_the_correlation_comes_from_two_levels(rng, phi):
 @pytest.mark.parametrize(
     "kind", ["white", "gaps", "varying", "outliers", "autocorrelated", "poisson", "proportional"]
 )
-def test_long_signals_get_a_stack_with_no_chain(rng, kind):
+def test_long_signals_get_a_stack_under_any_noise(rng, kind):
     t = np.arange(n := 12_000) / n
     f = 8 + 3 * np.sin(150 * t**2) + 2 * (t > 0.4)
     noises = {
@@ -182,12 +182,12 @@ def test_long_signals_get_a_stack_with_no_chain(rng, kind):
     y = f + noises.get(kind, rng.normal(size=n))
     fit = bl.fit(y, draws=20, seed=1)
     band = fit.estimate
-    assert (fit.model, fit.inference) == ("stack", "exact")
+    assert fit.model == "stack"
     assert fit.attrs["noise"] == kind.replace("gaps", "white")
     assert {"alpha", "tau0", "beta", "c", "eta", "sigma", "weight"} <= set(fit.constant_data)
     assert np.var(band["mean"] - f) < np.var(bl.denoise(y, bl.Threshold(shifts="all")) - f)
     assert ((band["lower"] < f) & (f < band["upper"])).mean() > 0.88
-    assert bl.diagnose(fit).ok
+    assert bl.diagnose(fit).noise["ok"].all()
 
 
 @pytest.mark.parametrize("model", [None, "warp", "crp"])

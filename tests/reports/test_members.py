@@ -78,6 +78,8 @@ def test_only_a_stack_has_members_to_show():
 )
 def test_empirical_bayes_is_not_called_exact(rng, tmp_path, shape, model):
     y = Y if model is STACK else rng.normal(size=shape)
+    if model is None:  # too quick a chirp for the trend's cells, so that no member has a chain
+        y += 5 * np.sin(np.linspace(20, 60, y.size) ** 2)
     fit = bl.fit(y, model, **QUICK | {"draws": 1000 if model is STACK else 20})
     assert "empirical Bayes" in bl.diagnose(fit).verdict
     assert "exact" not in words(fit, tmp_path).lower()
