@@ -37,7 +37,7 @@ def _changed(tree: "xr.DataTree", change: Callable[[Any, str], Any]) -> "xr.Data
     for path, group in groups.items():
         for name, coord in group.coords.items():
             if ATTRIBUTE in coord.attrs and coord.ndim == 1:
-                times = change(pd.DatetimeIndex(coord.to_pandas()), coord.attrs[ATTRIBUTE])
+                times = change(pd.DatetimeIndex(coord.to_index()), coord.attrs[ATTRIBUTE])
                 groups[path] = groups[path].assign_coords({name: (coord.dims, times, coord.attrs)})
                 touched = True
     return xr.DataTree.from_dict(groups) if touched else tree

@@ -34,7 +34,7 @@ def fit(y, model, draws=30, **options):
 
 def estimate(y, model, **options):
     found = fit(y, model, **options).estimate.to_dataset()
-    assert np.isfinite(found.to_array()).all()
+    assert np.isfinite(found.to_dataarray()).all()
     return found["mean"].values
 
 

@@ -27,7 +27,7 @@ from bayeslet import files
 
 Y = np.round(bl.datasets.ecg()[160:224] + np.sin(np.arange(64) ** 2), 2)
 GAPPY = np.where(np.arange(64) == 9, np.nan, Y)
-PICTURE = np.add.outer(Y[:20], Y[20:44])
+PICTURE = np.multiply.outer(Y[:20], Y[20:44])
 
 
 @pytest.fixture

@@ -159,4 +159,4 @@ def test_a_slope_leaves_out_the_season_and_a_rough_one_needs_a_distance(rng):
 
 def test_a_constant_goes_on_as_it_is():
     found = bl.predict(bl.fit(np.full(24, 3.0), "trend", period=4, **SHORT), [5.5, 40])
-    assert_allclose(found[["y_lower", "y_upper"]].to_array(), 3)
+    assert_allclose(found[["y_lower", "y_upper"]].to_dataarray(), 3)

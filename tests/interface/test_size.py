@@ -199,8 +199,11 @@ def test_tiles_take_every_kind_of_noise_without_a_seam(small_tiles, rng, kind):
         "sds": (f + (5 + f / 20) * z, {"sigma": 5 + f / 20}),
         "proportional": (f + np.sqrt(10 + f) * z, {"noise": "proportional"}),
     }[kind]
-    whole, tiled = bl.denoise(y, **options), bl.denoise(da.from_array(y, 90), **options).compute()
-    assert_allclose(bl.denoise(y, memory=0.02, **options), tiled, atol=1e-8)
+    whole = bl.denoise(y, **options)
+    # The budget and the threads set the order of WARP's sums, whose last bit can change a group.
+    options |= {"memory": 0.02, "cores": 1}
+    tiled = bl.denoise(da.from_array(y, 90), **options).compute()
+    assert_allclose(bl.denoise(y, **options), tiled, atol=1e-8)
     assert np.std(tiled - f) < min(1.05 * np.std(whole - f), 0.8 * np.std(y - f))
     jumps = np.abs(np.diff(tiled - whole, axis=0)).mean(axis=1)
     assert jumps[175:225].max() < 1.2 * np.delete(jumps, np.s_[175:225]).max()
