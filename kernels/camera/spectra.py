@@ -28,9 +28,10 @@ _CLIPPED = 0.1  # of a block's pixels at the picture's extremes, beyond which it
 _BINS, _LEAST_A_BIN, _MOST_FACTOR = 5, 100, 2.0  # of brightness; the last is on the variance
 _QUIET, _USED = 0.25, 0.4  # shares of the blocks
 _MOST_OVER_QUIET = 3.0  # in sd; JPEG erases the noise of some flat blocks, so they set no level
-# Variances under compression: the peak over the middle frequencies, and a colour's over the
-# brightness's. Both were set on PolyU's photographs, other than those of the benchmark.
-_RISE, _COLOUR = 1.2, 1.5
+# Variances under compression, set on PolyU's photographs other than those of the benchmark.
+_BUSY = 1.5  # of busy blocks, which keep their noise, over that of the quiet ones
+_RISE = 1.2  # the peak over the middle frequencies
+_COLOUR = 1.5  # a colour's over the brightness's
 _COLOUR_REACH = 0.2  # the frequency up to which a colour's noise is raised
 _LEAST_SHARE = 1e-4  # of the spectrum's peak
 _RESOLUTION = 1e-10  # of the values, as the sd of a picture that has no noise
@@ -118,12 +119,13 @@ def measure_grain(y: Floats, brightness: Floats, of_brightness: Grain | None = N
     at, factors = of_brightness[1:3] if of_brightness else _by_brightness(blocks)
     even = blocks.squares / np.interp(blocks.brightness, at, factors)[:, None, None]
     blocks, least = blocks._replace(squares=even), (_RESOLUTION * np.nanmax(abs(brightness))) ** 2
-    table = np.median(blocks.quietest(1 if compressed else _USED), axis=0) / _MEDIAN_SQUARE
+    table = np.median(blocks.quietest(_USED), axis=0) / _MEDIAN_SQUARE
     table += least or _RESOLUTION
     middle = np.median(table[_MIDDLE])
     most = min((_MOST_OVER_QUIET**2 * blocks.variance(_MIDDLE, _QUIET) + table.min()) / middle, 1)
+    table = _extended(table)
     # Compression makes the fall with frequency steeper than the noise's own.
-    table = most * np.minimum(_extended(table), _RISE * middle if compressed else np.inf)
+    table = most * (_BUSY * np.minimum(table, _RISE * middle) if compressed else table)
     if of_brightness is not None:
         lift = max((_COLOUR if compressed else 1) * of_brightness.table[0, 0] / table[0, 0], 1)
         table *= lift ** np.exp(-((_RADIUS / _COLOUR_REACH) ** 2))

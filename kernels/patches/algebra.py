@@ -4,7 +4,7 @@ import numpy as np
 
 from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.patches.matching import Singles
-from bayeslet.kernels.patches.vectors import SIZE, filled, read_row, write_row
+from bayeslet.kernels.patches.vectors import filled, read_row, write_row
 
 
 @routine
@@ -21,9 +21,12 @@ def multiply(left: Singles, right: Singles, rows: int, inner: int, out: Singles)
 
 
 @routine
-def gram(matrix: Singles, rows: int, triangular: bool, out: Singles) -> None:
-    """``out = matrix[:rows].T @ matrix[:rows]``, sooner if the matrix is lower `triangular`."""
-    for i in range(0, SIZE, 2):
+def gram(matrix: Singles, rows: int, size: int, triangular: bool, out: Singles) -> None:
+    """The first `size` rows of ``matrix[:rows].T @ matrix[:rows]``, for an even `size`.
+
+    They come sooner if the matrix is lower `triangular`.
+    """
+    for i in range(0, size, 2):
         first = second = filled(0)
         for k in range(i if triangular else 0, rows):
             row = read_row(matrix, k, 0)
@@ -34,12 +37,12 @@ def gram(matrix: Singles, rows: int, triangular: bool, out: Singles) -> None:
 
 
 @routine
-def invert(matrix: Singles, identity: Singles, work: Singles) -> None:
-    """Invert a positive definite matrix in place.
+def invert(matrix: Singles, size: int, identity: Singles, work: Singles) -> None:
+    """Invert the leading block of a positive definite matrix in place. Its rows hold nothing else.
 
     Row by row it becomes its Cholesky factor Lᵀ, while the same steps turn the identity into L⁻¹.
     """
-    for i in range(SIZE):
+    for i in range(size):
         factor, inverse = read_row(matrix, i, 0), read_row(identity, i, 0)
         for k in range(i):
             factor = factor - matrix[k, i] * read_row(matrix, k, 0)
@@ -48,4 +51,4 @@ def invert(matrix: Singles, identity: Singles, work: Singles) -> None:
         scale = np.float32(1) / np.sqrt(matrix[i, i])
         write_row(matrix, i, 0, scale * factor)
         write_row(work, i, 0, scale * inverse)
-    gram(work, SIZE, True, matrix)
+    gram(work, size, size, True, matrix)

@@ -19,6 +19,7 @@ from bayeslet.kernels.patches.layout import Layout, Search, has_groups
 from bayeslet.kernels.patches.matching import Singles, measure, measure_cubes, nearest
 from bayeslet.kernels.patches.vectors import (
     EDGE,
+    SIDE,
     SIZE,
     filled,
     read_four,
@@ -42,6 +43,7 @@ class Settings(NamedTuple):
     inflation: float  # a factor on C
     guide_share: float  # of the data, in the picture on which likeness is judged
     lost_detail: float  # a factor on the residuals' variance beyond the noise's, which joins C
+    side: int = SIDE  # of a picture's patches; less only under white noise
 
 
 class Refined(NamedTuple):
@@ -58,6 +60,7 @@ class _Planes(NamedTuple):
     guide: Singles
     correlation: Singles  # within a patch; it has no rows if the noise is white
     cubes: bool
+    inside: Singles  # 1 where a block holds the patch, which may be smaller, and else 0
 
 
 class _Group(NamedTuple):
@@ -104,13 +107,13 @@ def _add(plane: Singles, top: int, left: int, cubes: bool, patch: Singles) -> No
 def _gather(planes: _Planes, settings: Settings, group: _Group) -> None:
     count, clean, noisy = settings.members, group.clean, group.noisy
     share, root = np.float32(1 / count), np.float32(np.sqrt(settings.inflation / (count - 1)))
-    cubes = planes.cubes
+    cubes, inside = planes.cubes, read_row(planes.inside, 0, 0)
     base = _read(planes.pilot, group.rows[0], group.columns[0], cubes)  # keeps the sums small
     clean_sum = residual_sum = square_sum = noise_sum = filled(0)
     for k in range(count):
         row, column = group.rows[k], group.columns[k]
-        patch = _read(planes.pilot, row, column, cubes) - base
-        residual = _read(planes.residual, row, column, cubes)
+        patch = inside * (_read(planes.pilot, row, column, cubes) - base)
+        residual = inside * _read(planes.residual, row, column, cubes)
         write_row(clean, k, 0, patch)
         write_row(noisy, k, 0, residual)
         clean_sum = clean_sum + patch
@@ -127,13 +130,13 @@ def _gather(planes: _Planes, settings: Settings, group: _Group) -> None:
 
 
 @routine
-def _under_white(widening: float, group: _Group) -> None:
+def _under_white(widening: float, size: int, group: _Group) -> None:
     """From the matrix C, put (C + N)⁻¹ N in the work, and find the posterior's variances."""
     matrix, summary = group.matrix, group.summary
-    for i in range(SIZE):
+    for i in range(size):
         matrix[i, i] += widening * summary[_NOISE, i]
-    invert(matrix, group.identity, group.work)
-    for i in range(SIZE):
+    invert(matrix, size, group.identity, group.work)
+    for i in range(size):
         write_row(group.work, i, 0, read_row(matrix, i, 0) * read_row(summary, _NOISE, 0))
         summary[_POSTERIOR, i] = summary[_NOISE, i] * max(1 - group.work[i, i], 0)
 
@@ -149,7 +152,7 @@ def _under_correlated(widening: float, trace: float, correlation: Singles, group
         write_row(noise, i, 0, row)
         write_row(matrix, i, 0, read_row(matrix, i, 0) + np.float32(widening) * row)
         matrix[i, i] += trace / _MOST_CONTRAST
-    invert(matrix, group.identity, group.work)
+    invert(matrix, SIZE, group.identity, group.work)
     multiply(matrix, noise, SIZE, SIZE, group.work)
     explained = filled(0)
     for i in range(SIZE):
@@ -160,24 +163,26 @@ def _under_correlated(widening: float, trace: float, correlation: Singles, group
 
 
 @routine
-def _solve(correlation: Singles, settings: Settings, group: _Group) -> float:
+def _solve(planes: _Planes, settings: Settings, group: _Group) -> float:
     """Returns the group's weight: the less, the more its members vary, and 0 if it is left out."""
     matrix, summary = group.matrix, group.summary
-    gram(group.clean, settings.members, False, matrix)
+    size = SIDE * settings.side  # the entries in those rows of the block that hold the patch
+    gram(group.clean, settings.members, size, False, matrix)
     trace, noise, residual, least = 0.0, 0.0, 0.0, np.inf
-    for i in range(SIZE):
-        trace += matrix[i, i]
-        noise += summary[_NOISE, i]
-        residual += summary[_RESIDUAL, i]
-        least = min(least, summary[_NOISE, i])
+    for i in range(size):
+        if planes.inside[0, i]:
+            trace += matrix[i, i]
+            noise += summary[_NOISE, i]
+            residual += summary[_RESIDUAL, i]
+            least = min(least, summary[_NOISE, i])
     if not trace < _MOST_CONTRAST * least:
         return 0.0
     widening = 1 + settings.lost_detail * max(residual / noise - 1, 0.0)
-    if len(correlation):
-        _under_correlated(widening, trace, correlation, group)
+    if len(planes.correlation):
+        _under_correlated(widening, trace, planes.correlation, group)
     else:
-        _under_white(widening, group)
-    multiply(group.noisy, group.work, settings.members, SIZE, group.removed)
+        _under_white(widening, size, group)
+    multiply(group.noisy, group.work, settings.members, size, group.removed)
     return 1 / np.sqrt(_FLAT + trace / noise)
 
 
@@ -237,14 +242,14 @@ def _strip(
             if planes.cubes:
                 measure_cubes(planes.guide, top, left, search.height, search.handicap, table)
             else:
-                measure(planes.guide, top, left, search.handicap, table)
+                measure(planes.guide, top, left, settings.side, search.handicap, table)
             nearest(keys, count, chosen)
             for k in range(count):
                 group.rows[k] = top + search.rows[chosen[k]]
                 group.columns[k] = left + search.columns[chosen[k]]
                 group.distances[k] = distances[chosen[k]]
             _gather(planes, settings, group)
-            weight = _solve(planes.correlation, settings, group)
+            weight = _solve(planes, settings, group)
             if weight > 0:
                 _scatter(planes, group, weight, taper, tops[0] + search.rows[0], sums)
 
@@ -266,7 +271,7 @@ def refine(
     """
     if not has_groups(y.shape):
         raise ValueError(f"data of shape {y.shape} are too small for groups of patches")
-    layout = Layout(y.shape)
+    layout = Layout(y.shape, settings.side)
     centred, residual = pilot - pilot.mean(), y - pilot
     planes = _Planes(
         layout.packed(centred),
@@ -275,12 +280,13 @@ def refine(
         layout.plain(centred + settings.guide_share * residual),
         np.array(np.empty((0, SIZE)) if correlation is None else correlation, np.float32),
         layout.cubes,
+        np.sign(layout.taper()),
     )
     (tasks, lefts), search, taper = layout.starts(settings.step), layout.search(), layout.taper()
     totals = np.zeros((3 if spread else 2, *planes.pilot.shape), np.float32)
 
     def reached(tops: Integers) -> slice:
-        return slice(tops[0] + search.rows[0], tops[-1] + search.rows[-1] + layout.side)
+        return slice(tops[0] + search.rows[0], tops[-1] + search.rows[-1] + layout.block)
 
     def find(tops: Integers) -> Singles:
         sums = np.zeros(totals[:, reached(tops)].shape, np.float32)

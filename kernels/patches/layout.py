@@ -38,19 +38,22 @@ class Search(NamedTuple):
 
 
 class Layout:
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], side: int = SIDE) -> None:
         self.shape, self.cubes = shape, len(shape) == 3
-        self.side, self.reach = (EDGE, CUBE_REACH) if self.cubes else (SIDE, REACH)
+        self.side, self.reach = (EDGE, CUBE_REACH) if self.cubes else (side, REACH)
+        self.block = EDGE if self.cubes else SIDE  # a smaller patch is its first corner
         self.height = shape[1] + 2 * self.reach if self.cubes else 0
 
     def _bordered(self, values: Floats, behind: int = 0) -> Singles:
         inside = np.clip(values, -_LARGEST, _LARGEST).astype(np.float32)
-        widths = [(self.reach, self.reach + behind)] + [(self.reach,) * 2] * (values.ndim - 1)
+        after = self.reach + self.block - self.side
+        widths = [(self.reach, after + behind)] + [(self.reach, after)] * (values.ndim - 1)
         return np.pad(inside, widths, constant_values=_OUTSIDE)
 
     def plain(self, values: Floats) -> Singles:
         """In single precision, with a border, and each value once."""
-        return self._bordered(values).reshape(-1, self.shape[-1] + 2 * self.reach)
+        bordered = self._bordered(values)
+        return bordered.reshape(-1, bordered.shape[-1])
 
     def packed(self, values: Floats) -> Singles:
         if not self.cubes:
@@ -84,5 +87,6 @@ class Layout:
         return Search(rows.ravel(), offsets[-1].ravel(), handicap.reshape(-1, SIZE), self.height)
 
     def taper(self) -> Singles:
-        window = np.kaiser(self.side, _TAPER)[np.indices((self.side,) * len(self.shape))]
+        along = np.pad(np.kaiser(self.side, _TAPER), (0, self.block - self.side))
+        window = along[np.indices((self.block,) * len(self.shape))]
         return window.prod(axis=0).astype(np.float32).reshape(1, SIZE)

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from bayeslet.kernels.compiling.decorators import routine
 from bayeslet.kernels.patches.vectors import (
     EDGE,
-    SIDE,
     filled,
     read_four,
     read_pair,
@@ -24,12 +23,14 @@ CUBE_REACH = 8
 
 
 @routine
-def measure(guide: Singles, top: int, left: int, handicap: Singles, distances: Singles) -> None:
+def measure(
+    guide: Singles, top: int, left: int, side: int, handicap: Singles, distances: Singles
+) -> None:
     """Squared distances from the patch at (top, left) of a bordered picture to its candidates."""
     for pair in range(REACH):
         total = read_row(handicap, pair, 0)
-        for i in range(SIDE):
-            for j in range(SIDE):
+        for i in range(side):
+            for j in range(side):
                 others = read_pair(guide, top - REACH + 2 * pair + i, left - REACH + j)
                 difference = filled(guide[top + i, left + j]) - others
                 total = total + difference * difference

@@ -16,10 +16,10 @@ from bayeslet.models.patches.trial import EXTRA_VARIANCE, Stages, Trial
 
 # For each case, the factors on the `terms`.
 FACTORS = {
-    "picture": (0.13, 1.142, 0.013, 0.619, 0.182, 0.001),
-    "grain": (0.111, 1.127, 0.164, 0.696, 0.001, 0.01),
+    "picture": (0.137, 1.106, 0.064, 0.606, 0.179, 0.001),
+    "grain": (0.111, 1.127, 0.165, 0.696, 0.001, 0.01),
     "volume": (0.001, 1.093, 0.158, 1.291, 0.287, 0.001),
-    "compressed": (0.47, 3.848, 1.503, 20.09, 0.368, 0.008),
+    "compressed": (0.559, 4.437, 1.784, 12.83, 0.368, 0.008),
 }
 _GAPS = 0.6  # of WARP's variance, for the precision that a pixel and its surroundings lack
 _USUAL_SHARE = 0.4  # of the patches' variance, that shows in the held-out error

@@ -44,7 +44,8 @@ class Patches(Model):
         m + C (C + N)⁻¹ (p − m)
 
     with m the group's mean. Overlapping patches are averaged, and the result is the next round's
-    first estimate. A volume has cubes of 4³. Data too small for groups get WARP alone.
+    first estimate. Smaller patches then add detail. A volume has cubes of 4³. Data too small for
+    groups get WARP alone.
 
     Parameters
     ----------

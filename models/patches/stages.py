@@ -20,7 +20,7 @@ ROUNDS = {
     "picture": (
         Settings(64, 8, 0.9, 2.0, 0.5, 2.0),
         Settings(64, 7, 0.3, 1.5, 0.15, 0.0),
-        Settings(64, 4, 0.3, 0.85, 0.3, 0.0),
+        Settings(64, 5, 0.3, 0.85, 0.3, 0.0),
     ),
     "volume": (
         Settings(64, 4, 1.0, 2.0, 0.3, 1.3),
@@ -30,6 +30,12 @@ ROUNDS = {
     "grain": _OF_GRAIN,
     "compressed": _OF_GRAIN,
 }
+# A picture's further rounds, each with the share of the noise's sd that is left in its values.
+DETAIL = (
+    (0.3, Settings(48, 5, 0.1, 1.25, 0.6, 0.0, side=5)),
+    (0.15, Settings(48, 4, 0.0, 2.0, 0.6, 0.0, side=4)),
+)
+_REMOVED_WITHIN = np.ones(15)  # taps over which the noise that has gone is measured
 _SCALES = 2, 4  # at which grain that is coarser than a patch is removed
 _HANDOVER = 0.3, 0.8  # frequencies of a coarse picture, between which the finer one takes over
 _NEIGHBOURHOOD = 5  # pixels
@@ -103,17 +109,20 @@ def usual_precision(picture: Picture) -> Floats | float:
     return np.divide(filtered(precision**2, box), total, where=total > 0, out=usual)
 
 
-def _rounds(picture: Picture, pilot: Floats, cores: int, spread: bool, scale: int = 1) -> Refined:
-    """Each has the last as its pilot.
-
-    A group's patches share their variances, so the noise has to change gradually. A value that is
-    less precise than its neighbours is therefore drawn towards the pilot, and a gap all the way.
+def _evened(picture: Picture, estimate: Floats, usual: Floats | float) -> Floats:
+    """A group's patches share their variances, so the noise has to change gradually. A value that
+    is less precise than its neighbours is therefore drawn towards the estimate, a gap all the way.
     """
+    return estimate + picture.precision / usual * (picture.values - estimate)
+
+
+def _rounds(picture: Picture, pilot: Floats, cores: int, spread: bool, scale: int = 1) -> Refined:
+    """Each has the last as its pilot."""
     found, usual, rounds = Refined(pilot, None), usual_precision(picture), ROUNDS[picture.case]
     grain = picture.grain
     correlation = None if grain is None or grain.compressed else grain.covariance(scale)
     for settings in rounds:
-        values = found.mean + picture.precision / usual * (picture.values - found.mean)
+        values = _evened(picture, found.mean, usual)
         noise, wanted = picture.level(found.mean) / usual, spread and settings is rounds[-1]
         found = refine(
             values, found.mean, noise, settings, correlation, spread=wanted, threads=cores
@@ -122,10 +131,31 @@ def _rounds(picture: Picture, pilot: Floats, cores: int, spread: bool, scale: in
     return found
 
 
+def _with_detail(picture: Picture, pilot: Floats, estimate: Floats, cores: int) -> Floats:
+    """Small patches follow detail best, but under the full noise they would be matched by chance.
+
+    So each round gets the estimate with a share of the residuals put back (Herbreteau and Kervrann,
+    Linear combinations of patches are unreasonably effective for single-image denoising). Where
+    those were small, less than the usual noise has gone, and so more of it is taken to be left.
+    """
+    usual = usual_precision(picture)
+    values, noise = _evened(picture, estimate, usual), picture.level(estimate) / usual
+    trust = np.broadcast_to(picture.precision / usual, values.shape)
+    count = np.maximum(filtered(trust, _REMOVED_WITHIN), 1)
+    cleaner, left = values, np.ones(values.shape)
+    for share, settings in DETAIL:
+        cleaner = estimate + np.minimum(share / left, 1) * (cleaner - estimate)
+        removed = np.sqrt(filtered((values - cleaner) ** 2 / noise, _REMOVED_WITHIN) / count)
+        left = np.maximum(1 - removed, share)
+        found = refine(cleaner, estimate, left**2 * noise, settings, threads=cores)
+        estimate = picture.positive(found.mean, pilot)
+    return estimate
+
+
 def _with_coarse_scales(picture: Picture, pilot: Floats, fine: Floats, cores: int) -> Floats:
     """The low frequencies of the estimate `fine` give way to those of smaller pictures."""
     usual = usual_precision(picture)
-    filled = fine + picture.precision / usual * (picture.values - fine)
+    filled = _evened(picture, fine, usual)
     level = np.broadcast_to(picture.grain_level / usual, fine.shape)
     values, first, result = to_cosines(np.array([filled, pilot, fine]))
     for scale in _SCALES:
@@ -143,7 +173,10 @@ def _with_coarse_scales(picture: Picture, pilot: Floats, fine: Floats, cores: in
 
 
 def second_stage(picture: Picture, pilot: Floats, cores: int, spread: bool = False) -> Refined:
+    """The variance is that of the last round which saw the full noise."""
     found = _rounds(picture, pilot, cores, spread)
+    if picture.case == "picture":
+        return found._replace(mean=_with_detail(picture, pilot, found.mean, cores))
     if picture.grain is None:
         return found
     return found._replace(mean=_with_coarse_scales(picture, pilot, found.mean, cores))

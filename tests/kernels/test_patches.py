@@ -19,10 +19,11 @@ RAMP = np.linspace(0, 1, 384) * np.ones((384, 1))
 def by_definition(y, pilot, noise, settings, correlation=None):
     """In double precision, with a sort for the groups and a general solver."""
     guide = pilot + settings.guide_share * (y - pilot)
-    side, reach = {2: (8, 16), 3: (4, 8)}[y.ndim]
-    block, correlation = (side,) * y.ndim, np.eye(64) if correlation is None else correlation
+    side, reach = {2: (settings.side, 16), 3: (4, 8)}[y.ndim]
+    block, size = (side,) * y.ndim, side**y.ndim
+    correlation = np.eye(size) if correlation is None else correlation
     noisy, clean, noises, guides = (
-        sliding_window_view(v, block).reshape(-1, 64) for v in (y, pilot, noise, guide)
+        sliding_window_view(v, block).reshape(-1, size) for v in (y, pilot, noise, guide)
     )
     places = np.array(list(np.ndindex(*np.subtract(y.shape, side - 1))))
     starts = ((places % settings.step == 0) | (places == places[-1])).all(axis=1)
@@ -41,21 +42,23 @@ def by_definition(y, pilot, noise, settings, correlation=None):
         m = clean[group].mean(axis=0) + settings.data_share * residuals.mean(axis=0)
         for member, place in zip(group, places[group], strict=True):
             likeness = np.exp(-2 * distances[member] / (distances[group].max() + 20))
-            found = [np.ones(64), m + gain @ (noisy[member] - m), np.diag(c - gain @ c)]
+            found = [np.ones(size), m + gain @ (noisy[member] - m), np.diag(c - gain @ c)]
             where = (slice(first, first + side) for first in place)
             sums[:, *where] += weight * likeness * taper * np.reshape(found, (3, *block))
     return sums[1:] / sums[0]
 
 
 @pytest.mark.parametrize("shape", [(16, 16), (17, 61), (70, 45)])
-def test_the_kernel_gives_the_posterior_by_its_definition(rng, shape):
+@pytest.mark.parametrize(("side", "step"), [(8, 6), (5, 5), (4, 3)])
+def test_the_kernel_gives_the_posterior_by_its_definition(rng, shape, side, step):
+    settings = SETTINGS._replace(side=side, step=step)
     f = bl.datasets.camera()[120:, 200:][: shape[0], : shape[1]] / 20
     noise = np.linspace(0.5, 2, f.size).reshape(shape)
     y = f + np.sqrt(noise) * rng.normal(size=shape)
     pilot = ndimage.gaussian_filter(y, 1)
     found, expected = (
-        refine(y, pilot, noise, SETTINGS, spread=True),
-        by_definition(y, pilot, noise, SETTINGS),
+        refine(y, pilot, noise, settings, spread=True),
+        by_definition(y, pilot, noise, settings),
     )
     # The kernel's distances have four digits, so a group's last member may be another.
     for ours, theirs in zip(found, expected, strict=True):
