@@ -8,7 +8,7 @@ from bayeslet import inputs
 from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.checks import check_number
 from bayeslet.models.noise.links import IDENTITY, LOG
-from bayeslet.models.predicting.continuation import Paths, continued, summary
+from bayeslet.models.predicting.continuation import Paths, continued, linked, summary
 from bayeslet.models.predicting.new_values import new_values
 from bayeslet.predicting.channel import Channel
 from bayeslet.predicting.positions import along, checked_x, times_of
@@ -23,14 +23,17 @@ __all__ = ["predict"]
 _MOST_DRAWS, _MOST_VALUES = 1000, 2**24
 
 
-def _as_adjusted(channel: Channel, own: Any) -> Floats:
+def _as_adjusted(channel: Channel, own: Any, seasonal: Floats | None) -> Floats:
     """The draws on the link's scale. All but the structural model's `own` follow the estimate's
     mended ends and a mixture's narrowing, as they do for the findings."""
-    drawn = channel.linked(channel.draws())
+    drawn = linked(channel.draws(), channel.link, seasonal)
     others = np.ones(len(drawn), bool) if own is None else ~own
     if channel.values("estimate", "adjusted_sd") is None or not others.any():
         return drawn
-    sampled, wanted = (channel.linked(channel.estimate(k)) for k in ("posterior_mean", "mean"))
+    season = None if seasonal is None else seasonal.mean(axis=0)
+    sampled, wanted = (
+        linked(channel.estimate(name), channel.link, season) for name in ("posterior_mean", "mean")
+    )
     narrowed = channel.values("constant_data", "band_scale") or 1.0
     drawn[others] = wanted + narrowed * (drawn[others] - sampled)
     return drawn
@@ -44,7 +47,8 @@ def _of_channel(
     order = np.argsort(times, kind="stable")
     seen = order[~np.isnan(channel.y[order])]
     own, hyperparameters = channel.own_draws()
-    drawn, seasonal = _as_adjusted(channel, own), channel.seasonal()
+    seasonal = channel.seasonal()
+    drawn = _as_adjusted(channel, own, seasonal)
     paths = Paths(
         distinct,
         drawn[:, first],

@@ -52,10 +52,6 @@ class Channel:
     def estimate(self, name: str) -> Floats:
         return self.values("estimate", name).ravel()
 
-    def linked(self, f: Floats) -> Floats:
-        """A model without a link of its own may have drawn a mean of 0, or less."""
-        return self.link.of(np.maximum(f, 1e-3 * np.median(f)) if self.link == LOG else f)
-
     def draws(self) -> Floats:
         """A point estimate counts as one."""
         if (f := self.values("posterior", "f")) is None:

@@ -13,7 +13,7 @@ from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Estimate, Posterior
 from bayeslet.models.core.run import Run
 from bayeslet.models.noise.links import LOG
-from bayeslet.models.predicting.continuation import Paths, continued, summary
+from bayeslet.models.predicting.continuation import Paths, continued, linked, summary
 
 BEYOND = (
     "Beyond the first and the last value, the draws are continued by a structural model that is "
@@ -63,9 +63,8 @@ def beyond(posterior: Posterior, estimate: Estimate, data: Observations, run: Ru
     observed, times = _observed(data), data.cell_times
     cells = np.delete(np.arange(times.size), observed)
     mended = draws + (estimate["mean"] - posterior.estimate["mean"]).ravel()
-    least = 1e-3 * np.exp(data.centre) if data.link == LOG else -np.inf
-    linked = data.link.of(np.maximum(mended, least))
-    paths = Paths(times, linked, observed, source, data.season, seasonal, own)
+    on_link = linked(mended, data.link, seasonal)
+    paths = Paths(times, on_link, observed, source, data.season, seasonal, own)
     new = data.link.mean(continued(paths, times[cells], run.generators(1)[0]))
 
     found = {name: values.copy() for name, values in estimate.items()}

@@ -188,7 +188,7 @@ def survey(
             break
         found = max(odds, key=odds.__getitem__)
     found += _day_of(found, y, t) if periods is None else ()
-    if not (found or (may_log and may_log_alone())):
+    if not (found or (may_log and account(()).logs and may_log_alone())):
         return plain
     best = account(found)
     season = season_of(found, np.log(values) if best.logs else values, times)

@@ -42,7 +42,7 @@ class Survey(NamedTuple):
 
 def _is_structural(values: Floats, times: Floats, run: Run) -> bool:
     """A Gaussian model also likes the logs for flattening peaks and jumps, which the other members
-    fit better as they are. So without a season, it must first have most of the weight."""
+    fit better as they are. So without a season, it must have most of the weight on one scale."""
     data = observe_at(values, times, Request())
     run = replace(run, seed=np.random.SeedSequence(0))
     return structure.competes(data) and structure.weight_of(structure.guided(data, run), run) > 0.5
@@ -70,7 +70,7 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
         given,
         timeline.tidied(usual),
         wish.scale == "auto" and bool(values.min() > 0),
-        lambda: wish.alone or _is_structural(values, t, run),
+        lambda: wish.alone or any(_is_structural(v, t, run) for v in (values, np.log(values))),
     )
 
     seasonal, factors = np.zeros(y.size), None

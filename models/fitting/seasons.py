@@ -25,9 +25,19 @@ def _widened(estimate: Estimate, spread: Floats, probability: float) -> Estimate
     }
 
 
+def _at_one_level(draws: Floats, mean: Floats, information: Floats) -> Floats:
+    """A season's draws, each less the constant that the trend would make up for.
+
+    Where counts vanish for part of the year, the data cannot say how low the season then falls. It
+    sums to zero, so its draws differ widely in the rest of the year, where the trend would cancel
+    that.
+    """
+    return draws - np.average(draws - mean, axis=1, weights=information, keepdims=True)
+
+
 def with_season_added(trend: Posterior, season: SeasonFit | None, probability: float) -> Posterior:
     """`trend` is that of the data less the season's mean. Its draws take the season's in turn, so
-    the doubt about the season counts, but as if it were independent of that about the trend."""
+    the doubt about the season counts, but as if only its level were tied to the trend."""
     if season is None:
         return trend
     shape = trend.estimate["mean"].shape
@@ -38,15 +48,16 @@ def with_season_added(trend: Posterior, season: SeasonFit | None, probability: f
     if trend.draws is None or season.draws is None:
         return replace(trend, estimate=estimate, season=season._replace(draws=None))
     pool, (chains, count) = season.draws.reshape(-1, *season.mean.shape), trend.draws.shape[:2]
-    taken = pool[np.arange(chains * count).reshape(chains, count) % len(pool)]
-    spread = pool.sum(axis=1).std(axis=0).reshape(shape)
-    estimate = _widened(estimate, spread * season.link.slope(estimate["mean"]), probability)
+    rows = np.arange(chains * count).reshape(chains, count) % len(pool)
+    slope = season.link.slope(estimate["mean"])
+    added = _at_one_level(pool.sum(axis=1), mean.ravel(), slope.ravel())
+    estimate = _widened(estimate, slope * added.std(axis=0).reshape(shape), probability)
     if season.link == LOG:
         estimate["lower"] = np.maximum(
             estimate["lower"], trend.estimate["lower"] * np.exp(mean) / 2
         )
-    draws = season.added_to(trend.draws, taken.sum(axis=2).reshape(trend.draws.shape))
-    return replace(trend, estimate=estimate, draws=draws, season=season._replace(draws=taken))
+    draws = season.added_to(trend.draws, added[rows].reshape(trend.draws.shape))
+    return replace(trend, estimate=estimate, draws=draws, season=season._replace(draws=pool[rows]))
 
 
 def _shares(season: SeasonFit) -> SeasonFit:

@@ -14,6 +14,7 @@ from bayeslet.kernels.structural.filter import Track, gains_of
 from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.posterior import Estimate
 from bayeslet.models.core.season import Season
+from bayeslet.models.noise.links import LOG, Link
 from bayeslet.models.structural.population import affordable, learn
 from bayeslet.models.structural.prior import Prior
 
@@ -22,6 +23,7 @@ _BLUR = 0.25  # how exactly a borrowed model follows a draw, in typical posterio
 _SHARP = 1e-3  # the same for a draw's own model, in typical steps of the draw
 _POINTS, _MODELS = 48, 12  # in the population of a borrowed model; and how many of them are used
 _MOST_KNOTS = 1024  # from which it is learnt
+_LEAST_SHARE = 1e-3  # of a positive trend's median
 _MOST_SKEW = 3.0  # times the median or the top of the data: how far out a draw counts for a mean
 
 
@@ -44,6 +46,15 @@ class Paths(NamedTuple):
     seasonal: Floats | None = None  # the season's part of each draw
     own: Any = None  # which draws are the structural model's
     hyperparameters: Hyperparameters | None = None  # theirs; not needed at the paths' own times
+
+
+def linked(f: Floats, link: Link, seasonal: Floats | None) -> Floats:
+    """On the link's scale, as is the season. A model without a link of its own may have drawn a
+    mean of 0, or less, so the trend has a floor. The season may go as low as it likes."""
+    if link != LOG:
+        return link.of(f)
+    factors = 1.0 if seasonal is None else link.mean(seasonal)
+    return link.of(np.maximum(f, _LEAST_SHARE * np.median(f / factors) * factors))
 
 
 class _Line(NamedTuple):

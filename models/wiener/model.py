@@ -44,6 +44,22 @@ def _as_gaussian(data: Observations) -> Observations:
     return observe_samples(samples.y / exposure, Request((ERROR_BARS,), sd), boundary, sites)
 
 
+def _exposure_by_cell(data: Observations) -> Floats:
+    samples, seen = data.structured.samples, data.structured.observed
+    return np.bincount(samples.cell[seen], np.asarray(samples.scale)[seen], data.standardised.size)
+
+
+def _usual_weight(weight: Floats, exposure: Floats) -> Floats:
+    """That of the values nearby. Those with the most exposure set it, however few they are."""
+    from scipy.ndimage import median_filter
+
+    cells, seen = np.arange(weight.size), np.flatnonzero(weight)
+    weight, exposure = weight[seen], exposure[seen]
+    typical = local_mean(exposure**2, _NEARBY) / local_mean(exposure, _NEARBY)
+    usual = typical * median_filter(weight / exposure, _NEARBY, mode="reflect")
+    return np.interp(cells, seen, usual)
+
+
 @dataclass(frozen=True)
 class WienerShrinkage(Model):
     """Empirical Wiener shrinkage over all shifts, for noise that is known, or is Poisson.
@@ -64,17 +80,12 @@ class WienerShrinkage(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return signal and kind in KNOWN
 
-    def _shrunk(self, data: Observations) -> Wiener:
-        from scipy.ndimage import median_filter
-
+    def _shrunk(self, data: Observations, exposure: Floats) -> Wiener:
         y, wavelet = data.standardised.ravel(), get_wavelet(self.wavelet)
         if data.noise.complete:
             return Wiener(y, 1.0, wavelet, data.periodic)
         weight, correlation = data.noise.weight.ravel(), data.structured.samples.correlation
-        seen = np.flatnonzero(weight)
-        usual = np.interp(
-            np.arange(y.size), seen, median_filter(weight[seen], _NEARBY, mode="reflect")
-        )
+        usual = _usual_weight(weight, exposure)
         share = np.minimum(np.maximum(2 * weight, 0) / usual, 1)
         density = local_mean(share, _NEARBY).clip(0.3)
         variance = 1 / np.maximum(weight, usual / np.where(weight > 0, 2, 1)) / density
@@ -89,10 +100,11 @@ class WienerShrinkage(Model):
     def infer(self, data: Observations, run: Run) -> Posterior:
         shape, size = data.standardised.shape, data.standardised.size
         run.require(20 * size * (size.bit_length() + 4) * run.cores, f"shape {shape}", "Use warp")
-        least = -np.inf
+        least, exposure = -np.inf, np.ones(size)
         if "poisson" in data.noise.kinds:
-            least, data = 1e-3 * np.exp(data.centre), _as_gaussian(data)
-        found = self._shrunk(data)
+            least, exposure = 1e-3 * np.exp(data.centre), _exposure_by_cell(data)
+            data = _as_gaussian(data)
+        found = self._shrunk(data, exposure)
         mean = data.in_data_units(found.mean).reshape(shape).clip(least)
         if run.estimate_only:
             run.progress(1)

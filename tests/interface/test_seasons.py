@@ -238,3 +238,15 @@ def test_on_logs_the_grid_has_all_that_the_estimate_has():
     grid = fit.grid.to_dataset().drop_isel(x=[7, 30])
     for name, values in fit.estimate.data_vars.items():
         assert_allclose(grid[name], values, rtol=1e-3)
+
+
+def test_counts_that_vanish_for_half_of_the_year_keep_their_level_in_the_other_half(rng):
+    rates = np.array([12, 9, 3, 0, 0, 0, 0, 0, 0, 0, 2, 8.0])
+    y = rng.poisson(np.tile(rates, 15))
+    fit, by_month = bl.fit(y, **SHORT), y.reshape(15, 12).mean(axis=0)
+    assert fit.attrs["noise"] == "poisson"
+    drawn = fit.posterior["f"].values.reshape(-1, 12)
+    assert_allclose(drawn.mean(axis=0), by_month, rtol=0.1, atol=0.3)
+    ahead = bl.predict(fit, 180 + np.arange(12))
+    assert_allclose(ahead["y_mean"], by_month, rtol=0.25, atol=0.3)
+    assert ahead["upper"].max() < 2 * rates.max()

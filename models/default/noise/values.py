@@ -61,9 +61,11 @@ def _shortlist(signal: Signal, found: Survey, ruled: Rival, may_sample: bool) ->
     skewed = is_open and (lopsided or _is_skewed(signal, found))
     whole = is_open and measured and not (y % 1).any()
     excess = _excess(y, 1.0 if found.factors is None else found.factors) if whole else np.nan
+    # A first guess at the season never falls to zero, so there the counts seem too steady.
+    off_season = bool(found.season) and y.min() == 0
     amounts = skewed and not excess < 1
     table = [
-        (Rival(("poisson",)), abs(excess) < 1),
+        (Rival(("poisson",)), excess < 1 and (excess > -1 or off_season)),
         (Rival(("negative-binomial",)), skewed and excess >= 1),
         (Rival((), ruled.logs), lopsided or not measured),
         (ruled, True),
