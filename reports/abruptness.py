@@ -3,7 +3,8 @@
 The draws cannot say. A smooth wavelet blurs every jump, and a piecewise constant model climbs
 every slope in steps. So two small Gaussian models of the data near the shift are compared, each
 with the fit's noise and a smooth background of unknown scale. One adds a step; the other adds a
-sigmoid that the data could resolve, the flank of a narrow peak or dip, or nothing.
+sigmoid that the data could resolve, the flank of a peak or dip, a spike, or nothing. Those four are
+equally likely beforehand.
 """
 
 from typing import Any, NamedTuple
@@ -19,8 +20,10 @@ _MOST_BINS, _MOST_PLACES = 64, 15
 _LENGTHS = np.array([0.1, 0.2, 0.4, 0.8, 1.6, 4.0])  # of the background, in windows
 _AMPLITUDES = np.array([0.3, 1.5])  # of the background, in sizes or the data's sds
 _WIDTHS = np.array([0.6, 1.2, 2.4])  # of the sigmoids, in reaches
-_NARROW = (0.35, 0.55, 0.85, 1.3, 2.0)  # the sds of the peaks, in reaches
+_NARROW = np.array([0.35, 0.55, 0.85, 1.3, 2.0])  # the sds of the peaks, in reaches
 _OVERSHOOT = 1.3  # a peak's height, over the part of its flank that a draw climbs at once
+# A spike may leave a draw with a lasting shift that is far smaller, so it does not go by that.
+_SPIKES, _SPIKE_HEIGHT = np.array([0.7, 1.5, 3.0]), 4.0  # sds in points; and in noise sds
 
 
 def reach_of(strength: Any) -> Any:
@@ -43,6 +46,15 @@ def _log_evidence(y: Any, covariance: Any, shapes: Any, size: float) -> tuple[fl
     return -normaliser - y @ y / 2, -normaliser - (misfit + np.log(spread)) / 2
 
 
+def _peaks(offsets: Any, widths: Any, height: float) -> list[Any]:
+    """For each width, a peak that rises at offset 0, and a dip that ends there."""
+    return [
+        side * height * np.exp(-0.5 * (offsets / width - side) ** 2)
+        for width in widths
+        for side in (1, -1)
+    ]
+
+
 def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
     """`points` are where the draws begin the new level, and `reach` is the data's resolution."""
     centre = int(np.median(points))
@@ -57,12 +69,11 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
     places = places.astype(int).clip(near[0] + 1, near[-1]) - near[0]
     offsets = x[:, None] - (x[places] + x[places - 1]) / 2
     sigmoids = [expit(2 * offsets / (reach * w)) for w in _WIDTHS]
-    flanks = [
-        side * _OVERSHOOT * np.exp(-0.5 * (offsets / (reach * w) - side) ** 2)
-        for w in _NARROW
-        for side in (1, -1)
-    ]
-    shapes = np.hstack([offsets > 0, *sigmoids, *flanks])
+    flanks = _peaks(offsets, reach * _NARROW, _OVERSHOOT)
+    spikes = _peaks(offsets, _SPIKES, _SPIKE_HEIGHT / abs(size))
+    rivals = [np.hstack(kind) for kind in (sigmoids, flanks, spikes)]
+    chances = np.concatenate([np.full(kind.shape[1], 1 / kind.shape[1]) for kind in rivals])
+    shapes = np.hstack([offsets > 0, *rivals])
 
     bins = np.arange(near.size) * min(_MOST_BINS, near.size) // near.size
     average = (bins == np.unique(bins)[:, None]) * track.trust[near] / sd**2
@@ -82,6 +93,6 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
             alone, added = _log_evidence(y, fixed + amplitude**2 * kernel, shapes, size)
             steps, others = added[: places.size], added[places.size :]
             jump.append(steps - np.log(steps.size))
-            smooth.append(np.logaddexp(alone, logsumexp(others, b=1 / others.size)) - np.log(2))
+            smooth.append(np.logaddexp(alone, logsumexp(others, b=chances)) - np.log(1 + len(rivals)))
     likeliest = near[places[logsumexp(jump, axis=0).argmax()]]
     return Weighed(logsumexp(jump) - logsumexp(smooth), likeliest)

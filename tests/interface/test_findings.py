@@ -9,8 +9,10 @@ from scipy import integrate, stats
 
 import bayeslet as bl
 from bayeslet.reports import stretches
+from bayeslet.reports.abruptness import reach_of, weigh
 from bayeslet.reports.finding_text import in_words
 from bayeslet.reports.peak_shapes import SHAPES
+from bayeslet.reports.tracks import Track
 
 RUN = {"draws": 150, "chains": 2, "seed": 1, "check": False}
 T = np.arange(128.0)
@@ -218,3 +220,11 @@ def test_a_flank_is_no_jump_and_a_plateau_no_peak():
     fit = bl.fit(noisy(12 * gaussian(20, 1) + 6 * ((T >= 60) & (T < 100))), "trend", **RUN)
     assert list(bl.changes(fit, min_probability=0.5)["position"]) == [60, 100]
     assert list(bl.peaks(fit, min_probability=0.5)["position"]) == [20]
+
+
+def test_a_spike_is_no_small_jump_though_the_draws_keep_a_little_of_it():
+    ones, y = np.ones(T.size), noisy(5 * gaussian(55, 1.2) + 10 * gaussian(72, 1.2))
+    track = Track(None, y[None], y, ones, ones, 0.0, T, np.arange(T.size), pd.Index(T))
+    size = 0.8
+    assert weigh(track, [54], size, reach_of(size)).log_factor < -3
+    assert weigh(track._replace(y=noisy(2 * (T >= 54))), [54], 2, reach_of(2)).log_factor > 0
