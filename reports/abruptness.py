@@ -93,6 +93,7 @@ def weigh(track: Track, points: Any, size: float, reach: float) -> Weighed:
             alone, added = _log_evidence(y, fixed + amplitude**2 * kernel, shapes, size)
             steps, others = added[: places.size], added[places.size :]
             jump.append(steps - np.log(steps.size))
-            smooth.append(np.logaddexp(alone, logsumexp(others, b=chances)) - np.log(1 + len(rivals)))
+            total = np.logaddexp(alone, logsumexp(others, b=chances))
+            smooth.append(total - np.log(1 + len(rivals)))
     likeliest = near[places[logsumexp(jump, axis=0).argmax()]]
     return Weighed(logsumexp(jump) - logsumexp(smooth), likeliest)
