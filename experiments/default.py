@@ -62,13 +62,13 @@ def long_shape(name: str, n: int) -> np.ndarray:
 
 
 def long_signals(experiment: Experiment) -> None:
-    rows = []
+    rows, effort = [], {"draws": 20, "chains": 1, "check": False} if experiment.quick else {}
     for n in (5000,) if experiment.quick else (1000, 4096, 4097, 30_000, 1_000_000):
         row = {"n": f"{n:,}"}
         for name in ("chirp", "steps", "peaks"):
             y = (f := long_shape(name, n)) + np.random.default_rng(n).standard_normal(n) / 3
             start = time.perf_counter()
-            mean = bl.fit(y, seed=1, progressbar=False).estimate["mean"].values
+            mean = bl.fit(y, seed=1, progressbar=False, **effort).estimate["mean"].values
             seconds = time.perf_counter() - start
             spun = bl.denoise(y, bl.Threshold(shifts="all"), progressbar=False)
             row[name] = (

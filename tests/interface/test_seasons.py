@@ -250,3 +250,9 @@ def test_counts_that_vanish_for_half_of_the_year_keep_their_level_in_the_other_h
     ahead = bl.predict(fit, 180 + np.arange(12))
     assert_allclose(ahead["y_mean"], by_month, rtol=0.25, atol=0.3)
     assert ahead["upper"].max() < 2 * rates.max()
+
+
+def test_the_lynx_have_a_cycle_on_logs_and_not_a_skewed_noise():
+    fit = bl.fit(r_series("datasets", "lynx"), **SHORT)
+    assert (fit.attrs["scale"], fit.attrs["noise"]) == ("logs", "white")
+    assert fit.constant_data["weight"].sel(member="structural") > 0.8

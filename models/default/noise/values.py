@@ -56,7 +56,9 @@ def _is_skewed(signal: Signal, found: Survey) -> bool:
 def _shortlist(signal: Signal, found: Survey, ruled: Rival, may_sample: bool) -> list[Rival]:
     """With the plainest first."""
     y, measured = signal.y, signal.censored is None
-    lopsided = lost_share(y, ndimage.median_filter(y, _MEDIAN_OF, mode="mirror"))
+    # On logs, tall peaks are no tail that could be lost.
+    medians = ndimage.median_filter(y, _MEDIAN_OF, mode="mirror")
+    lopsided = not found.logs and lost_share(y, medians)
     is_open = y.min() >= 0 and signal.sigma is None and found.scale != "logs"
     skewed = is_open and (lopsided or _is_skewed(signal, found))
     whole = is_open and measured and not (y % 1).any()
