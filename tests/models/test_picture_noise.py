@@ -13,6 +13,7 @@ import bayeslet as bl
 from bayeslet.kernels.camera import rice
 from bayeslet.kernels.camera.grain import Grain
 from bayeslet.kernels.camera.spectra import measure_grain
+from bayeslet.models.default.noise.grain import as_grain
 
 F = bl.datasets.camera()[60:188, 180:308].astype(float)
 STAIRS = pywt.data.ascent()[100:228, 100:228].astype(float)  # neither sky nor grass
@@ -194,3 +195,13 @@ def test_texture_that_is_the_whole_picture_is_not_erased(rng):
     found = fit(y := f + 8 * rng.normal(size=f.shape), check=True)
     assert rms(found.estimate["mean"] - f) < rms(y - f)
     assert "noise='autocorrelated'" in bl.diagnose(found).verdict
+
+
+def test_the_grain_of_a_whole_scene_is_found_however_busy_most_of_it_is(rng):
+    shape = 768, 768
+    texture = 30 * grain(rng, shape, 1.2) * (np.arange(768) > 300)
+    f = texture + np.linspace(0, 200, 768)[:, None]
+    y = f + 4 * grain(rng, shape, 0.6)
+    assert as_grain(y[None]).kinds == ("autocorrelated",)
+    assert as_grain(y[None, :256]) is None
+    assert as_grain((f + 4 * rng.normal(size=shape))[None]) is None

@@ -12,6 +12,9 @@ _KINDS = ("autocorrelated",)
 _COARSE, _STRIPED = 2.0, 0.15
 # The coarseness must exceed this power of the unevenness. JPEG itself makes noise uneven.
 _POWER, _POWER_IF_COMPRESSED = 3.0, 1.2
+# From so many pixels a picture is a whole scene, whose quiet blocks are flat however busy the rest
+# is. It needs only this coarseness, which PolyU's uncropped photographs reach.
+_SCENE, _COARSE_IN_SCENE = 2**19, 1.6
 # Of the picture's sd. A picture of grass looks like nothing but noise, and must not be erased.
 _MOST_REMOVED = 0.6
 _SLABS, _THICKNESS = 8, 128  # along each axis of a large picture, where JPEG's blocks start
@@ -25,9 +28,10 @@ def _part_of(channels: Floats) -> Floats:
     return channels
 
 
-def _evidence(signs: Signs) -> dict[str, float]:
+def _evidence(signs: Signs, pixels: int) -> dict[str, float]:
     power = _POWER_IF_COMPRESSED if signs.compressed else _POWER
     needed = max(np.log(_COARSE), power * np.log(signs.unevenness))
+    needed = np.log(_COARSE_IN_SCENE) if pixels >= _SCENE else needed
     coarse = (
         f"its flat parts vary {signs.coarseness:.2g} times as much over a few pixels as over one"
     )
@@ -43,7 +47,7 @@ def as_grain(channels: Floats, most: float = _MOST_REMOVED) -> Choice | None:
     y = channels.mean(axis=0) if is_colour_picture(channels) else channels[len(channels) // 2]
     if (signs := signs_of_grain(y := y.squeeze())) is None:
         return None
-    found = _evidence(signs)
+    found = _evidence(signs, y.size)
     if (strength := max(found.values())) < 1:
         return None
     if not signs.compressed and measure_grain(y, y).variance > most**2 * np.nanvar(y):
