@@ -27,7 +27,7 @@ WIDTH = 8
 
 _DOUBLES = VectorType(types.float64, WIDTH)
 _LOWEST_POWER = -400.0
-_HAS_MASKS = "+avx512f" in (
+HAS_AVX512 = "+avx512f" in (
     codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 )
 _operation = partial(operation, default=_DOUBLES)
@@ -72,7 +72,7 @@ def _whole_or_part(
     code: VectorCode, count: Any, whole: Callable[[], Any], part: Callable[[Any], Any]
 ) -> None:
     """Touch `count` entries. Without AVX-512 a mask is slow, and is kept for the last vector."""
-    if _HAS_MASKS:
+    if HAS_AVX512:
         part(code.lanes_where("<", count))
         return
     is_whole = code.builder.icmp_signed(">=", count, count.type(code.kind.width))

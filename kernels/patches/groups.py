@@ -14,7 +14,7 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.kernels.compiling.decorators import inlined, kernel, routine
 from bayeslet.kernels.compiling.threads import in_turn
-from bayeslet.kernels.patches.algebra import gram, invert, multiply
+from bayeslet.kernels.patches.algebra import invert, multiply, upper_gram
 from bayeslet.kernels.patches.layout import Layout, Search, has_groups
 from bayeslet.kernels.patches.matching import Singles, measure, measure_cubes, nearest
 from bayeslet.kernels.patches.vectors import (
@@ -37,7 +37,7 @@ _WEIGHT, _CHANGE, _VARIANCE = range(3)  # planes of weighted sums
 
 
 class Settings(NamedTuple):
-    members: int  # of a group; even, and at most 80
+    members: int  # of a group; a multiple of 4, and at most 80
     step: int  # between the patches that start a group; at most their side
     data_share: float  # in m
     inflation: float  # a factor on C
@@ -167,7 +167,7 @@ def _solve(planes: _Planes, settings: Settings, group: _Group) -> float:
     """Returns the group's weight: the less, the more its members vary, and 0 if it is left out."""
     matrix, summary = group.matrix, group.summary
     size = SIDE * settings.side  # the entries in those rows of the block that hold the patch
-    gram(group.clean, settings.members, size, False, matrix)
+    upper_gram(group.clean, settings.members, size, matrix)
     trace, noise, residual, least = 0.0, 0.0, 0.0, np.inf
     for i in range(size):
         if planes.inside[0, i]:
@@ -272,7 +272,7 @@ def refine(
     if not has_groups(y.shape):
         raise ValueError(f"data of shape {y.shape} are too small for groups of patches")
     layout = Layout(y.shape, settings.side)
-    centred, residual = pilot - pilot.mean(), y - pilot
+    centred, residual, taper = pilot - pilot.mean(), y - pilot, layout.taper()
     planes = _Planes(
         layout.packed(centred),
         layout.packed(residual),
@@ -280,9 +280,9 @@ def refine(
         layout.plain(centred + settings.guide_share * residual),
         np.array(np.empty((0, SIZE)) if correlation is None else correlation, np.float32),
         layout.cubes,
-        np.sign(layout.taper()),
+        np.sign(taper),
     )
-    (tasks, lefts), search, taper = layout.starts(settings.step), layout.search(), layout.taper()
+    (tasks, lefts), search = layout.starts(settings.step), layout.search()
     totals = np.zeros((3 if spread else 2, *planes.pilot.shape), np.float32)
 
     def reached(tops: Integers) -> slice:

@@ -6,6 +6,7 @@ from bayeslet.kernels.compiling.decorators import inlined, routine
 from bayeslet.kernels.special.elementary import log
 
 _LARGE = 16.0  # from here Stirling's series is good to 1e-14
+_FEW = 12  # factors, up to which their product is quicker
 
 
 @inlined
@@ -21,11 +22,22 @@ def _digamma_less_log(x: float) -> float:
     return -0.5 / x - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
 
 
+@inlined
+def _is_few(a: float, k: float) -> bool:
+    """Whether k is a small whole number, up to rounding, and the product cannot overflow."""
+    return k < _FEW and abs(k - math.floor(k + 0.5)) <= 1e-14 * k and a > 1e-20
+
+
 @routine
 def log_rising(a: float, k: float) -> float:
     """log Γ(a + k) − log Γ(a) − k log a."""
     if k == 0:
         return 0.0
+    if _is_few(a, k):
+        excess, step = 0.0, 1.0 / a  # of the product over 1
+        for j in range(1, int(k + 0.5)):
+            excess += j * step * (1.0 + excess)
+        return math.log1p(excess)
     if a < _LARGE:
         return math.lgamma(a + k) - math.lgamma(a) - k * log(a)
     return (a + k - 0.5) * math.log1p(k / a) - k + (_stirling(a + k) - _stirling(a))
@@ -37,6 +49,10 @@ def log_rising_slope(a: float, k: float) -> float:
     if k == 0:
         return 0.0
     x, total = a, 0.0
+    if _is_few(a, k):
+        for j in range(1, int(k + 0.5)):
+            total -= j / (a + j)
+        return total
     while x < _LARGE:
         total += k / (x * (x + k))
         x += 1.0

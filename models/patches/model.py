@@ -13,7 +13,7 @@ from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.model import Labelled, Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.patches.band import error_variance, redraw, terms
-from bayeslet.models.patches.first_stage import first_stage
+from bayeslet.models.patches.first_stage import Thrifty, first_stage
 from bayeslet.models.patches.stages import Picture, has_patches, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
 from bayeslet.models.warp import Warp, variants
@@ -94,6 +94,13 @@ class Patches(Model):
         usual = _SHIFTS_FOR_KINDS if data.noise.kinds else None
         return self.first or Warp(shifts=_SHIFTS.get(Picture.of(data).case, usual))
 
+    def _first(self, data: Observations, run: Run) -> Model:
+        """Under white noise, WARP is quick enough to be tuned on all the data."""
+        if self.first or not (data.noise.kinds or data.grain):
+            return self._pilot(data)
+        thrifty = Thrifty(self._pilot(data))
+        return thrifty if data.grain else thrifty.tuned_on(data, run)  # grain is whitened first
+
     def takes(self, kind: str, signal: bool) -> bool:
         return kind == "autocorrelated" or self._warp.takes(kind, signal)
 
@@ -111,11 +118,10 @@ class Patches(Model):
     def for_tiles(self, sample: Observations, run: Run) -> Model:
         alone = not has_patches(sample.standardised.shape)
         first = (self._warp if alone else self._pilot(sample)).for_tiles(sample, run)
-        assert isinstance(first, Warp)
         if self.weight is not None or alone:
             return replace(self, first=first)
         brief = replace(run, only="mean")
-        found = self._second(sample, first.infer(sample, brief), brief)
+        found = self._second(sample, first, first.infer(sample, brief), brief)
         return Patches(found.weight, first)
 
     def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
@@ -134,7 +140,7 @@ class Patches(Model):
         run.require(each * math.prod(shape), f"shape {shape}", remedy)
         return self._both_stages(data, run)
 
-    def _second(self, data: Observations, first: Posterior, run: Run) -> _Second:
+    def _second(self, data: Observations, warp: Model, first: Posterior, run: Run) -> _Second:
         picture = Picture.of(data)
         pilot = picture.standardise(first.estimate["mean"])
         refined = second_stage(picture, pilot, run.cores, spread=not run.estimate_only)
@@ -143,19 +149,20 @@ class Patches(Model):
             weight = 1.0  # WARP takes the grain for white noise, and is no rival
         elif weight is None:
             # The sample has a tree of its own, so it takes none of the first stage's options.
-            plain = Warp(shifts=self._pilot(data).shifts)
+            plain = warp if isinstance(warp, Thrifty) else Warp(shifts=self._pilot(data).shifts)
             weight = best_weight(picture, stages, plain, run.share(0))
         return _Second(picture, stages, refined, weight)
 
     def _both_stages(self, data: Observations, run: Run) -> Posterior:
-        first = first_stage(self._pilot(data), data, Picture.of(data).grain, run.share(0.5))
-        picture, stages, refined, weight = self._second(data, first, run)
+        warp = self._first(data, run.share(0))
+        first = first_stage(warp, data, Picture.of(data).grain, run.share(0.5))
+        picture, stages, refined, weight = self._second(data, warp, first, run)
         shape, mixed = data.standardised.shape, stages.mixed(weight)
         mean = (picture.origin + picture.unit * mixed).reshape(shape)
         if run.estimate_only:
             run.progress(0.5)
             return Posterior("exact", {"mean": mean})
-        trial = try_out(picture, self._pilot(data), run.share(0.4))
+        trial = try_out(picture, warp, run.share(0.4))
         first_variance = (first.estimate["sd"].squeeze() / picture.unit) ** 2
         variance = error_variance(
             picture, terms(picture, stages, weight, trial, first_variance, refined)

@@ -132,7 +132,7 @@ class Warp(WithMarginalLikelihood, Model):
             )
         return declare(data, variants.hyperparameters(self, data.standardised.shape))
 
-    def for_tiles(self, sample: Observations, run: Run) -> Model:
+    def for_tiles(self, sample: Observations, run: Run) -> "Warp":
         if not variants.is_plain(self):
             raise ValueError("on tiles, warp takes Haar, pruning, one noise level and no NUTS")
         shape = sample.standardised.shape

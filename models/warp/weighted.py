@@ -102,7 +102,9 @@ def infer(data: Observations, given: Hyperparameters, reach: Reach, run: Run) ->
     needed = 40 * blocks + 700 * max(shape) + 8 * math.prod(shape) * (12 + run.chains * kept)
     run.require(needed, f"shape {shape}", "Fit a part of the data")
     pixels = pixels_of(data, given.levels)
-    found, log_ratio, settled = tune(pixels, given, run.cores)
+    found, log_ratio, settled = given, np.nan, True
+    if given.free or not run.estimate_only:
+        found, log_ratio, settled = tune(pixels, given, run.cores)
     run.progress(_TUNING_SHARE)
     moments = spin(
         pixels.values,
