@@ -26,6 +26,7 @@ class Patience(NamedTuple):
     r_hat: float = 1.01
     ess: float = 400
     efforts: tuple[float, ...] | None = None  # factors on the sweeps, in place of a sampler's own
+    fresh_starts: int | None = None  # after so many, chains that are still far apart are given up
 
 
 class Schedule(NamedTuple):

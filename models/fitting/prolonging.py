@@ -77,7 +77,7 @@ def until_mixed(
         return spans, watch
 
     held = list(spans)
-    spent, suspects = 1.0, np.zeros(0, int)
+    spent, suspects, fresh_starts = 1.0, np.zeros(0, int), 0
     for effort in efforts:
         if not watch.is_complete or runner.stop.is_set():
             break
@@ -86,9 +86,12 @@ def until_mixed(
             if watch.convergence is None or has_mixed(watch.convergence, patience):
                 break
             found, suspects = watch.convergence, _suspects(watch.convergence)
-        if _far_apart(found) and effort < 2 * spent and effort < efforts[-1]:
+        if (apart := _far_apart(found)) and fresh_starts == patience.fresh_starts:
+            break
+        if apart and effort < 2 * spent and effort < efforts[-1]:
             continue  # to start afresh is worth it only with many more sweeps
-        kept = [] if _far_apart(found) else list(_thinned(held, spent / effort))
+        fresh_starts += apart
+        kept = [] if apart else list(_thinned(held, spent / effort))
         first = kept[-1].draws.stop if kept else 0
         harder = replace(sampler, sweeps=round(effort * sampler.sweeps))
         rest = replace(run.share(0), tune=0, draws=run.draws - first)

@@ -25,7 +25,7 @@ MOST_WEIGHT = 1.25
 _SEED = 0x9A7C_4E55_1B0D_62F3  # fixed, so that the estimate depends on the data alone
 # By the number of axes: the side of the sample's blocks, their margin that is not scored, and how
 # many an axis has. It has more where the stages differ too little.
-_SAMPLES = {2: (64, 4, (4, 8)), 3: (16, 1, (2, 4))}
+_SAMPLES = {2: (64, 4, (4, 6)), 3: (16, 1, (2, 4))}
 _FEWEST = 64  # values that are scored
 _ENOUGH = 300.0  # the stages' squared distance, in noise variances, that steadies the weight
 _FALLBACK, _PULL = 0.3, 15.0  # where the stages hardly differ, WARP is mostly the better

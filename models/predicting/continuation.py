@@ -21,7 +21,9 @@ from bayeslet.models.structural.prior import Prior
 _SHORT = 4.0  # steps; across a gap that is no longer, a borrowed model adds no doubt of its own
 _BLUR = 0.25  # how exactly a borrowed model follows a draw, in typical posterior sds
 _SHARP = 1e-3  # the same for a draw's own model, in typical steps of the draw
-_POINTS, _MODELS = 48, 12  # in the population of a borrowed model; and how many of them are used
+_POINTS, _MORE_MOVES = 64, 16  # of the population of a borrowed model
+_MODELS = 8, 64  # that are taken from it: with few, a forecast hangs on the seed
+_MOST_NODES = 2**19  # of all those together, so that long signals take the fewest
 _MOST_KNOTS = 1024  # from which it is learnt
 _LEAST_SHARE = 1e-3  # of a positive trend's median
 _MOST_SKEW = 3.0  # times the median or the top of the data: how far out a draw counts for a mean
@@ -77,6 +79,11 @@ def _line(known: Floats, wanted: Floats, season: Season, variance: float) -> _Li
     return _Line(track, places[: known.size], places[known.size :])
 
 
+def _centred(drawn: Floats, means: Floats) -> Floats:
+    """Far ahead the shocks are large, and by chance they would shift the mean."""
+    return drawn - (drawn - means).mean(axis=0)
+
+
 def _by_own_model(
     draws: Floats, known: Floats, wanted: Floats, given: Hyperparameters, rng: np.random.Generator
 ) -> Floats:
@@ -93,8 +100,7 @@ def _by_own_model(
         for out, simulate in zip(found, (False, True), strict=True):
             parts = smooth(track, system, gains, owner, simulate, rng).parts
             out[row] = draw[0] + parts.sum(axis=0)[line.of_wanted]
-    # Far ahead the shocks are large, and by chance they would shift the mean.
-    return drawn - (drawn - means).mean(axis=0)
+    return _centred(drawn, means)
 
 
 def _by_borrowed_model(
@@ -109,24 +115,26 @@ def _by_borrowed_model(
     prior, line = Prior(season, 10 * (np.ptp(scaled) + 1)), _line(known, wanted, season, 1.0)
     typical = scaled[np.argsort(np.square(np.diff(scaled)).sum(axis=1))[len(scaled) // 2]]
     learning = _line(known, known[:0], season, 1.0).through(typical)
-    points = learn(prior, affordable(learning, _MOST_KNOTS)[1], _POINTS, rng).points
-    systems = [prior.systems(point[None]) for point in points[:: _POINTS // _MODELS]]
+    points = learn(prior, affordable(learning, _MOST_KNOTS)[1], _POINTS, rng, _MORE_MOVES).points
+    count = int(np.clip(_MOST_NODES // known.size, *_MODELS))
+    systems = [prior.systems(point[None]) for point in rng.permutation(points)[:count]]
 
-    after = np.searchsorted(known, wanted)
-    gap = np.append(np.append(np.inf, np.diff(known)), np.inf)[after]
-    is_far = (gap > _SHORT) & (len(draws) > 1)
-    rows = max(len(draws), _MODELS)
-    found = np.empty((rows, wanted.size))
+    rows = max(len(draws), count)
+    means, drawn = found = np.empty((2, rows, wanted.size))
     for index, system in enumerate(systems):
         gains = gains_of(line.through(typical), system)
-        for row in range(index, rows, _MODELS):
+        for row in range(index, rows, count):
             values = scaled[row % len(draws)]
-            for simulate in np.unique(is_far):
+            for out, simulate in zip(found, (False, True), strict=True):
                 arguments = line.through(values), system, gains, season.columns.owner
-                path = smooth(*arguments, bool(simulate), rng).parts.sum(axis=0)
-                met = path[line.of_wanted] + np.interp(wanted, known, values - path[line.of_known])
-                found[row, is_far == simulate] = met[is_far == simulate]
-    found = found.mean(axis=0, keepdims=True) if len(draws) == 1 else found[: len(draws)]
+                path = smooth(*arguments, simulate, rng).parts.sum(axis=0)
+                missed = values - path[line.of_known]
+                out[row] = path[line.of_wanted] + np.interp(wanted, known, missed)
+    if len(draws) == 1:
+        found = means.mean(axis=0, keepdims=True)
+    else:
+        gap = np.append(np.append(np.inf, np.diff(known)), np.inf)[np.searchsorted(known, wanted)]
+        found = np.where(gap > _SHORT, _centred(drawn, means), means)[: len(draws)]
     reach = np.ptp(draws)  # a slope that was fitted to draws is not to be trusted for longer
     return np.clip(draws[:, :1] + unit * found, draws.min() - reach, draws.max() + reach)
 

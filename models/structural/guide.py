@@ -5,15 +5,12 @@ So it covers every mode that any of them found, and a chain can jump between tho
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
+from bayeslet.kernels.structural.moves import Mixture
 
-_FREEDOM = 8.0
 _PARTS, _ROUNDS = 3, 12  # of the mixture for each population, and of EM
 _PULL = 15.0  # points' worth of the population's variances in each part's, so that none collapses
 _DEFENSIVE, _WIDER = 0.2, 1.7  # the share of one wide part, without which a chain sticks in a tail
@@ -51,43 +48,18 @@ def _parts(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Fl
     return counts / counts.sum(), centres, roots
 
 
-@dataclass(frozen=True)
-class Guide:
-    shares: Floats
-    centres: Floats
-    roots: Floats
+def guide_from(populations: Sequence[Floats], rng: np.random.Generator) -> Mixture:
+    fitted = zip(*(_parts(points, rng) for points in populations), strict=True)
+    shares, centres, roots = map(np.concatenate, fitted)
+    points = np.vstack(populations)
+    scatter = np.cov(points.T) + _RIDGE * np.eye(points.shape[1])
+    return Mixture(
+        np.append((1 - _DEFENSIVE) * shares / shares.sum(), _DEFENSIVE),
+        np.vstack([centres, points.mean(axis=0)]),
+        np.vstack([roots, _WIDER * np.linalg.cholesky(scatter)[None]]),
+    )
 
-    @classmethod
-    def of(cls, populations: Sequence[Floats], rng: np.random.Generator) -> Self:
-        fitted = zip(*(_parts(points, rng) for points in populations), strict=True)
-        shares, centres, roots = map(np.concatenate, fitted)
-        points = np.vstack(populations)
-        scatter = np.cov(points.T) + _RIDGE * np.eye(points.shape[1])
-        return cls(
-            np.append((1 - _DEFENSIVE) * shares / shares.sum(), _DEFENSIVE),
-            np.vstack([centres, points.mean(axis=0)]),
-            np.vstack([roots, _WIDER * np.linalg.cholesky(scatter)[None]]),
-        )
 
-    @property
-    def centre(self) -> Floats:
-        """That of the largest part: a mean might fall between two modes."""
-        return self.centres[self.shares[:-1].argmax()]
-
-    @cached_property
-    def _tables(self) -> tuple[Floats, Floats]:
-        return _whitenings(self.roots), np.log(self.shares[:, None]) - _log_sizes(self.roots)
-
-    def part(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.shares[:-1].cumsum().searchsorted(rng.random(count))
-
-    def propose(self, count: int, rng: np.random.Generator) -> Floats:
-        part, noise = self.part(count, rng), rng.standard_normal((count, self.centre.size, 1))
-        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
-        return self.centres[part] + spread * (self.roots[part] @ noise)[..., 0]
-
-    def log_density(self, points: Floats) -> Floats:
-        """Of `propose`, up to a constant."""
-        whitenings, heights = self._tables
-        tails = np.log1p(_squares(points, self.centres, whitenings) / _FREEDOM)
-        return np.logaddexp.reduce(heights - (_FREEDOM + points.shape[1]) / 2 * tails)
+def centre_of(guide: Mixture) -> Floats:
+    """That of the largest part: a mean might fall between two modes."""
+    return guide.centres[guide.shares[:-1].argmax()]

@@ -13,6 +13,12 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.likelihood.scalars import VARIANCE_PRIOR
 from bayeslet.kernels.structural.filter import Systems
+from bayeslet.kernels.structural.hyperparameters import (
+    SHORTEST_CYCLE,
+    Layout,
+    log_prior,
+    systems_of,
+)
 from bayeslet.models.core.season import Season
 
 
@@ -26,9 +32,6 @@ OF_TREND = {
     "slope_sd": Normal(-2.0, 2.0),  # log: of the slope itself
     "slope_time": Normal(3.5, 1.5),  # log: in which the slope falls to 1/e of itself
 }
-SHORTEST_CYCLE = 4.0
-"""A quicker one passes for noise, and would give the posterior narrow modes of no interest."""
-
 OF_CYCLE = {
     "cycle_sd": Normal(-1.0, 2.0),  # log
     "cycle_time": Normal(1.5, 1.2),  # log: in which its correlation falls to 1/e
@@ -44,7 +47,6 @@ NOISE = "noise_variance"
 """Its log is a hyperparameter too if one level is unknown, with the noise's usual prior."""
 
 _NOISE_ROUGHLY = Normal(-0.8, 1.3)  # the mean and sd of that log
-_NO_CYCLE = {"cycle_sd": -np.inf, "cycle_time": 0.0, "cycle_length": 0.0}
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Prior:
         """The mean and sd of each entry."""
         laws = [self.laws.get(name, _NOISE_ROUGHLY) for name in self.places]
         sizes = [place.stop - place.start for place in self.places.values()]
-        centre, sd = np.repeat(laws, sizes, axis=0).T
+        centre, sd = np.repeat(laws, sizes, axis=0).T.copy()
         return centre, sd
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
@@ -83,40 +85,20 @@ class Prior:
             points[:, -1] = np.log(VARIANCE_PRIOR[1] / rng.standard_gamma(VARIANCE_PRIOR[0], count))
         return points
 
+    @cached_property
+    def layout(self) -> Layout:
+        columns, periods = self.season.columns, np.array(self.season.periods, float)
+        harmonics = periods, np.array(columns.owner, int), np.log(columns.order)
+        return Layout(
+            float(self.spread), bool(self.cycle), bool(self.noise), *harmonics, *self.moments
+        )
+
     def log_density(self, points: Floats) -> Floats:
         """Up to a constant."""
-        centre, sd = self.moments
-        terms = -0.5 * ((points - centre) / sd) ** 2
-        if self.noise:
-            shape, scale = VARIANCE_PRIOR
-            terms[:, -1] = -shape * points[:, -1] - scale * np.exp(-points[:, -1])
-        return terms.sum(axis=1)
+        return log_prior(self.layout, np.ascontiguousarray(points))
 
     def systems(self, points: Floats) -> Systems:
-        count, columns = len(points), self.season.columns
-        rows = np.ascontiguousarray(points.T)
-        found = {name: np.full((1, count), fixed) for name, fixed in _NO_CYCLE.items()}
-        found |= {name: rows[place] for name, place in self.places.items()}
-
-        def of_harmonics(sd: str, falloff: str) -> Floats:
-            if not self.season:
-                return np.empty((0, count))
-            lower = found[falloff][columns.owner] * np.log(columns.order)[:, None]
-            return np.exp(2 * (found[sd][columns.owner] - lower))
-
-        periods = np.array(self.season.periods)[columns.owner, None]
-        return Systems(
-            spread=np.full(count, self.spread**2),
-            noise=np.exp(found[NOISE][0]) if self.noise else np.ones(count),
-            level=np.exp(2 * found["level_sd"][0]),
-            slope=np.exp(2 * found["slope_sd"][0]),
-            slope_decay=np.exp(-found["slope_time"][0]),
-            cycle=np.exp(2 * found["cycle_sd"][0]),
-            cycle_decay=np.exp(-found["cycle_time"][0]),
-            frequency=1 / (SHORTEST_CYCLE + np.exp(found["cycle_length"][0])),
-            start=of_harmonics("season_sd", "season_falloff"),
-            drift=of_harmonics("drift_sd", "drift_falloff") / periods,
-        )
+        return systems_of(self.layout, np.ascontiguousarray(points))
 
 
 def natural(name: str, entry: Any, unit: float) -> Any:

@@ -1,9 +1,7 @@
 """The structural model's sampler, under any noise.
 
 A sweep moves the hyperparameters with the signal integrated out, and then draws the signal exactly.
-The filter runs several sets of hyperparameters at the cost of one, so each move chooses among many
-proposals (Tjelmeland, 2004): once from anywhere under a `Guide`, and once from near where the chain
-is.
+Those moves are proposed from a guide, which is learnt first.
 """
 
 from collections.abc import Sequence
@@ -29,19 +27,19 @@ from bayeslet.kernels.likelihood.working import (
     whole_remainder,
     working_likelihood,
 )
-from bayeslet.kernels.structural.filter import Gains, Track, gains_of, log_evidence
+from bayeslet.kernels.structural.filter import Gains, Track, gains_of
+from bayeslet.kernels.structural.moves import Mixture, moved, propose
 from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Labelled
 from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
-from bayeslet.models.structural.guide import Guide
-from bayeslet.models.structural.population import affordable, learn, pick
+from bayeslet.models.structural.guide import centre_of, guide_from
+from bayeslet.models.structural.population import affordable, learn
 from bayeslet.models.structural.prior import NOISE, OF_SEASON, Prior, natural, unbounded
 
 POPULATIONS = 4  # the most behind one guide
 _POINTS, _MORE_MOVES = 64, 32  # of each
 _EFFORTS = 2, 4
-_ANYWHERE, _NEARBY = 15, 7  # proposals; with the current point they fill the filter's lanes
 _SETTLING = 30  # sweeps after which a noise with parameters is near enough to learn under
 _MOST_DAMPING = 200.0
 _TO_FIXED_POINT = 10, 10, 20, 40, 80  # draws between moves of an anchor that is to be held
@@ -61,7 +59,7 @@ class _Nodes(NamedTuple):
 class Own:
     point: Floats  # the hyperparameters
     parts: Floats  # (part, cell): the trend, and each period's season
-    guide: Guide | None
+    guide: Mixture | None
     gains: Gains | None = None  # kept while nothing that they depend on moves
 
 
@@ -72,7 +70,7 @@ class StructuralSampler(SeriesSampler):
     fine_draws: ClassVar = (30,)
 
     prior: Prior
-    guide: Guide | None = None  # without one, each chain learns its own
+    guide: Mixture | None = None  # without one, each chain learns its own
     held: bool = False  # whether the hyperparameters stay at the guide's centre
     by_anchor: bool = False  # whether proportional noise grows with the anchor, in place of f
     anchor: Anchor | None = None  # with one, the working likelihood about it is taken as the truth
@@ -118,8 +116,8 @@ class StructuralSampler(SeriesSampler):
 
     def settle(self, walker: Walker, rng: np.random.Generator) -> None:
         own = walker.own
-        own.guide = own.guide or Guide.of([self._population(walker, rng)], rng)
-        self._set(walker, own.guide.centre if self.held else own.guide.propose(1, rng)[0])
+        own.guide = own.guide or guide_from([self._population(walker, rng)], rng)
+        self._set(walker, centre_of(own.guide) if self.held else propose(own.guide, 1, rng)[0])
 
     def _population(self, walker: Walker, rng: np.random.Generator) -> Floats:
         series, state, anchor, _ = walker.noise
@@ -138,7 +136,7 @@ class StructuralSampler(SeriesSampler):
         for rng in streams:
             self.update(walker, _SETTLING * self._learns_noise, rng)
             populations.append(self._population(walker, rng))
-        return replace(self, guide=Guide.of(populations, streams[0]))
+        return replace(self, guide=guide_from(populations, streams[0]))
 
     def approximated(self, rng: np.random.Generator) -> Self:
         """With the likelihood held at a Gaussian, about the mean and sd that this itself gives.
@@ -150,7 +148,7 @@ class StructuralSampler(SeriesSampler):
         walker.noise = walker.noise._replace(anchor=anchor)
         for draws in _TO_FIXED_POINT:
             self._anchor(walker, draws, rng)
-        guide = Guide.of([self._population(walker, rng)], rng)
+        guide = guide_from([self._population(walker, rng)], rng)
         return replace(self, guide=guide, anchor=anchor)
 
     def start(self, rng: np.random.Generator) -> Walker:
@@ -164,37 +162,6 @@ class StructuralSampler(SeriesSampler):
         walker.own.point = point.copy()
         if self.prior.noise:
             walker.noise.state.parameters[VARIANCE] = np.exp(point[-1])
-
-    def _choose(
-        self, points: Floats, log_proposal: Any, track: Track, rng: np.random.Generator
-    ) -> Floats:
-        weights = log_evidence(track, self.prior.systems(points)) + self.prior.log_density(points)
-        return points[pick(weights - log_proposal, 1, rng)[0] if weights.max() > -np.inf else 0]
-
-    def _from_anywhere(
-        self, point: Floats, guide: Guide, track: Track, rng: np.random.Generator
-    ) -> Floats:
-        points = np.vstack([point, guide.propose(_ANYWHERE, rng)])
-        return self._choose(points, guide.log_density(points), track, rng)
-
-    def _from_nearby(
-        self, point: Floats, guide: Guide, track: Track, rng: np.random.Generator
-    ) -> Floats:
-        """The point and its proposals all lie a like step from one hub, so none is favoured."""
-        moving = rng.random(point.size) < rng.uniform(0.2, 1)
-        scale = rng.uniform(0.3, 1.5) / np.sqrt(moving.sum() + 0.5)
-        root = guide.roots[guide.part(1, rng)[0]]
-        steps = scale * moving * (rng.standard_normal((_NEARBY + 1, point.size)) @ root.T)
-        return self._choose(point + (steps - steps[0]), 0.0, track, rng)
-
-    def _moved(self, own: Own, track: Track, rng: np.random.Generator) -> Floats:
-        """Half the time there are two moves. They come in either order, to be reversible."""
-        point, moves = own.point, [self._from_anywhere, self._from_nearby][: rng.integers(1, 3)]
-        if self.held or own.guide is None:
-            return point
-        for move in moves if rng.random() < 0.5 else reversed(moves):
-            point = move(point, own.guide, track, rng)
-        return point
 
     def _drawn(self, own: Own, point: Floats, track: Track, rng: np.random.Generator) -> Floats:
         system = self.prior.systems(point[None])
@@ -220,8 +187,9 @@ class StructuralSampler(SeriesSampler):
             damped = working._replace(value=working.value.copy(), variance=working.variance.copy())
             strength = 0.5 * (2 * _MOST_DAMPING) ** rng.random()
             add_auxiliary_data(damped.value, damped.carry, damped.variance, signal, strength, rng)
-        track = self._track(damped)
-        point = self._moved(own, track, rng)
+        track, point = self._track(damped), own.point
+        if own.guide is not None and not self.held:
+            point = moved(self.prior.layout, own.guide, track, point, rng)
         parts = self._drawn(own, point, track, rng)
         new = parts.sum(axis=0)[series.cell]
         gain = whole_remainder(working, new) - whole_remainder(working, signal) if corrects else 0
@@ -258,7 +226,7 @@ class StructuralSampler(SeriesSampler):
     def constants(self) -> dict[str, Labelled]:
         if not self.held or self.guide is None:
             return {}
-        centre = self.guide.centre
+        centre = centre_of(self.guide)
         white = self.prior.noise and not self._learns_noise
         sigma = {"sigma": ((), self.data.sigma * np.exp(centre[-1] / 2))} if white else {}
         return self._named(centre) | sigma

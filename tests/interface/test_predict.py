@@ -160,3 +160,10 @@ def test_a_slope_leaves_out_the_season_and_a_rough_one_needs_a_distance(rng):
 def test_a_constant_goes_on_as_it_is():
     found = bl.predict(bl.fit(np.full(24, 3.0), "trend", period=4, **SHORT), [5.5, 40])
     assert_allclose(found[["y_lower", "y_upper"]].to_dataarray(), 3)
+
+
+def test_a_borrowed_forecast_hardly_hangs_on_the_seed(rng):
+    fit, found = bl.fit(rng.normal(0.2, 1, 128).cumsum(), "warp", sigma=1, **SHORT), []
+    for fit.attrs["seed"] in range(6):
+        found.append(bl.predict(fit, [140]))
+    assert np.std([each["mean"] for each in found]) < 0.05 * found[0]["sd"].item()

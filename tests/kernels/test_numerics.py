@@ -8,6 +8,12 @@ from bayeslet.kernels.draws.streaming import Histogram
 from bayeslet.kernels.special.elementary import exp, log
 from bayeslet.kernels.special.mills import mills
 from bayeslet.kernels.special.random import fill_log_gamma
+from bayeslet.kernels.special.rising import log_rising, log_rising_slope
+
+
+@numba.njit
+def rising(a, k):
+    return log_rising(a, k), log_rising_slope(a, k)
 
 
 @numba.njit
@@ -58,3 +64,11 @@ def test_mills_ratio_agrees_with_scipy():
     x = np.concatenate([np.linspace(0, 40, 4001), np.logspace(-300, 150, 451)])
     ours = numba.njit(lambda x: np.array([mills(value) for value in x]))(x)
     assert_allclose(ours, np.sqrt(np.pi / 2) * special.erfcx(x / np.sqrt(2)), rtol=1e-13)
+
+
+@pytest.mark.parametrize("a", [1e-30, 1e-3, 0.7, 15.0, 40.0, 1e9])
+@pytest.mark.parametrize("k", [0, 1, 2, 11, 12, 30])
+def test_the_rising_factorial_is_its_product(a, k):
+    j = np.arange(k)
+    expected = np.log1p(j / a).sum(), -np.sum(j / (a + j))
+    assert_allclose(rising(a, float(k)), expected, rtol=1e-10, atol=1e-13)

@@ -213,3 +213,13 @@ def test_the_experiment_runs_in_its_quick_mode():
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "| all | " in done.stdout
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_a_pilot_that_is_tuned_on_a_mosaic_keeps_a_lone_star(rng, counted):
+    f = 2 + 500 * np.exp(-np.add.outer((np.arange(260) - 70) ** 2, np.arange(-190, 70) ** 2) / 4)
+    y, noise = rng.poisson(f).astype(float), {"noise": "poisson"}
+    if not counted:
+        y, noise = f + rng.normal(size=f.shape), {"sigma": 1 + rng.random(f.shape) / 10}
+    thrifty = bl.denoise(y, bl.Patches(weight=0), **noise)
+    assert gain(thrifty, bl.denoise(y, bl.Warp(shifts=2), **noise), f) > -0.5

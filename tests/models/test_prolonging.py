@@ -24,6 +24,7 @@ class Autoregression(MarkovSampler):
     correlation: float
     apart: float
     sweeps: int = 2
+    meeting: int = 3  # the sweeps at which they meet
 
     def start(self, rng):
         return rng.normal(), 0, rng.bit_generator.seed_seq.spawn_key[-1] % 4
@@ -34,7 +35,7 @@ class Autoregression(MarkovSampler):
         return carry * value + np.sqrt(1 - carry**2) * rng.normal(), time + self.sweeps, chain
 
     def signal(self, state):
-        return np.full(2, state[0] + self.apart * state[2] * (self.sweeps == 2))
+        return np.full(2, state[0] + self.apart * state[2] * (self.sweeps < self.meeting))
 
     def record_noise(self, state):
         return {"_time": state[1]}
@@ -66,3 +67,15 @@ def test_slow_chains_keep_draws_from_the_whole_run(rng):
 
 def test_chains_that_were_far_apart_start_afresh(rng):
     assert prolonged(rng, 0.3, apart=1.0)[0] > 2 * DRAWS
+
+
+@pytest.mark.parametrize(("fresh_starts", "sweeps"), [(2, 8), (None, 16)])
+def test_chains_that_stay_apart_are_given_up_only_if_that_is_asked(rng, fresh_starts, sweeps):
+    sampler = Autoregression(0.3, apart=1.0, meeting=16)
+    run = Run(rng.bit_generator.seed_seq, 1, tune=0)
+    run = run.scheduled(patience=Patience(fresh_starts=fresh_starts))
+    with running(run) as runner:
+        spans, watch = until_mixed(runner, sampler, runner.start(sampler, run), run)
+        first, second = list(spans)[-1][1][0].records[-2:]
+    assert second.noise["_time"] - first.noise["_time"] == sweeps
+    assert has_mixed(watch.convergence, Patience()) == (fresh_starts is None)

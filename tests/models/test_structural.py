@@ -17,10 +17,11 @@ from scipy.special import logsumexp
 
 import bayeslet as bl
 from bayeslet.kernels.structural.filter import Track, gains_of, log_evidence
+from bayeslet.kernels.structural.moves import moved
 from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.season import Season
 from bayeslet.models.structural import sampler as sampling
-from bayeslet.models.structural.guide import Guide
+from bayeslet.models.structural.guide import guide_from
 from bayeslet.models.structural.op import StructuralLogDensity
 from bayeslet.models.structural.population import learn
 from bayeslet.models.structural.prior import Normal, Prior, natural
@@ -161,7 +162,7 @@ def simulated(name):
         for key, (centre, _) in prior.laws.items()
     }
     vars(prior)["laws"] = lower
-    sampler = replace(sampler, prior=prior, guide=Guide.of([prior.draw(60, rng) + 0.3], rng))
+    sampler = replace(sampler, prior=prior, guide=guide_from([prior.draw(60, rng) + 0.3], rng))
 
     signal = pt.dvector()
     noise = series.noise_model(replace(data, season=Season()), signal)
@@ -193,8 +194,11 @@ def test_the_joint_distribution_is_kept(name):
 
 @pytest.mark.slow
 def test_planted_bugs_are_caught(monkeypatch):
+    def shifted(layout):
+        return layout._replace(centre=layout.centre + 0.3)
+
     with monkeypatch.context() as patch:
-        patch.setattr(Guide, "log_density", lambda self, points: 0.0)
+        patch.setattr(sampling, "moved", lambda layout, *rest: moved(shifted(layout), *rest))
         assert series.sampler_p_value(*simulated("white"), sweeps=3) < joint.LEVEL
     monkeypatch.setattr(sampling, "whole_remainder", lambda working, signal: 0.0)
     assert series.sampler_p_value(*simulated("poisson"), sweeps=3) < joint.LEVEL

@@ -14,7 +14,8 @@ LEVEL = 1e-3  # the chance that a correct kernel fails
 
 def smallest_p_value(direct, moved):
     """The Bonferroni-corrected p-value of Kolmogorov–Smirnov tests on two dicts of samples."""
-    return len(direct) * min(stats.ks_2samp(direct[name], moved[name]).pvalue for name in direct)
+    tests = (stats.ks_2samp(direct[name], moved[name], method="asymp") for name in direct)
+    return len(direct) * min(test.pvalue for test in tests)
 
 
 def recompiled(function, edit=None, **replacements):
