@@ -1,19 +1,47 @@
-"""Rerun every table and picture of the manual, from nothing. It takes many hours.
+"""Rerun every table and picture of the manual that today's code did not make. All take many hours.
 
+`results/record.json` notes which code made each, so a run can be stopped and taken up again.
 ``--data`` is a folder with these folders in it, each as its experiment describes: `yardstick`,
 `unseen` (for `seasons`), `data` (for `real_series`), `pictures` (for `photographs`) and `TCPD`.
 """
 
 import argparse
+import ast
+import hashlib
+import json
 import shutil
 import subprocess
 import sys
+import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from experiments.output import RESULTS
 
-# Each command, and the folder of its data.
+ROOT = Path(__file__).parent.parent
+SOURCE = "kernels", "models", "reports", "interface"
+_BENCHMARKS = "default", "start", "images", "pictures", "accuracy", "signals", "sampling", "size"
+
+# Each command, and the folder of its data. The README's figures come first.
 RECORD = {
+    "seasons": "unseen",
+    "photographs": "pictures",
+    "stretches": "TCPD",
+    "yardstick --model default": "yardstick",
+    "families": "yardstick",
+    "default": "",
+    "real_series": "data",
+    "overview": "",
+    **{f"benchmarks {name}": "" for name in _BENCHMARKS},
+    "gallery": "",
+    "pictures": "",
+    "band_factors": "pictures",
+    "findings --replicates 2": "yardstick",
+    "areas": "",
+    "curves": "yardstick",
+    "advice": "yardstick",
+    "yardstick --model trend": "yardstick",
+    "recipe --replicates 4": "yardstick",
     "caravan": "",
     "complex_mixture": "data",
     "crp": "",
@@ -25,39 +53,64 @@ RECORD = {
     "convergence wavelets": "yardstick",
     "composition agreement --draws 2000": "",
     "composition examples --cores 1": "",
-    "default": "",
-    "recipe --replicates 4": "yardstick",
-    "yardstick --model default": "yardstick",
-    "yardstick --model trend": "yardstick",
-    "advice": "yardstick",
-    "families": "yardstick",
-    "seasons": "unseen",
-    "real_series": "data",
-    "findings --replicates 2": "yardstick",
-    "stretches": "TCPD",
-    "areas": "",
-    "curves": "yardstick",
-    "pictures": "",
-    "photographs": "pictures",
-    "band_factors": "pictures",
-    "benchmarks": "",
-    "overview": "",
-    "gallery": "",
 }
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """Of what Python files do: comments, docstrings and layout do not count."""
+    found = hashlib.sha256()
+    for path in sorted(paths):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in ast.walk(tree):
+            if isinstance(body := getattr(node, "body", None), list):
+                body[:] = [line for line in body if not _is_text(line)]
+        found.update(ast.unparse(tree).encode())
+    return found.hexdigest()[:12]
+
+
+def _is_text(line: ast.AST) -> bool:
+    return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
+
+
+def _script(command: str) -> Path:
+    name, *options = command.split()
+    return (
+        ROOT / "experiments" / (f"{name}/{options[0]}.py" if name == "benchmarks" else f"{name}.py")
+    )
+
+
+def _rerun(command: str, data: Path, code: str) -> bool:
+    """Cached replicates are kept only from a stopped run of the same code."""
+    cache, folder = RESULTS / "cache", RECORD[command]
+    if not (mark := cache / code).exists():
+        shutil.rmtree(cache, ignore_errors=True)
+        mark.mkdir(parents=True)
+    name, *options = command.split() + ["--data", str(data / folder)] * bool(folder)
+    return not subprocess.run([sys.executable, "-m", f"experiments.{name}", *options]).returncode
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True)
-    data = parser.parse_args().data
-    if absent := sorted({name for name in RECORD.values() if not (data / name).is_dir()}):
+    parser.add_argument("--data", type=Path, help="without it, what is out of date is only listed")
+    data, ledger = parser.parse_args().data, RESULTS / "record.json"
+    made = json.loads(ledger.read_text()) if ledger.exists() else {}
+    source = digest(path for folder in SOURCE for path in (ROOT / folder).rglob("*.py"))
+    codes = {command: f"{source}-{digest([_script(command)])}" for command in RECORD}
+    old = [command for command in RECORD if made.get(command, {}).get("code") != codes[command]]
+    if data is None:
+        print("\n".join(old) or "Today's code made every result.")
+        return
+    if absent := sorted({RECORD[name] for name in old if not (data / RECORD[name]).is_dir()}):
         parser.error(f"{data} lacks the folders {', '.join(absent)}")
-    shutil.rmtree(RESULTS / "cache", ignore_errors=True)
     failed = []
-    for command, folder in RECORD.items():
-        name, *options = command.split() + ["--data", str(data / folder)] * bool(folder)
-        if subprocess.run([sys.executable, "-m", f"experiments.{name}", *options]).returncode:
+    for command in old:
+        start = time.perf_counter()
+        if not _rerun(command, data, codes[command]):
             failed.append(command)
+            continue
+        minutes = round((time.perf_counter() - start) / 60, 1)
+        made[command] = {"code": codes[command], "minutes": minutes}
+        ledger.write_text(json.dumps(made, indent=1) + "\n")
     if failed:
         raise SystemExit(f"These failed, and their results are old: {'; '.join(failed)}")
 

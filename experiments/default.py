@@ -9,12 +9,14 @@ import pandas as pd
 from scipy import signal, stats
 
 import bayeslet as bl
+from bayeslet.models.default.recipe import CELLS, LONG, LONGEST_PROBED
 from experiments.harness import QUIET, SIGNALS, Experiment, beside
 
 # Over SNR 7 and 3 and SIGNALS: the least error of EbayesThresh, smashr and wavethresh on the same
 # 30 replicates.
 BEST_PEER = 2.93, 0.92, 1.69, 0.92, 15.25, 7.13, 7.57, 3.67
 REPLICATES = 30
+SHAPES = "chirp", "steps", "peaks"
 
 
 def on_test_signal(rng: np.random.Generator, index: int, snr: int, name: str) -> dict:
@@ -63,9 +65,9 @@ def long_shape(name: str, n: int) -> np.ndarray:
 
 def long_signals(experiment: Experiment) -> None:
     rows, effort = [], {"draws": 20, "chains": 1, "check": False} if experiment.quick else {}
-    for n in (5000,) if experiment.quick else (1000, 4096, 4097, 30_000, 1_000_000):
+    for n in (5000,) if experiment.quick else (1000, 4096, 30_000, 1_000_000):
         row = {"n": f"{n:,}"}
-        for name in ("chirp", "steps", "peaks"):
+        for name in SHAPES:
             y = (f := long_shape(name, n)) + np.random.default_rng(n).standard_normal(n) / 3
             start = time.perf_counter()
             mean = bl.fit(y, seed=1, progressbar=False, **effort).estimate["mean"].values
@@ -80,6 +82,26 @@ def long_signals(experiment: Experiment) -> None:
         '**Any length**: the error over that of `Threshold(shifts="all")`, and the time of `fit`.'
     )
     experiment.table(text, rows)
+
+
+def one_more(rng: np.random.Generator, index: int, name: str, n: int) -> dict:
+    """The errors of the same series with n values, and with one more."""
+    y = (f := long_shape(name, n + 1)) + rng.standard_normal(n + 1) / 3
+    fits = (bl.denoise(y[:size], seed=index, **QUIET)[:n] for size in (n, n + 1))
+    return dict(zip(("n", "more"), (np.sum((fit - f[:n]) ** 2) for fit in fits), strict=True))
+
+
+def steps_in_length(experiment: Experiment) -> None:
+    cells = [(name, n) for n in (CELLS, LONG, LONGEST_PROBED) for name in SHAPES]
+    rows: dict[int, dict] = {}
+    for (name, n), errors in experiment.run(one_more, cells, 12).items():
+        excess = (errors["more"] - errors["n"]) / errors["n"].mean()
+        rows.setdefault(n, {"n": f"{n:,}"})[name] = beside(1 + excess)
+    text = (
+        "**Where the recipe changes**: the error of `denoise` with one value more than n, over "
+        "that with n, on the same 12 series."
+    )
+    experiment.table(text, list(rows.values()))
 
 
 def ecg_peaks(experiment: Experiment) -> None:
@@ -98,4 +120,5 @@ if __name__ == "__main__":
     donoho_johnstone(experiment)
     ecg_peaks(experiment)
     long_signals(experiment)
+    steps_in_length(experiment)
     experiment.finish()

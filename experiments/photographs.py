@@ -1,15 +1,19 @@
 """The default on public photographs and an MRI volume, beside bm3d and bm4d if installed."""
 
 import importlib.util
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 import bayeslet as bl
 from experiments import public_pictures as public
+from experiments.benchmarks.runner import launched
 from experiments.harness import Experiment
 from experiments.output import skipped
 from experiments.public_pictures import Pair, psnr
@@ -68,6 +72,22 @@ def rows(folder: Path) -> Iterator[dict]:
         yield _row(f"T1 volume, sd {sd}", pairs, _peer("bm4d", "bm4d", sd))
 
 
+def _on_the_command_line(folder: Path) -> str:
+    shot = np.array(Image.open(folder / "OriginalImages/Nikon800_bulle_Real.JPG"))
+    widths = [(0, 3000 - shot.shape[0]), (0, 4000 - shot.shape[1]), (0, 0)]
+    with tempfile.TemporaryDirectory() as scratch:
+        Image.fromarray(np.pad(shot, widths, "symmetric")).save(f"{scratch}/in.jpg", quality=95)
+        command = "-m", "bayeslet", "denoise", f"{scratch}/in.jpg", "-o", f"{scratch}/out.png"
+        start = time.perf_counter()
+        status, megabytes = launched([sys.executable, *command])
+    if status:
+        raise RuntimeError("bayeslet denoise failed")
+    return (
+        "A whole photograph of PolyU, mirrored out to a JPEG of 12 megapixels, takes "
+        f"`bayeslet denoise` {time.perf_counter() - start:.0f} s and {megabytes / 1024:.1f} GB."
+    )
+
+
 def _sheet(pairs: list[Pair]) -> Figure:
     figure = Figure(figsize=(9.9, 10.2), layout="constrained")
     for axes, (y, f) in zip(figure.subplots(3, 3), pairs[::5], strict=True):
@@ -92,6 +112,7 @@ def main() -> None:
     experiment.parts += [
         f"Set12 with no noise added comes back within {np.mean(kept):.1f} dB of itself, and its "
         f"most changed picture within {min(kept):.1f}.",
+        _on_the_command_line(folder),
         *skipped(PEERS),
     ]
     experiment.figure("sheet", _sheet(public.photographs(folder, scored=True)))

@@ -1,7 +1,8 @@
 """Public pictures and volumes, split into those that are scored and those that set numbers.
 
-The folder holds `CroppedImages` of csjunxu/PolyU-Real-World-Noisy-Images-Dataset, and `testsets` of
-cszn/DnCNN. The volumes come with nilearn and nibabel.
+The folder holds `CroppedImages` and `OriginalImages` of
+csjunxu/PolyU-Real-World-Noisy-Images-Dataset, and `testsets` of cszn/DnCNN.
+The volumes come with nilearn and nibabel.
 """
 
 import importlib.util

@@ -22,14 +22,15 @@ from experiments.output import RESULTS, publish
 from experiments.time_series import Hidden, for_tuning
 
 WHERE = {"inside": ["scattered", "gap"], "ahead": ["future"]}
+SEEDS = 1, 2, 3  # one alone moves the score ahead by some hundredths
 OURS = {"y_mean": "**bayeslet**", "mean": "bayeslet, its f"}
 
 
-def predicted(series: Hidden) -> tuple[pd.DataFrame, dict]:
+def predicted(series: Hidden, seed: int) -> tuple[pd.DataFrame, dict]:
     """The fit sees the rows that are `seen`, with their positions, and nothing else."""
     t, seen, start = np.arange(series.value.size), series.role == "seen", time.process_time()
     with warnings.catch_warnings(action="ignore"):
-        fit = bl.fit(series.value[seen], x=t[seen], seed=1, check=False, **QUIET)
+        fit = bl.fit(series.value[seen], x=t[seen], seed=seed, check=False, **QUIET)
     constants = fit.constant_data.to_dataset()
     facts = {
         "series": series.name,
@@ -80,12 +81,13 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=RESULTS, help="the folder for the tables")
     options = parser.parse_args()
     series = read(options.data) if options.data else list(for_tuning(replicates=1))
+    runs, seeds = series * len(SEEDS), np.repeat(SEEDS, len(series)).tolist()
     with ProcessPoolExecutor() as pool:
-        fits, facts = map(list, zip(*pool.map(predicted, series), strict=True))
+        fits, facts = map(list, zip(*pool.map(predicted, runs, seeds), strict=True))
 
     ratios = []
     peers = pd.read_csv(options.data / "peers.csv") if options.data else None
-    for each, found, row in zip(series, fits, facts, strict=True):
+    for each, found, row in zip(runs, fits, facts, strict=True):
         methods = ["lines"]
         if peers is not None:
             own = peers[peers["series"] == each.name].pivot(
@@ -98,6 +100,9 @@ def main() -> None:
     scores = np.exp(np.log(pd.concat(ratios)).groupby(level=0, sort=False).mean())
     scores = scores.map("{:.2f}".format).rename(index=OURS).rename_axis("method").reset_index()
 
+    ahead = np.log([ratio.loc["y_mean", "ahead"] for ratio in ratios]).reshape(len(SEEDS), -1)
+    by_seed = [f"{score:.2f}" for score in np.exp(ahead.mean(axis=1))]
+
     hidden = pd.concat(fits).dropna(subset="value").reset_index()
     held = hidden["value"].between(hidden["y_lower"], hidden["y_upper"])
     shares = {k: held[hidden["role"].isin(v)].mean() for k, v in WHERE.items()}
@@ -105,10 +110,11 @@ def main() -> None:
     cover = ", ".join(f"{share:.1%} {where}" for where, share in shares.items())
     name = "seasons" if options.data else "seasons_tuning"
     parts = [
-        "Mean squared error over that of each series' best peer, averaged geometrically.",
+        "Mean squared error over that of each series' best peer, averaged geometrically over the "
+        f"series and {len(SEEDS)} seeds. Ahead, the seeds alone give {', '.join(by_seed)}.",
         scores,
-        f"Hidden values within the 95% intervals of a new value: {cover}.",
-        pd.DataFrame(facts),
+        f"Hidden values within the 95% intervals of a new value: {cover}. By the first seed:",
+        pd.DataFrame(facts[: len(series)]),
     ]
     command = "python -m experiments.seasons" + " --data FOLDER" * bool(options.data)
     publish(options.output, name, command, parts)

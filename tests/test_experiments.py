@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from experiments.__main__ import RECORD
+from experiments.__main__ import RECORD, digest
 from experiments.output import RESULTS
 
 NAMES = [
@@ -55,4 +55,14 @@ def test_the_record_has_the_command_of_every_table():
 
     for path in RESULTS.glob("*.md"):
         command = bare(re.match(r"Made by `python -m experiments\.(.*?)`", path.read_text())[1])
-        assert command in RECORD or command.split()[0] == "benchmarks", path.name
+        assert command in RECORD, path.name
+
+
+def test_the_record_follows_the_code_and_not_its_comments(tmp_path):
+    def of(text):
+        (tmp_path / "a.py").write_text(text)
+        return digest([tmp_path / "a.py"])
+
+    plain = of("def f():\n    return 1\n")
+    assert plain == of('def f():\n    """One."""\n    return (1)  # always\n')
+    assert plain != of("def f():\n    return 2\n")

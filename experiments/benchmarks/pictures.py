@@ -10,6 +10,7 @@ from experiments.benchmarks.runner import Contestant, contest, ours
 BM3D = Contestant(
     "BM3D, given the true σ", "bm3d", "bm3d.bm3d(y, 0.2)", "import bm3d", warm_up=False, repeats=1
 )
+_PHOTONS = 4
 _FIT = "bl.fit(y, draws=10, check=False).estimate['mean'].values"
 
 
@@ -30,9 +31,13 @@ def run() -> list[str | pd.DataFrame]:
         BM3D,
     ]
     large = np.pad(clean, (0, 4096 - len(clean)), "symmetric")
+    counted = ours("denoise(y, noise='poisson')", "bl.denoise(y, noise='poisson')", 3)
+    counts = np.random.default_rng(0).poisson(_PHOTONS * clean)
     return [
         "The camera picture, 512 × 512 in [0, 1], with noise of sd 0.2.",
         *_table(contestants, clean),
-        "The same picture mirrored out to 4096 × 4096, which is denoised on tiles.",
+        f"The same picture as counts, of up to {_PHOTONS} photons a pixel on average.",
+        *contest([counted], counts, "PSNR, dB", lambda rate: psnr(rate / _PHOTONS, clean)),
+        "With white noise, and mirrored out to 4096 × 4096, which is denoised on tiles.",
         *_table([default._replace(warm_up=False, repeats=1)], large),
     ]

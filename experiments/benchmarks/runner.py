@@ -75,6 +75,12 @@ class Outcome(NamedTuple):
     megabytes: float
 
 
+def launched(command: list) -> tuple[int, float]:
+    """A command's exit status, and its peak memory in MB."""
+    child = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], stdout=subprocess.PIPE)
+    return child.returncode, int(child.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def measure(contestant: Contestant, y: np.ndarray) -> Outcome | None:
     """Run a contestant on `y`; None if it is not installed."""
     fields = contestant._asdict() | {"missing": _MISSING, "warm_up": int(contestant.warm_up)}
@@ -88,15 +94,13 @@ def measure(contestant: Contestant, y: np.ndarray) -> Outcome | None:
         source, data = Path(folder, "contestant"), Path(folder, "data")
         source.write_text(script)
         y.astype(float).tofile(data)
-        command = [sys.executable, "-c", _LAUNCHER, program, source, data]
-        child = subprocess.run(command, stdout=subprocess.PIPE, text=True)
-        if child.returncode == _MISSING:
+        status, megabytes = launched([program, source, data])
+        if status == _MISSING:
             return None
-        if child.returncode:
+        if status:
             raise RuntimeError(f"{contestant.name} failed")
         numbers = np.fromfile(data)
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Outcome(numbers[2:], numbers[0], numbers[1], int(child.stdout) / unit)
+    return Outcome(numbers[2:], numbers[0], numbers[1], megabytes)
 
 
 def ours(name: str, call: str, repeats: int = 5) -> Contestant:
