@@ -80,8 +80,10 @@ def _line(known: Floats, wanted: Floats, season: Season, variance: float) -> _Li
 
 
 def _centred(drawn: Floats, means: Floats) -> Floats:
-    """Far ahead the shocks are large, and by chance they would shift the mean."""
-    return drawn - (drawn - means).mean(axis=0)
+    """Far ahead the shocks are large, and by chance they would shift the mean. Each gives up its
+    share of their sum, so that one wild draw does not move the others."""
+    sizes = np.abs(shocks := drawn - means)
+    return drawn - shocks.sum(axis=0) * sizes / (sizes.sum(axis=0) + np.finfo(float).tiny)
 
 
 def _by_own_model(
