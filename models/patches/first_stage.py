@@ -58,7 +58,8 @@ class Thrifty(Model):
     def tuned_on(self, data: Observations, run: Run) -> "Thrifty":
         if self.levels or (mosaic := _mosaic(data)) is None:
             return self
-        return Thrifty(self.warp.for_tiles(mosaic, run), level_count(mosaic.standardised.shape))
+        warp = self.warp.for_tiles(mosaic, run.share(0))
+        return Thrifty(warp, level_count(mosaic.standardised.shape))
 
     def infer(self, data: Observations, run: Run) -> Posterior:
         tuned = self.tuned_on(data, run)

@@ -154,7 +154,7 @@ class Patches(Model):
         return _Second(picture, stages, refined, weight)
 
     def _both_stages(self, data: Observations, run: Run) -> Posterior:
-        warp = self._first(data, run.share(0))
+        warp = self._first(data, run)
         first = first_stage(warp, data, Picture.of(data).grain, run.share(0.5))
         picture, stages, refined, weight = self._second(data, warp, first, run)
         shape, mixed = data.standardised.shape, stages.mixed(weight)

@@ -194,11 +194,8 @@ def test_the_joint_distribution_is_kept(name):
 
 @pytest.mark.slow
 def test_planted_bugs_are_caught(monkeypatch):
-    def shifted(layout):
-        return layout._replace(centre=layout.centre + 0.3)
-
     with monkeypatch.context() as patch:
-        patch.setattr(sampling, "moved", lambda layout, *rest: moved(shifted(layout), *rest))
+        patch.setattr(sampling, "moved", joint.recompiled(moved, ("0.0 if nearby", "0.0 if True")))
         assert series.sampler_p_value(*simulated("white"), sweeps=3) < joint.LEVEL
     monkeypatch.setattr(sampling, "whole_remainder", lambda working, signal: 0.0)
     assert series.sampler_p_value(*simulated("poisson"), sweeps=3) < joint.LEVEL
