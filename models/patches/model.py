@@ -95,8 +95,8 @@ class Patches(Model):
         return self.first or Warp(shifts=_SHIFTS.get(Picture.of(data).case, usual))
 
     def _first(self, data: Observations, run: Run) -> Model:
-        """Under white noise, WARP is quick enough to be tuned on all the data."""
-        if self.first or not (data.noise.kinds or data.grain):
+        """On a picture with white noise, WARP is quick enough to be tuned on all the data."""
+        if self.first or (Picture.of(data).case == "picture" and not data.noise.kinds):
             return self._pilot(data)
         thrifty = Thrifty(self._pilot(data))
         return thrifty if data.grain else thrifty.tuned_on(data, run)  # grain is whitened first
