@@ -20,19 +20,19 @@ from experiments.output import RESULTS
 
 ROOT = Path(__file__).parent.parent
 SOURCE = "kernels", "models", "reports", "interface"
-_BENCHMARKS = "default", "start", "images", "pictures", "accuracy", "signals", "sampling", "size"
 
 # Each command, and the folder of its data. The README's figures come first.
 RECORD = {
     "seasons": "unseen",
     "photographs": "pictures",
+    **{f"benchmarks {name}": "" for name in ("pictures", "default", "start")},
+    "real_series": "data",
+    "overview": "",
     "stretches": "TCPD",
     "yardstick --model default": "yardstick",
     "families": "yardstick",
     "default": "",
-    "real_series": "data",
-    "overview": "",
-    **{f"benchmarks {name}": "" for name in _BENCHMARKS},
+    **{f"benchmarks {name}": "" for name in ("images", "accuracy", "signals", "sampling", "size")},
     "gallery": "",
     "pictures": "",
     "band_factors": "pictures",
