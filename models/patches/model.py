@@ -54,7 +54,8 @@ class Patches(Model):
         Default: the weight of least held-out error.
     first
         The first stage: a `Warp` with the Haar wavelet, the normal slab and one noise level.
-        Default: ``Warp()``, with fewer shifts for volumes and for noise that is not white.
+        Default: ``Warp()``, which for volumes and for noise that is not white has fewer shifts,
+        and is tuned on a mosaic of the data.
 
     Examples
     --------
