@@ -16,6 +16,7 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from experiments.gallery import examples
 from experiments.output import RESULTS
 
 ROOT = Path(__file__).parent.parent
@@ -56,9 +57,9 @@ RECORD = {
 }
 
 
-def digest(paths: Iterable[Path]) -> str:
-    """Of what Python files do: comments, docstrings and layout do not count."""
-    found = hashlib.sha256()
+def digest(paths: Iterable[Path], text: str = "") -> str:
+    """Of a text, and of what Python files do: comments, docstrings and layout do not count."""
+    found = hashlib.sha256(text.encode())
     for path in sorted(paths):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         for node in ast.walk(tree):
@@ -79,6 +80,32 @@ def _script(command: str) -> Path:
     )
 
 
+def with_imports(script: Path) -> set[Path]:
+    """A script, and the experiments' modules that it imports, directly or not."""
+    found, waiting = set(), [script]
+    while waiting:
+        if (path := waiting.pop()) in found or not path.is_file():
+            continue
+        found.add(path)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("experiments"):
+                module = ROOT.joinpath(*node.module.split("."))
+                waiting += [module.with_suffix(".py")]
+                waiting += [module / f"{alias.name}.py" for alias in node.names]
+    return found
+
+
+def _codes() -> dict[str, str]:
+    """By command: a digest of the source and its pinned libraries, and one of its own code."""
+    paths = (path for folder in SOURCE for path in (ROOT / folder).rglob("*.py"))
+    source = digest(paths, (ROOT / "constraints.txt").read_text(encoding="utf-8"))
+    texts = {"gallery": "".join(example.code for example in examples())}
+    return {
+        command: f"{source}-{digest(with_imports(_script(command)), texts.get(command, ''))}"
+        for command in RECORD
+    }
+
+
 def _rerun(command: str, data: Path, code: str) -> bool:
     """Cached replicates are kept only from a stopped run of the same code."""
     cache, folder = RESULTS / "cache", RECORD[command]
@@ -94,8 +121,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="without it, what is out of date is only listed")
     data, ledger = parser.parse_args().data, RESULTS / "record.json"
     made = json.loads(ledger.read_text()) if ledger.exists() else {}
-    source = digest(path for folder in SOURCE for path in (ROOT / folder).rglob("*.py"))
-    codes = {command: f"{source}-{digest([_script(command)])}" for command in RECORD}
+    codes = _codes()
     old = [command for command in RECORD if made.get(command, {}).get("code") != codes[command]]
     if data is None:
         print("\n".join(old) or "Today's code made every result.")

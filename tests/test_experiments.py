@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from experiments.__main__ import RECORD, digest
+from experiments.__main__ import RECORD, ROOT, digest, with_imports
 from experiments.output import RESULTS
 
 NAMES = [
@@ -66,3 +66,9 @@ def test_the_record_follows_the_code_and_not_its_comments(tmp_path):
     plain = of("def f():\n    return 1\n")
     assert plain == of('def f():\n    """One."""\n    return (1)  # always\n')
     assert plain != of("def f():\n    return 2\n")
+
+
+def test_the_record_follows_what_a_script_imports():
+    found = {path.stem for path in with_imports(ROOT / "experiments/benchmarks/sampling.py")}
+    assert {"sampling", "nuts", "output"} <= found
+    assert "gallery" not in found

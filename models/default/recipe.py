@@ -76,6 +76,7 @@ TREND_SWEEPS, COUNT_SWEEPS = 2, 5  # between draws; under counts, fewer of its m
 EFFORTS = 1.5, 2, 3, 4, 6, 8, 12  # factors on the sweeps of a member that has not mixed
 CHEAP = 1024  # values; for the sake of time, longer signals stop at half the last effort
 LIGHT, CHEAP_IF_LIGHT = 0.25, 256  # the same for a member with less than this weight
+FRESH_STARTS = 2  # chains that are still far apart sit in different modes, and others can stand in
 LEAST_LEFT = 0.25  # of the weight, once members that did not mix are left out
 
 
@@ -200,7 +201,8 @@ def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) 
         stored = run.stored_draws(data.standardised.size).size
         own = replace(own, draws=math.ceil(stored * weight + 1))
     elif own.schedule.patience:
-        own = own.scheduled(patience=OF_A_MEMBER._replace(efforts=_efforts(data, weight)))
+        patience = OF_A_MEMBER._replace(efforts=_efforts(data, weight), fresh_starts=FRESH_STARTS)
+        own = own.scheduled(patience=patience)
     return Part(candidate.model, weight, data, own)
 
 

@@ -19,9 +19,8 @@ from bayeslet.models.fitting.picking import pick_draws
 LEAST_WEIGHT = 0.01
 """A member with less changes the estimate by less than its Monte Carlo error, and is not fitted."""
 
-OF_A_MEMBER = Patience(r_hat=1.02, ess=300, fresh_starts=2)
-"""Looser than for a model alone, as the members' Monte Carlo errors partly cancel. Chains that stay
-apart at four times the sweeps sit in different modes, and the other members can stand in."""
+OF_A_MEMBER = Patience(r_hat=1.02, ess=300)
+"""Looser than for a model alone, as the members' Monte Carlo errors partly cancel."""
 
 _LEAST_SHARE = 0.4  # of the draws, which gives a member a steady mean whatever its weight
 _FEWEST_JUDGED = 200  # draws a chain with which each shift of a member can be found converged

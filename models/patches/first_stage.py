@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bayeslet.kernels.arrays import Floats
 from bayeslet.kernels.camera.grain import Grain
 from bayeslet.kernels.warp.evidence import level_count
+from bayeslet.models.core.engine import search_problems
 from bayeslet.models.core.model import Model, Posterior, Run
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import observe_samples
 from bayeslet.models.noise.request import Request
-from bayeslet.models.warp import Warp
+from bayeslet.models.warp.model import Warp, tuned_on
 
 _MOSAICS = {2: (64, 3), 3: (16, 2)}  # by the number of axes: a block's side, and blocks an axis
 
@@ -53,39 +55,49 @@ class Thrifty(Model):
     """WARP with the hyperparameters that suit a mosaic of the data, which will do for a pilot."""
 
     warp: Warp
-    levels: int = 0  # of the mosaic, once `warp` has been tuned on one
-
-    def tuned_on(self, data: Observations, run: Run) -> "Thrifty":
-        if self.levels or (mosaic := _mosaic(data)) is None:
-            return self
-        warp = self.warp.for_tiles(mosaic, run.share(0))
-        return Thrifty(warp, level_count(mosaic.standardised.shape))
+    levels: int  # of the mosaic
+    settled: bool  # whether the search on it came to rest
 
     def infer(self, data: Observations, run: Run) -> Posterior:
-        tuned = self.tuned_on(data, run)
-        warp: Any = tuned.warp
-        if tuned.levels:  # the root moves, and the finest levels keep their τ and ρ
-            growth = 2.0 ** (level_count(data.standardised.shape) - tuned.levels)
-            warp = replace(warp, tau0=warp.tau0 * growth**warp.alpha, c=warp.c * growth**warp.beta)
-        return warp.infer(data, run)
+        # The root moves, and the finest levels keep their τ and ρ.
+        growth = 2.0 ** (level_count(data.standardised.shape) - self.levels)
+        warp: Any = self.warp
+        warp = replace(warp, tau0=warp.tau0 * growth**warp.alpha, c=warp.c * growth**warp.beta)
+        found = warp.infer(data, run)
+        problems = found.diagnostics.problems or search_problems(self.settled)
+        return replace(found, diagnostics=found.diagnostics._replace(problems=problems))
+
+
+def _filtered(values: Floats, grain: Grain, power: float) -> Floats:
+    return grain.filtered(values.squeeze(), power).reshape(values.shape)
+
+
+def _whitened(data: Observations, grain: Grain | None) -> Observations:
+    if grain is None:
+        return data
+    return replace(data, standardised=_filtered(data.standardised, grain, -0.5))
+
+
+def thrifty(warp: Warp, data: Observations, grain: Grain | None, run: Run) -> Model:
+    """Tuned on a mosaic, if the data are larger than one."""
+    if (mosaic := _mosaic(_whitened(data, grain))) is None:
+        return warp
+    tuned, settled = tuned_on(warp, mosaic, run.share(0))
+    return Thrifty(tuned, level_count(mosaic.standardised.shape), settled)
 
 
 def first_stage(warp: Model, data: Observations, grain: Grain | None, run: Run) -> Posterior:
     """Under grain, WARP sees the picture through the filter that makes the noise white."""
+    found = warp.infer(_whitened(data, grain), run).frozen()
     if grain is None:
-        return warp.infer(data, run).frozen()
-
-    def through(values: np.ndarray, power: float) -> np.ndarray:
-        return grain.filtered(values.squeeze(), power).reshape(values.shape)
-
-    found = warp.infer(replace(data, standardised=through(data.standardised, -0.5)), run).frozen()
-    mean = through(found.estimate["mean"], 0.5)
+        return found
+    mean = _filtered(found.estimate["mean"], grain, 0.5)
     if run.estimate_only or found.draws is None:
         return replace(found, estimate={"mean": mean})
     before = after = np.finfo(float).tiny
     for draw in found.draws.reshape(-1, *mean.shape):
         before += np.sum((draw - found.estimate["mean"]) ** 2)
-        draw[...] = through(draw, 0.5)
+        draw[...] = _filtered(draw, grain, 0.5)
         after += np.sum((draw - mean) ** 2)
     return replace(
         found, estimate={"mean": mean, "sd": found.estimate["sd"] * np.sqrt(after / before)}

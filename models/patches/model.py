@@ -13,7 +13,7 @@ from bayeslet.models.core.checks import check_number
 from bayeslet.models.core.model import Labelled, Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations, observe
 from bayeslet.models.patches.band import error_variance, redraw, terms
-from bayeslet.models.patches.first_stage import Thrifty, first_stage
+from bayeslet.models.patches.first_stage import Thrifty, first_stage, thrifty
 from bayeslet.models.patches.stages import Picture, has_patches, second_stage
 from bayeslet.models.patches.trial import MOST_WEIGHT, Stages, best_weight, try_out
 from bayeslet.models.warp import Warp, variants
@@ -97,10 +97,10 @@ class Patches(Model):
 
     def _first(self, data: Observations, run: Run) -> Model:
         """On a picture with white noise, WARP is quick enough to be tuned on all the data."""
-        if self.first or (Picture.of(data).case == "picture" and not data.noise.kinds):
+        picture = Picture.of(data)
+        if self.first or (picture.case == "picture" and not data.noise.kinds):
             return self._pilot(data)
-        thrifty = Thrifty(self._pilot(data))
-        return thrifty if data.grain else thrifty.tuned_on(data, run)  # grain is whitened first
+        return thrifty(self._pilot(data), data, picture.grain, run)
 
     def takes(self, kind: str, signal: bool) -> bool:
         return kind == "autocorrelated" or self._warp.takes(kind, signal)

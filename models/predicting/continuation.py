@@ -122,21 +122,22 @@ def _by_borrowed_model(
     systems = [prior.systems(point[None]) for point in rng.permutation(points)[:count]]
 
     rows = max(len(draws), count)
-    means, drawn = found = np.empty((2, rows, wanted.size))
+    gap = np.append(np.append(np.inf, np.diff(known)), np.inf)[np.searchsorted(known, wanted)]
+    far = (gap > _SHORT) & (len(draws) > 1)
+    means, drawn = found = np.zeros((2, rows, wanted.size))
     for index, system in enumerate(systems):
         gains = gains_of(line.through(typical), system)
         for row in range(index, rows, count):
             values = scaled[row % len(draws)]
-            for out, simulate in zip(found, (False, True), strict=True):
+            for simulate, out in enumerate(found[: 1 + far.any()]):
                 arguments = line.through(values), system, gains, season.columns.owner
-                path = smooth(*arguments, simulate, rng).parts.sum(axis=0)
+                path = smooth(*arguments, bool(simulate), rng).parts.sum(axis=0)
                 missed = values - path[line.of_known]
                 out[row] = path[line.of_wanted] + np.interp(wanted, known, missed)
     if len(draws) == 1:
         found = means.mean(axis=0, keepdims=True)
     else:
-        gap = np.append(np.append(np.inf, np.diff(known)), np.inf)[np.searchsorted(known, wanted)]
-        found = np.where(gap > _SHORT, _centred(drawn, means), means)[: len(draws)]
+        found = np.where(far, _centred(drawn, means), means)[: len(draws)]
     reach = np.ptp(draws)  # a slope that was fitted to draws is not to be trusted for longer
     return np.clip(draws[:, :1] + unit * found, draws.min() - reach, draws.max() + reach)
 

@@ -17,19 +17,6 @@ _DEFENSIVE, _WIDER = 0.2, 1.7  # the share of one wide part, without which a cha
 _RIDGE = 1e-8
 
 
-def _squares(points: Floats, centres: Floats, whitenings: Floats) -> Floats:
-    """The Mahalanobis distances, indexed (part, point)."""
-    return np.square((points - centres[:, None]) @ whitenings).sum(axis=2)
-
-
-def _whitenings(roots: Floats) -> Floats:
-    return np.linalg.inv(roots).swapaxes(1, 2)
-
-
-def _log_sizes(roots: Floats) -> Floats:
-    return np.log(roots.diagonal(0, 1, 2)).sum(axis=1, keepdims=True)
-
-
 def _parts(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
     """The shares, centres and covariances' roots of a normal mixture."""
     variances = points.var(axis=0) + _RIDGE
@@ -43,8 +30,9 @@ def _parts(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Fl
         apart = points - centres[:, None]
         scatter = (chances[..., None] * apart).swapaxes(1, 2) @ apart + _PULL * np.diag(variances)
         roots = np.linalg.cholesky(scatter / (counts + _PULL)[:, None, None])
-        squares = _squares(points, centres, _whitenings(roots))
-        logs = np.log(counts[:, None]) - _log_sizes(roots) - 0.5 * squares
+        squares = np.square(apart @ np.linalg.inv(roots).swapaxes(1, 2)).sum(axis=2)
+        log_sizes = np.log(roots.diagonal(0, 1, 2)).sum(axis=1, keepdims=True)
+        logs = np.log(counts[:, None]) - log_sizes - 0.5 * squares
     return counts / counts.sum(), centres, roots
 
 

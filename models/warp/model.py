@@ -135,19 +135,7 @@ class Warp(WithMarginalLikelihood, Model):
     def for_tiles(self, sample: Observations, run: Run) -> "Warp":
         if not variants.is_plain(self):
             raise ValueError("on tiles, warp takes Haar, pruning, one noise level and no NUTS")
-        shape = sample.standardised.shape
-        given = variants.hyperparameters(self, shape)
-        if sample.noise.complete or not variants.is_weighable(self):
-            constants = exact.tune(
-                WarpEngine(shape, given, None, 0, False, None), sample, run
-            ).constants
-        else:
-            pixels = weighted.pixels_of(sample, given.levels)
-            constants = labelled(weighted.tune(pixels, given, run.cores)[0].values)
-        found = {name: values.tolist() for name, (_, values) in constants.items()}
-        unused = {"tau"} if self.slab == "cauchy" else set()
-        unused |= {"eta"} if self.pruning is False else set()
-        return replace(self, **{k: v for k, v in found.items() if k not in unused})
+        return tuned_on(self, sample, run)[0]
 
     def fits_whole(self, shape: tuple[int, ...], run: Run) -> bool:
         """Shifts in many groups would share few blocks, and be slower than tiles."""
@@ -178,3 +166,20 @@ class Warp(WithMarginalLikelihood, Model):
 
             return infer(engine, variants.hyperparameters(self, shape), data, run)
         return exact.infer(engine, data, run)
+
+
+def tuned_on(warp: Warp, sample: Observations, run: Run) -> tuple[Warp, bool]:
+    """The model with its hyperparameters fixed; and whether the search for them came to rest."""
+    shape = sample.standardised.shape
+    given = variants.hyperparameters(warp, shape)
+    if sample.noise.complete or not variants.is_weighable(warp):
+        tuned = exact.tune(WarpEngine(shape, given, None, 0, False, None), sample, run)
+        constants, settled = tuned.constants, tuned.settled
+    else:
+        pixels = weighted.pixels_of(sample, given.levels)
+        best, _, settled = weighted.tune(pixels, given, run.cores)
+        constants = labelled(best.values)
+    found = {name: values.tolist() for name, (_, values) in constants.items()}
+    unused = {"tau"} if warp.slab == "cauchy" else set()
+    unused |= {"eta"} if warp.pruning is False else set()
+    return replace(warp, **{k: v for k, v in found.items() if k not in unused}), settled

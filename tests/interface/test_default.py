@@ -70,6 +70,13 @@ def test_signal_is_not_taken_for_noise(rng, name):
     assert choices(WHITE[name], rng) == [""] * 5
 
 
+def test_clusters_of_peaks_are_not_lost_to_proportional_noise():
+    f = bl.datasets.donoho_johnstone("bumps", 256)
+    y = f + np.random.default_rng(0).standard_normal((445, 256))[-1] / 3
+    assert choose(y, np.arange(256.0)).kinds == ("proportional",)
+    assert np.mean((bl.denoise(y, seed=1) - f) ** 2) < np.mean((y - f) ** 2) / 2
+
+
 def test_heavy_tails_count_as_outliers(rng):
     found = choices(lambda r: WAVE + 0.3 * np.exp(0.65 * r.normal(size=N)) * r.normal(size=N), rng)
     assert all("outliers" in kinds for kinds in found)

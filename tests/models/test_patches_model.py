@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import bayeslet as bl
 from bayeslet import cli
 from bayeslet.models.default.noise.channels import choose_noise
+from bayeslet.models.fitting import search
 from bayeslet.models.noise.request import Request
 from bayeslet.models.patches import band
 from bayeslet.models.patches.stages import Picture
@@ -223,3 +224,11 @@ def test_a_pilot_that_is_tuned_on_a_mosaic_keeps_a_lone_star(rng, counted):
         y, noise = f + rng.normal(size=f.shape), {"sigma": 1 + rng.random(f.shape) / 10}
     thrifty = bl.denoise(y, bl.Patches(weight=0), **noise)
     assert gain(thrifty, bl.denoise(y, bl.Warp(shifts=2), **noise), f) > -0.5
+
+
+def test_a_search_on_a_mosaic_that_does_not_rest_fails_the_diagnosis(rng, monkeypatch):
+    maximise, counts = search.maximise, rng.poisson(20 * np.tile(F, (2, 2))[:200, :200])
+    monkeypatch.setattr(search, "maximise", lambda *given: (*maximise(*given)[:2], False))
+    found = bl.diagnose(fit(counts, noise="poisson"))
+    assert not found.ok
+    assert "did not come to rest" in found.verdict

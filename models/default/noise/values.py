@@ -71,6 +71,8 @@ def _shortlist(signal: Signal, found: Survey, ruled: Rival, may_sample: bool) ->
         (Rival(("negative-binomial",)), skewed and excess >= 1),
         (Rival((), ruled.logs), lopsided or not measured),
         (ruled, True),
+        # Proportional noise can swallow clusters of peaks that a running median would keep.
+        (Rival(()), "proportional" in ruled.kinds and not ruled.logs),
         (Rival(("gamma",) if y.min() else ("tweedie",)), amounts and measured and may_sample),
         (Rival((), logs=True), amounts and y.min() > 0 and found.scale == AUTO),
     ]
