@@ -85,7 +85,8 @@ CLAIMS: dict[str, Callable[[dict[str, Any]], list[Any]]] = {
     "chromatogram": lambda v: [
         len(areas := v["peaks"]["total_area"]) == 6,
         areas.idxmax() == 5,
-        abs(areas.max() - 230_000) < 15_000,
+        abs(areas.max() - 245_000) < 15_000,
+        v["peaks"]["total_area_lower"][5] < 231_000 < v["peaks"]["total_area_upper"][5],
     ],
     "orders": lambda v: [
         (falls := v["stretches"].nsmallest(2, "slope"))["start"].dt.year.tolist() == [2008, 2000],

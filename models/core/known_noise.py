@@ -14,7 +14,7 @@ class KnownNoise(NamedTuple):
 
     def noted_in(self, posterior: Posterior) -> Posterior:
         """A posterior given this noise, with the values that were plugged in."""
-        recorded = self.fit.recorded.items()
+        recorded = self.fit.typical().items()
         found = {name: ((), v.mean()) for name, v in recorded if not name.startswith("_")}
         return replace(
             posterior,

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from bayeslet.kernels.arrays import Floats, Integers
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.season import SeasonFit
@@ -45,6 +47,14 @@ class NoiseFit(NamedTuple):
 
     recorded: dict[str, Any]  # by the kinds; a row for each stored draw, or fewer that repeat
     outlier: Floats | None = None  # a probability for each observation
+
+    def typical(self) -> dict[str, Any]:
+        """One row, of means. That of b in b |f|^p is geometric: its unit hangs on p, so that any
+        other mean would give a variance that no draw has, and that depends on the data's unit."""
+        found = {name: values.mean(axis=0, keepdims=True) for name, values in self.recorded.items()}
+        if len(gains := self.recorded.get("noise_b", ())) > 1:
+            found["noise_b"] = np.exp(np.log(gains).mean(axis=0, keepdims=True))
+        return found
 
 
 class Member(NamedTuple):

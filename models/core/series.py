@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bayeslet.kernels.arrays import Floats
-from bayeslet.kernels.likelihood.series import needs_anchor, structure
+from bayeslet.kernels.likelihood.series import PROPORTIONAL, Series, needs_anchor, structure
 from bayeslet.kernels.likelihood.update import Noise, log_density, update_noise
 from bayeslet.kernels.likelihood.white import update_white
 from bayeslet.kernels.likelihood.working import Anchor
@@ -33,6 +33,13 @@ def vague_sd(data: Observations) -> float:
     if data.link != IDENTITY:
         return float(10 / data.sigma)
     return 10 * float(np.abs(data.standardised).max() + 1)
+
+
+def plugged_in(series: Series, anchor: Anchor) -> Series:
+    """Proportional noise with the variance that it has at the anchor, whatever the signal."""
+    if series.family != PROPORTIONAL:
+        return series
+    return series._replace(origin=series.origin + series.unit * anchor.mean, unit=0.0)
 
 
 @dataclass
@@ -122,13 +129,18 @@ class SeriesSampler(MarkovSampler[Walker]):
         return walker
 
     def start(self, rng: np.random.Generator) -> Walker:
+        """Until moves are corrected, the noise is `plugged_in`. Otherwise one draw that misses a
+        peak would raise the variance so far that the next draws lose every peak."""
         smooth = self.first_guess(rng)
         walker = self.at_rest(Anchor(smooth, np.zeros(smooth.size), False), rng)
+        series, _, anchor, _ = noise = walker.noise
+        walker.noise = noise._replace(series=plugged_in(series, anchor))
         self.settle(walker, rng)
-        if needs_anchor((noise := walker.noise).series):
+        if needs_anchor(series):
             for draws in self.rough_draws[:: 1 + self.hurried]:
                 self._anchor(walker, draws, rng)
-            walker.noise = noise._replace(anchor=walker.noise.anchor._replace(settled=True))
+                walker.noise = noise._replace(series=plugged_in(series, anchor))
+            walker.noise = noise._replace(anchor=anchor._replace(settled=True))
             for draws in self.fine_draws[: 0 if self.hurried else None]:
                 self._anchor(walker, draws, rng)
         return walker

@@ -63,8 +63,7 @@ def _misses(fit: Posterior, training: Observations, y: Floats, hidden: Any) -> F
     """The errors at the `hidden` samples, whose values are in `y`, and the sds expected of them."""
     noise, times = training.structured, training.cell_times[training.structured.samples.cell]
     f, doubt = (fit.estimate[name].ravel()[noise.samples.cell] for name in ("mean", "sd"))
-    recorded = {} if fit.noise is None else fit.noise.recorded
-    means = {name: values.mean(axis=0, keepdims=True) for name, values in recorded.items()}
+    means = {} if fit.noise is None else fit.noise.typical()
     if training.samples is None or noise.samples.scale is None:
         means.setdefault("sigma", np.array([fit.constants["sigma"][1]]))
     errors, sd = y - f, law_of(noise, means, f[None]).sd(f[None])[0]

@@ -52,9 +52,10 @@ def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observa
 
     scalars = {name: values for name, values in recorded.items() if not name.startswith("_")}
     by_draw = {name: ((), v.reshape(mixture.draws.shape[:2])) for name, v in scalars.items()}
+    typical = {name: ((), v.mean()) for name, v in NoiseFit(scalars).typical().items()}
     return replace(
         mixture,
-        constants=mixture.constants | {name: ((), v.mean()) for name, v in scalars.items()},
+        constants=mixture.constants | typical,
         sample_stats=mixture.sample_stats | by_draw,
         noise=NoiseFit(recorded, outlier),
     )

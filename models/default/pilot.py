@@ -37,7 +37,7 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> KnownNoise:
     """Outliers get their expected precision. Overdispersed counts and their exposures are divided
     by the variance's excess over Poisson's, as in a quasi-likelihood."""
     noise, samples = data.structured, data.structured.samples
-    means = {name: values.mean(axis=0, keepdims=True) for name, values in fit.recorded.items()}
+    means = fit.typical()
     if samples.counted:
         excess = 1 + means["dispersion"] * signal * samples.scale
         y, exposure = samples.y / excess, samples.scale / excess

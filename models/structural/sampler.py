@@ -32,7 +32,7 @@ from bayeslet.kernels.structural.moves import Mixture, moved, propose
 from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import Labelled
-from bayeslet.models.core.series import SeriesSampler, Walker, vague_sd
+from bayeslet.models.core.series import SeriesSampler, Walker, plugged_in, vague_sd
 from bayeslet.models.structural.guide import centre_of, guide_from
 from bayeslet.models.structural.population import affordable, learn
 from bayeslet.models.structural.prior import NOISE, OF_SEASON, Prior, natural, unbounded
@@ -177,10 +177,8 @@ class StructuralSampler(SeriesSampler):
         own, (series, state, anchor, signal) = walker.own, walker.noise
         if self.prior.noise:
             own.point[-1] = np.log(state.parameters[VARIANCE])
-        # Until the chain has settled, a variance that follows f itself could carry it off.
-        by_anchor = series.family == PROPORTIONAL and (self.by_anchor or not anchor.settled)
-        if by_anchor:
-            series = series._replace(origin=series.origin + series.unit * anchor.mean, unit=0.0)
+        if by_anchor := self.by_anchor and series.family == PROPORTIONAL:
+            series = plugged_in(series, anchor)
         working = damped = working_likelihood(series, state, anchor, rng)
         corrects = needs_anchor(series) and anchor.settled and anchor.corrected
         if corrects and not by_anchor and rng.random() < 0.6:

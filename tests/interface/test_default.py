@@ -77,6 +77,24 @@ def test_clusters_of_peaks_are_not_lost_to_proportional_noise():
     assert np.mean((bl.denoise(y, seed=1) - f) ** 2) < np.mean((y - f) ** 2) / 2
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_chromatogram_keeps_its_peaks(seed):
+    y = bl.datasets.chromatogram()
+    assert bl.denoise(y, seed=seed).sum() == pytest.approx(y.sum(), rel=0.05)
+
+
+def test_the_noise_that_is_held_does_not_hang_on_the_unit(rng):
+    y = SERIES["proportional"](rng)[:128]
+
+    def sd_at_two(unit):
+        held = bl.fit(unit * y, "warp", noise="proportional", **QUICK).constant_data
+        return (
+            float(held["noise_a"] + held["noise_b"] * (2 * unit) ** held["noise_p"]) ** 0.5 / unit
+        )
+
+    assert sd_at_two(2.0**40) == pytest.approx(sd_at_two(1), rel=0.02)
+
+
 def test_heavy_tails_count_as_outliers(rng):
     found = choices(lambda r: WAVE + 0.3 * np.exp(0.65 * r.normal(size=N)) * r.normal(size=N), rng)
     assert all("outliers" in kinds for kinds in found)
