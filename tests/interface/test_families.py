@@ -65,6 +65,7 @@ def test_each_kind_is_recovered_with_gaps_and_shuffled_positions(rng, kind, mode
         ("censored", "sigma", 0.5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # LOO need only run
 def test_parameters_likelihood_and_replicas(rng, kind, name, value):
     _, y, said = made(kind, rng)
     fit = bl.fit(y, TREND, log_likelihood=True, posterior_predictive=True, **said, **QUICK)

@@ -86,6 +86,7 @@ def test_parameters_are_sampled_and_diagnosed(rng, kind, name, value):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # LOO need only run
 def test_likelihood_and_replicas_follow_the_fits_noise(rng, kind):
     y, said, sd = noisy(kind, rng)
     fit = bl.fit(y, "trend", log_likelihood=True, posterior_predictive=True, **said, **QUICK)
