@@ -1,4 +1,4 @@
-"""Rerun every table and picture of the manual that today's code did not make. All take many hours.
+"""Rerun every table and picture of the manual that today's code did not make. All take hours.
 
 `results/record.json` notes which code made each, so a run can be stopped and taken up again.
 ``--data`` is a folder with these folders in it, each as its experiment describes: `yardstick`,

@@ -45,26 +45,33 @@ def caravan_errors(
     return errors_of(estimates(y, *setting[1:], rng), f)
 
 
-def shifted_errors(rng: np.random.Generator, index: int, snr: int, name: str, shift: int) -> dict:
-    """Table F.1's errors with the signal rolled. All shifts have the same noise."""
-    f, y = np.roll(noisy_signal(np.random.default_rng(index), name, 256, snr), shift, axis=1)
-    return errors_of(estimates(y, "dwt", 4, rng), f)
+def shifted_errors(
+    rng: np.random.Generator, index: int, setting: tuple, snr: int, name: str, shift: int
+) -> dict:
+    """The errors with the signal rolled. All shifts have the same noise."""
+    f, y = np.roll(noisy_signal(np.random.default_rng(index), name, setting[0], snr), shift, axis=1)
+    return errors_of(estimates(y, *setting[1:], rng), f)
 
 
 def phases(experiment: Experiment) -> None:
-    published, rows = np.array(TABLES["F.1"][1].split(), float).reshape(4, 2, 4), []
-    for snr, name in ((7, "bumps"), (3, "doppler")):
-        found = experiment.run(shifted_errors, product([snr], [name], range(16)), REPLICATES)
+    rows = []
+    for title, snr, name in (("3.1", 3, "doppler"), ("F.1", 7, "bumps"), ("F.1", 3, "doppler")):
+        setting, text = TABLES[title]
+        published = np.array(text.split(), float).reshape(4, 2, 4)
+        cells = product([setting], [snr], [name], range(16))
+        found = experiment.run(shifted_errors, cells, REPLICATES)
         means = pd.DataFrame(errors.mean() for errors in found.values())
         theirs = published[:, int(snr == 3), SIGNALS.index(name)]
         rows.append(
-            {"Signal": name, "SNR": snr}
+            {"Table": title, "Signal": name, "SNR": snr}
             | {
                 m: f"{means[m].min():.3g} to {means[m].max():.3g} ({p:g})"
                 for m, p in zip(means, theirs, strict=True)
             }
         )
-    experiment.table("**Table F.1 over the 16 circular shifts** that give different DWTs.", rows)
+    experiment.table(
+        "**The DWT's ★ rows over 16 circular shifts**, which give different DWTs.", rows
+    )
 
 
 def noise_level_errors(rng: np.random.Generator, index: int) -> dict:
