@@ -52,6 +52,7 @@ CHANGES = {
     "trend": Change("all", recipe, "_weights", _without("trend")),
     "trend 3": Change("all", recipe, "_weights", _without("trend 3")),
     "wiener sym10": Change("all", recipe, "_weights", _without("wiener sym10")),
+    "smooth": Change("all", recipe, "_weights", _without("smooth")),
 }
 
 

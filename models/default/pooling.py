@@ -1,9 +1,9 @@
-"""The trend of a long signal, fitted to the means of cells that are narrow where it changes.
+"""Members that are fitted to the means of a long signal's cells, and so cost the same at any length.
 
-A chain over the cells costs the same whatever the length. A signal with more detail than they can
-hold gives this member a large error, and so no weight.
+A signal with more detail than the cells can hold gives them a large error, and so no weight.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from bayeslet.models.core.run import Run
 from bayeslet.models.core.samples import with_samples
 from bayeslet.models.noise.request import ERROR_BARS
 from bayeslet.models.noise.structured import Samples
+from bayeslet.models.smooth import Smooth
 from bayeslet.models.trend import Trend
 from bayeslet.models.warp import Warp
 
@@ -85,30 +86,47 @@ def _positions(data: Observations) -> Floats:
     return np.arange(float(data.standardised.size)) if data.positions is None else data.positions
 
 
+def _on_cells(
+    infer: Callable[[Observations, Run], Posterior], first: Integers, data: Observations, run: Run
+) -> Posterior:
+    """Between the cells' centres, the draws are straight."""
+    cells = pooled(data, first)
+    centres, shape = np.asarray(cells.positions), data.standardised.shape
+    share = run.stored_share * centres.size / data.standardised.size
+    found = infer(cells, replace(run, stored_share=share))
+    place = np.interp(_positions(data), centres, np.arange(centres.size))
+    left = place.astype(int).clip(max=centres.size - 2)
+
+    def spread(values: Any, onwards: Any = place - left) -> Any:
+        between = values[..., left] + onwards * np.diff(values)[..., left]
+        return between.reshape(values.shape[:-1] + shape)
+
+    diagnostics = found.diagnostics
+    if (mixing := diagnostics.convergence) and mixing.signal is not None:
+        nearest = mixing.signal[:, place.round().astype(int)].reshape(-1, *shape)
+        diagnostics = diagnostics._replace(convergence=mixing._replace(signal=nearest))
+    return replace(
+        found,
+        estimate={name: spread(values) for name, values in found.estimate.items()},
+        draws=None if found.draws is None else spread(found.draws),
+        diagnostics=diagnostics,
+    )
+
+
 @dataclass(frozen=True)
 class PooledTrend(Trend):
-    """Between the cells' centres, its draws are straight."""
+    """Its cells are narrow where the signal changes."""
 
     def infer(self, data: Observations, run: Run) -> Posterior:
         rough = Warp(shifts=_SHIFTS).infer(data, replace(run.share(0), only="mean"))
-        cells = pooled(data, first_of_cells(data.link.of(rough.estimate["mean"].ravel())))
-        centres, shape = np.asarray(cells.positions), data.standardised.shape
-        share = run.stored_share * centres.size / data.standardised.size
-        found = super().infer(cells, replace(run, stored_share=share))
-        place = np.interp(_positions(data), centres, np.arange(centres.size))
-        left = place.astype(int).clip(max=centres.size - 2)
+        first = first_of_cells(data.link.of(rough.estimate["mean"].ravel()))
+        return _on_cells(super().infer, first, data, run)
 
-        def spread(values: Any, onwards: Any = place - left) -> Any:
-            between = values[..., left] + onwards * np.diff(values)[..., left]
-            return between.reshape(values.shape[:-1] + shape)
 
-        diagnostics = found.diagnostics
-        if (mixing := diagnostics.convergence) and mixing.signal is not None:
-            nearest = mixing.signal[:, place.round().astype(int)].reshape(-1, *shape)
-            diagnostics = diagnostics._replace(convergence=mixing._replace(signal=nearest))
-        return replace(
-            found,
-            estimate={name: spread(values) for name, values in found.estimate.items()},
-            draws=None if found.draws is None else spread(found.draws),
-            diagnostics=diagnostics,
-        )
+@dataclass(frozen=True)
+class PooledSmooth(Smooth):
+    """Its cells are all alike."""
+
+    def infer(self, data: Observations, run: Run) -> Posterior:
+        first = first_of_cells(np.zeros(data.standardised.size))
+        return _on_cells(super().infer, first, data, run)

@@ -39,7 +39,7 @@ from bayeslet.models.crp import Crp
 from bayeslet.models.default import pilot, structure
 from bayeslet.models.default.joining import with_joint_noise
 from bayeslet.models.default.pilot import LONG
-from bayeslet.models.default.pooling import CELLS, PooledTrend
+from bayeslet.models.default.pooling import CELLS, PooledSmooth, PooledTrend
 from bayeslet.models.fitting.mixture import (
     LEAST_WEIGHT,
     OF_A_MEMBER,
@@ -57,6 +57,7 @@ from bayeslet.models.scoring import left_out
 from bayeslet.models.scoring.heldout import error_products
 from bayeslet.models.scoring.stein import try_out
 from bayeslet.models.scoring.weights import stacking_weights
+from bayeslet.models.smooth import Smooth
 from bayeslet.models.structural import Structural
 from bayeslet.models.structural.sampler import StructuralSampler
 from bayeslet.models.trend import Trend
@@ -92,6 +93,9 @@ CHAIN = Budget(handicap=0, least_weight=0.08)
 
 NO_CHAIN = Budget(handicap=12, least_weight=LEAST_WEIGHT)
 """These are rougher, and their estimated errors noisier, so they would more often win by luck."""
+
+EXACT = Budget(handicap=2, least_weight=CHAIN.least_weight)
+"""Its error needs no probes, but a little of it would often blur a jump by luck."""
 
 BRIEF_TUNE, BRIEF_DRAWS = 40, 120  # of the trial's one chain: its mean is then within 1% in error
 
@@ -155,7 +159,7 @@ def candidates(data: Observations) -> dict[str, Candidate]:
     """Those that apply more widely come first, so that channels can share their labels."""
     size = data.standardised.size
     long, signal = data.is_signal and size > CELLS, data.is_signal and size >= SHORTEST_SAMPLED
-    trend = PooledTrend if long else Trend
+    trend, smooth = (PooledTrend, PooledSmooth) if long else (Trend, Smooth)
     white_image = 1 < len(grid_shape(data)) <= 3 and not data.noise.kinds
     warp = Warp(shifts=SHIFTS_IF_HUGE) if long and size > HUGE else Warp()
     sweeps = COUNT_SWEEPS if data.counted else TREND_SWEEPS
@@ -164,8 +168,9 @@ def candidates(data: Observations) -> dict[str, Candidate]:
         ("warp", warp, True, NO_CHAIN),  # steps, and detail that is rough everywhere
         ("crp", Crp(), white_image, NO_CHAIN),  # flat regions
         ("trend", trend(sweeps=sweeps), signal, CHAIN),  # lines, kinks and jumps
-        ("trend 3", trend(3, sweeps=sweeps), signal, CHAIN),  # smooth curves
+        ("trend 3", trend(3, sweeps=sweeps), signal, CHAIN),  # curves that bend more in places
         ("wiener sym10", WienerShrinkage("sym10"), signal, NO_CHAIN),  # waves
+        ("smooth", smooth(), signal, EXACT),  # curves that are equally smooth everywhere
         ("wiener la8", WienerShrinkage("la8"), long, NO_CHAIN),  # peaks
     ]
     return {label: Candidate(model, budget) for label, model, applies, budget in table if applies}
@@ -196,7 +201,7 @@ def _efforts(data: Observations, weight: float) -> tuple[float, ...]:
 
 def _in_full(candidate: Candidate, weight: float, data: Observations, run: Run) -> Part:
     own = member_run(run, candidate.model, weight)
-    if candidate.budget is NO_CHAIN and not run.estimate_only:
+    if candidate.budget is not CHAIN and not run.estimate_only:
         # Its mean needs no draws, so it makes only those that the mixture will take.
         stored = run.stored_draws(data.standardised.size).size
         own = replace(own, draws=math.ceil(stored * weight + 1))

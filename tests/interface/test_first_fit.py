@@ -128,4 +128,4 @@ def test_the_second_process_fits_the_members_but_the_trend(monkeypatch, plain):
     fitted = []
     monkeypatch.setattr(Problem, "_fit_channel", lambda _, model, *rest: fitted.append(model.name))
     precompiling._fit_made_up_data(plain)
-    assert fitted == ["warp", "wiener", "warp"]
+    assert fitted == ["warp", "smooth", "wiener", "warp"]
