@@ -28,14 +28,14 @@ class Normal(NamedTuple):
 
 
 OF_TREND = {
-    "level_sd": Normal(-2.0, 2.0),  # log: of the level's walk over a step
-    "slope_sd": Normal(-2.0, 2.0),  # log: of the slope itself
-    "slope_time": Normal(3.5, 1.5),  # log: in which the slope falls to 1/e of itself
+    "level_sd": Normal(-0.7, 1.3),  # log: of the level's walk over a step
+    "slope_sd": Normal(-2.3, 1.5),  # log: of the slope itself
+    "slope_time": Normal(4.5, 1.8),  # log: in which the slope falls to 1/e of itself
 }
 OF_CYCLE = {
-    "cycle_sd": Normal(-1.0, 2.0),  # log
-    "cycle_time": Normal(1.5, 1.2),  # log: in which its correlation falls to 1/e
-    "cycle_length": Normal(2.4, 1.3),  # log of what it exceeds the shortest by
+    "cycle_sd": Normal(-0.5, 1.6),  # log
+    "cycle_time": Normal(1.8, 1.2),  # log: in which its correlation falls to 1/e
+    "cycle_length": Normal(3.0, 1.6),  # log of what it exceeds the shortest by
 }
 OF_SEASON = {
     "season_sd": Normal(1.0, 2.0),  # log: of the first harmonic's weights
