@@ -10,7 +10,7 @@ import numpy as np
 
 from bayeslet.models.core.catalogue import resolve
 from bayeslet.models.core.checks import check_number
-from bayeslet.models.core.timeline import DAYS_A_MONTH, Timeline
+from bayeslet.models.core.timeline import DAYS_A_MONTH, WEEKDAYS, Timeline
 from bayeslet.models.default.survey import Wish
 from bayeslet.models.noise.request import AUTO, LINKED, is_auto, parse_kinds
 
@@ -134,6 +134,12 @@ def in_words(periods: tuple[float, ...], timeline: Timeline) -> str:
     """What a search found."""
     if not periods:
         return "No period was found."
+    if WEEKDAYS in periods:
+        return (
+            in_words([steps for steps in periods if steps != WEEKDAYS], timeline)
+            + f" So was a wave of {WEEKDAYS:.3g} {'months' if timeline.dated else 'steps'}, "
+            "as the months' changing weekdays make in monthly totals."
+        )
     lengths = " and ".join(_length(steps, timeline) for steps in periods)
     return (
         f"A period of {lengths} was found."

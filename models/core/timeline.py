@@ -7,6 +7,11 @@ import numpy as np
 from bayeslet.kernels.arrays import Floats, Integers
 
 DAYS_A_MONTH = 365.2425 / 12
+
+WEEKDAYS = 1 / (DAYS_A_MONTH / 7 % 1)
+"""Months, about 2.87. A month is 4.348 weeks, so in monthly totals a weekly pattern shows as a wave
+with this period (Cleveland and Devlin, 1980)."""
+
 _DAY = np.timedelta64(1, "D")
 _SPARSEST_LATTICE = 8  # cells for each distinct position
 _ROUNDING = 4 * np.finfo(float).eps
@@ -79,6 +84,11 @@ class Timeline(NamedTuple):
     @property
     def dated(self) -> bool:
         return self.origin.dtype.kind in "mM"
+
+    @property
+    def may_be_months(self) -> bool:
+        """Whether a step is a month, as far as the positions tell."""
+        return self.on_lattice and (self.step == DAYS_A_MONTH or not self.dated)
 
     def times(self, x: Any) -> Floats:
         """Of any positions. The data's own keep their places on a lattice."""

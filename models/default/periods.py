@@ -17,11 +17,14 @@ from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.repeating import ALL_HARMONICS, rough_season, season_of
 from bayeslet.models.core.season import Season
 from bayeslet.models.core.series import running_median
+from bayeslet.models.core.timeline import WEEKDAYS, Timeline
 from bayeslet.models.structural.population import affordable, learn
 from bayeslet.models.structural.prior import Prior
 
 USUAL = 4, 7, 12, 24, 48, 365.25 / 7, 96, 168, 336, 365.25
 """Periods that calendars and clocks give, in steps."""
+
+_CALENDAR = np.array([1, 7, 365.25])  # days
 
 FEWEST = 20  # values in which a period is sought
 MOST_PERIODS = 3
@@ -143,6 +146,17 @@ def _day_of(periods: tuple[float, ...], values: Floats, times: Floats) -> tuple[
     return tuple(day for day in days if _comb(Spectrum(values, times), np.array([1 / day])) > CLEAR)
 
 
+def _with_weekdays(
+    account: Callable[[tuple[float, ...]], Account], values: Floats, times: Floats
+) -> tuple[float, ...]:
+    """The periods of monthly values. So many depend on their months' weekdays, and the wave's
+    frequency is so well known, that even odds will do."""
+    year, both = account((12.0,)), (12.0, WEEKDAYS)
+    left = (np.log(values) if year.logs else values) - year.seasonal
+    shows = Spectrum(left, times).log_odds(np.array([1 / WEEKDAYS]))[0] > 0
+    return both if shows and account(both).log_evidence > year.log_evidence else (12.0,)
+
+
 def _without_spikes(values: Floats) -> np.ndarray:
     """Which values to keep. A few wild ones would drown any season."""
     distance = np.abs(values - running_median(values, 5))
@@ -153,12 +167,12 @@ def survey(
     values: Floats,
     times: Floats,
     periods: Sequence[float] | None,
-    usual: Floats,
+    timeline: Timeline,
     may_log: bool,
     may_log_alone: Callable[[], bool],
 ) -> Account:
-    """For observed values in order of their times. Without `periods` they are sought, with the
-    `usual` ones beside the `USUAL`. `may_log_alone` is asked last, if there is no season."""
+    """For observed values in order of their times. Without `periods` they are sought.
+    `may_log_alone` is asked last, if there is no season."""
     plain = Account(season_of(periods or (), values, times), False, np.nan, np.zeros(values.size))
     if values.size < FEWEST or not np.ptp(values) or np.ptp(times) < FEWEST / 2:
         return plain
@@ -175,6 +189,7 @@ def survey(
         return on_logs if on_logs.log_evidence > on_values.log_evidence + CLEAR else on_values
 
     found = tuple(periods or ())
+    usual = timeline.tidied(_CALENDAR / timeline.step) if timeline.dated else ()
     while periods is None and len(found) < MOST_PERIODS:
         left = [y, np.log(y)] if may_log else [y]
         if found:
@@ -187,6 +202,8 @@ def survey(
         if max(odds.values(), default=0) <= CLEAR:
             break
         found = max(odds, key=odds.__getitem__)
+    if periods is None and found == (12,) and timeline.may_be_months:
+        found = _with_weekdays(account, y, t)
     found += _day_of(found, y, t) if periods is None else ()
     if not (found or (may_log and account(()).logs and may_log_alone())):
         return plain

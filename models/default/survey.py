@@ -16,7 +16,6 @@ from bayeslet.models.default import periods, structure
 from bayeslet.models.noise.request import AUTO, Request
 
 _MOST_CHANNELS = 5  # that are searched, evenly spread
-_CALENDAR = np.array([1, 7, 365.25])  # days
 
 
 class Wish(NamedTuple):
@@ -62,13 +61,12 @@ def _of_signal(y: Floats, times: Floats, timeline: Timeline, wish: Wish, run: Ru
     values, t = np.log(y[order]) if wish.scale == "logs" else y[order], times[order]
     given = None if wish.periods == AUTO else wish.periods or ()
     check_periods(given or (), t, timeline.step)
-    usual = _CALENDAR / timeline.step if timeline.dated else np.empty(0)
     means, distinct = _over_repeats(values, t)
     found = periods.survey(
         means,
         distinct,
         given,
-        timeline.tidied(usual),
+        timeline,
         wish.scale == "auto" and bool(values.min() > 0),
         lambda: wish.alone or any(_is_structural(v, t, run) for v in (values, np.log(values))),
     )

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import bayeslet as bl
+from bayeslet.models.core.timeline import Timeline
 from bayeslet.models.default import periods
 
 SHORT = {"draws": 100, "chains": 2, "seed": 1, "check": False}
@@ -28,7 +29,7 @@ def periods_of(fit):
 
 def sought(y, times=None):
     times = np.arange(float(y.size)) if times is None else times
-    return periods.survey(y, times, None, np.empty(0), False, bool).season.periods
+    return periods.survey(y, times, None, Timeline.of(times), False, bool).season.periods
 
 
 @pytest.mark.parametrize(
@@ -140,6 +141,18 @@ def test_periods_are_found_through_gaps_and_a_wandering_level(rng, wanted):
     season = sum(np.exp(np.cos(2 * np.pi * t / period)) for period in wanted)
     y = season + 0.1 * rng.normal(size=850).cumsum() + rng.normal(size=850)
     assert sought(y, t) == pytest.approx(wanted, rel=3e-4)
+
+
+def test_the_weekdays_show_in_monthly_totals_that_depend_on_them(rng):
+    days = pd.date_range("2000", "2014-12-31")
+    level = 100 + 10 * np.cos(2 * np.pi * days.dayofyear / 365) + rng.normal(0, 20, days.size)
+    shop, meter = (
+        pd.Series(level * by_day, days).resample("MS").sum() for by_day in (days.dayofweek < 5, 1)
+    )
+    months = np.arange(shop.size, dtype=float)
+    assert sought(shop.to_numpy(), months) == pytest.approx((2.873, 12), abs=1e-3)
+    assert sought(meter.to_numpy(), months) == (12,)
+    assert "a wave of 2.87 months" in bl.fit(shop, **SHORT).attrs["period_choice"]
 
 
 def test_no_period_is_invented(rng):
