@@ -10,7 +10,7 @@ import numpy as np
 
 from bayeslet.kernels.arrays import Floats
 
-LENGTHS = np.geomspace(0.025, 1, 12)  # in spans of the data; quicker waves are left to wavelets
+LENGTHS = np.geomspace(0.025, 4, 16)  # in spans: the longest give lines; wavelets do quicker waves
 SDS = np.exp(np.arange(-2, 8, 0.25))  # in units of the noise
 _APART = 5.0  # lengths between the two ends, round the circle on which the waves repeat
 _QUICKEST = 7.0  # radians in a length; the next wave would have 10⁻⁵ of the slowest one's sd
