@@ -144,8 +144,8 @@ def _on_members(fit: xr.DataTree) -> str:
     words = " Each member was judged by itself." if found else ""
     if chainless:
         words += (
-            f" No chain was run for {' or '.join(chainless)}, whose prior is estimated from the "
-            "data (empirical Bayes)."
+            f" No chain was run for {' or '.join(chainless)}, whose prior or noise is estimated "
+            "from the data (empirical Bayes)."
         )
     return words
 

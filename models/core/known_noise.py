@@ -14,12 +14,12 @@ class KnownNoise(NamedTuple):
 
     def noted_in(self, posterior: Posterior) -> Posterior:
         """A posterior given this noise, with the values that were plugged in."""
-        recorded = self.fit.typical().items()
-        found = {name: ((), v.mean()) for name, v in recorded if not name.startswith("_")}
+        held = self.fit.typical()
+        found = {name: ((), v.mean()) for name, v in held.items() if not name.startswith("_")}
         return replace(
             posterior,
             constants=posterior.constants | found,
             log_marginal_likelihood=None if self.estimated else posterior.log_marginal_likelihood,
-            noise=self.fit,
+            noise=self.fit._replace(held=held),
             given=self.data,
         )

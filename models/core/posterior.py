@@ -47,6 +47,7 @@ class NoiseFit(NamedTuple):
 
     recorded: dict[str, Any]  # by the kinds; a row for each stored draw, or fewer that repeat
     outlier: Floats | None = None  # a probability for each observation
+    held: dict[str, Any] | None = None  # what the draws of f were given instead, in such rows
 
     def typical(self) -> dict[str, Any]:
         """One row, of means. That of b in b |f|^p is geometric: its unit hangs on p, so that any

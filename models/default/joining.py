@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeslet.kernels.arrays import Floats, Integers
+from bayeslet.kernels.arrays import Floats
 from bayeslet.models.core.known_noise import KnownNoise
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.posterior import NoiseFit, Posterior
 from bayeslet.models.default.structure import LABEL
+
+Rows = dict[str, Floats]
 
 
 def _on_record(found: NoiseFit | None, data: Observations, sigma: float) -> NoiseFit:
@@ -19,8 +21,15 @@ def _on_record(found: NoiseFit | None, data: Observations, sigma: float) -> Nois
     return NoiseFit({"sigma": np.array([sigma])})
 
 
-def _at(found: NoiseFit, rows: Integers) -> dict[str, Floats]:
-    return {name: values[rows % len(values)] for name, values in found.recorded.items()}
+def _by_draw(usual: Rows, own: dict[str, Rows], mixture: Posterior) -> Rows:
+    """A row for each draw: its member's `own`, or else one of the `usual`."""
+    source, drawn = (np.ravel(mixture.sample_stats[name][1]) for name in ("source", "source_draw"))
+    found = {name: values[np.arange(source.size) % len(values)] for name, values in usual.items()}
+    for label, rows in own.items():
+        is_own = source == mixture.coords["member"].index(label)
+        for name, values in rows.items():
+            found[name][is_own] = values[drawn[is_own] % len(values)]
+    return found
 
 
 def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observations) -> Posterior:
@@ -40,13 +49,11 @@ def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observa
         fullest = 1 if data.samples is None else data.noise.weight.max()
         usual = _on_record(pilot.fit, data, pilot.data.sigma * np.sqrt(fullest))
 
-    source = np.ravel(mixture.sample_stats["source"][1])
-    recorded, outlier = _at(usual, np.arange(source.size)), usual.outlier
+    recorded = _by_draw(usual.recorded, {k: own.recorded for k, own in fits.items()}, mixture)
+    held, outlier = None if pilot is None else usual.typical(), usual.outlier
+    if held and fits:
+        held = _by_draw(held, {k: own.held or own.recorded for k, own in fits.items()}, mixture)
     for label, own in fits.items():
-        is_own = source == mixture.coords["member"].index(label)
-        rows = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
-        for name, values in _at(own, rows).items():
-            recorded[name][is_own] = values
         if own.outlier is not None and usual.outlier is not None and outlier is not None:
             outlier = outlier + mixture.members[label].weight * (own.outlier - usual.outlier)
 
@@ -57,5 +64,5 @@ def with_joint_noise(mixture: Posterior, pilot: KnownNoise | None, data: Observa
         mixture,
         constants=mixture.constants | typical,
         sample_stats=mixture.sample_stats | by_draw,
-        noise=NoiseFit(recorded, outlier),
+        noise=NoiseFit(recorded, outlier, held),
     )

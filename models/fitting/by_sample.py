@@ -28,14 +28,15 @@ def describe_noise(
     sampled = posterior.draws if outcome.continued is None else outcome.continued
     draws = sampled.reshape(-1, noise.samples.y.size)
 
-    def some(most: int) -> tuple[Any, Any]:
-        """The law and f at so many draws, evenly spread."""
+    def some(most: int, parameters: dict[str, Any] = fit.held or fit.recorded) -> tuple[Any, Any]:
+        """The law and f at so many draws, evenly spread. A draw is judged by the noise that it was
+        given: by an unrelated draw of a doubtful noise, its residuals would have heavy tails."""
         rows = np.unique(np.linspace(0, len(draws) - 1, max(most, 1)).astype(int))
-        recorded = {name: v[rows % len(v)] for name, v in fit.recorded.items()}
+        recorded = {name: v[rows % len(v)] for name, v in parameters.items()}
         return law_of(noise, recorded, draws[rows]), draws[rows]
 
     affordable, tail = _MOST_VALUES // draws.shape[1], (1 - run.probability) / 2
-    law, f = some(min(_FOR_SD, max(affordable, _FOR_RESIDUALS)))
+    law, f = some(min(_FOR_SD, max(affordable, _FOR_RESIDUALS)), fit.recorded)
     sd = law.sd(f)
     typical = np.fmax(sd.max(axis=0), 1e-300)  # whose square might overflow
     found = {"sd": typical * np.sqrt(np.mean((sd / typical) ** 2, axis=0))}

@@ -269,3 +269,12 @@ def test_the_lynx_have_a_cycle_on_logs_and_not_a_skewed_noise():
     fit = bl.fit(r_series("datasets", "lynx"), **SHORT)
     assert (fit.attrs["scale"], fit.attrs["noise"]) == ("logs", "white")
     assert fit.constant_data["weight"].sel(member="structural") > 0.8
+
+
+def test_a_draws_residuals_are_judged_by_the_noise_that_it_was_given():
+    """Where a walk has no noise, the draws of the noise's sd differ a hundredfold."""
+    rng, t = np.random.default_rng(0), np.arange(120)
+    walk = 3 * np.sin(np.pi * t / 2) + 0.3 * rng.normal(size=t.size).cumsum()
+    fit = bl.fit(walk + (t < 50) * rng.normal(size=t.size), noise="varying", period=4, **SHORT)
+    assert fit.constant_data["weight"].sel(member="structural") > 0
+    assert float(fit.noise["residual"].std()) == pytest.approx(1, abs=0.2)
