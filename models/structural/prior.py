@@ -1,7 +1,8 @@
 """The structural model's hyperparameters, each of which is normal on a scale without bounds.
 
 Sds are in units of the first estimate of the noise's, and times in typical steps. The priors are
-wide. Their centres were set on the real series that ``experiments.time_series`` lists.
+wide. The season's were set on the real series that ``experiments.time_series`` lists, and the rest
+on some 400, which the model's page in the manual names.
 """
 
 from dataclasses import dataclass
