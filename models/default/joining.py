@@ -23,12 +23,13 @@ def _on_record(found: NoiseFit | None, data: Observations, sigma: float) -> Nois
 
 def _by_draw(usual: Rows, own: dict[str, Rows], mixture: Posterior) -> Rows:
     """A row for each draw: its member's `own`, or else one of the `usual`."""
-    source, drawn = (np.ravel(mixture.sample_stats[name][1]) for name in ("source", "source_draw"))
+    source = np.ravel(mixture.sample_stats["source"][1])
     found = {name: values[np.arange(source.size) % len(values)] for name, values in usual.items()}
     for label, rows in own.items():
         is_own = source == mixture.coords["member"].index(label)
+        drawn = np.ravel(mixture.sample_stats["source_draw"][1])[is_own]
         for name, values in rows.items():
-            found[name][is_own] = values[drawn[is_own] % len(values)]
+            found[name][is_own] = values[drawn % len(values)]
     return found
 
 
