@@ -93,8 +93,9 @@ def _by_turns(data: Observations, run: Run) -> tuple[NoiseFit, Floats]:
     return fit, f
 
 
-def known_noise(data: Observations, run: Run) -> KnownNoise:
-    """The data with the unknown parts of their noise held at a first estimate."""
+def known_noise(data: Observations, run: Run, evidence: Observations | None = None) -> KnownNoise:
+    """The data with the unknown parts of their noise held at a first estimate. For a short signal
+    that may come from `evidence`: other values of the same samples."""
     if KNOWN.issuperset(data.noise.kinds):
         run.progress(1)
         return KnownNoise(data, NoiseFit({}))
@@ -102,7 +103,7 @@ def known_noise(data: Observations, run: Run) -> KnownNoise:
         return _known(data, *by_neighbours(data, run))
     if data.standardised.size > LONG:
         return _known(data, *_by_turns(data, run))
-    return _known(data, *_by_trend(data, run, _FOR_ANY_NOISE))
+    return _known(data, *_by_trend(evidence or data, run, _FOR_ANY_NOISE))
 
 
 def as_fitted(data: Observations, posterior: Posterior) -> Observations:
@@ -113,10 +114,10 @@ def as_fitted(data: Observations, posterior: Posterior) -> Observations:
     return _known(data, posterior.noise, signal).data
 
 
-def known_sigma(data: Observations, run: Run) -> KnownNoise:
+def known_sigma(data: Observations, run: Run, evidence: Observations) -> KnownNoise:
     """White noise at the level that a short fit finds, which is steadier than a short MAD."""
-    sigmas = _by_trend(data, run, _FOR_SIGMA)[0].recorded["sigma"]
-    factor = min(float(sigmas.mean()) / data.sigma, _MOST_RISE)
+    sigmas = _by_trend(evidence, run, _FOR_SIGMA)[0].recorded["sigma"]
+    factor = min(float(sigmas.mean()), _MOST_RISE * evidence.sigma) / data.sigma
     scaled, sigma = data.standardised / factor, data.sigma * factor
     return KnownNoise(
         replace(data, standardised=scaled, sigma=sigma, sigma_known=True), NoiseFit({})

@@ -1,4 +1,4 @@
-"""Members that are fitted to the means of a long signal's cells, and so cost the same at any length.
+"""Members that are fitted to the means of a long signal's cells, at one cost for any length.
 
 A signal with more detail than the cells can hold gives them a large error, and so no weight.
 """

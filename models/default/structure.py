@@ -92,6 +92,14 @@ def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
     return without_season(data, 0 * data.cell_times if season is None else season.mean.sum(axis=0))
 
 
+def evidence_of_noise(data: Observations, season: SeasonFit | None) -> Observations:
+    """The data less one draw of the season, as in a Gibbs sweep. Its mean has taken up some of the
+    noise, and would leave too little. Counts cannot be left with less than Poisson's."""
+    if season is None or season.draws is None or data.counted:
+        return adjusted(data, season)
+    return adjusted(data, season._replace(mean=season.draws[0, -1]))
+
+
 def _noted(sampler: StructuralSampler, run: Run) -> Posterior:
     found = sample(sampler, run)
     notes = (_HELD,) * sampler.held + (_APPROXIMATED,) * (sampler.anchor is not None)

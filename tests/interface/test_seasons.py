@@ -278,3 +278,15 @@ def test_a_draws_residuals_are_judged_by_the_noise_that_it_was_given():
     fit = bl.fit(walk + (t < 50) * rng.normal(size=t.size), noise="varying", period=4, **SHORT)
     assert fit.constant_data["weight"].sel(member="structural") > 0
     assert float(fit.noise["residual"].std()) == pytest.approx(1, abs=0.2)
+
+
+def test_the_noise_that_a_short_series_season_takes_up_is_not_lost():
+    """Eleven of the 48 degrees of freedom go to the season. One ratio has an sd of 0.1."""
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(12):
+        noise = rng.normal(size=48)
+        fit = bl.fit(np.tile(5 * rng.normal(size=12), 4) + noise, period=12, **SHORT)
+        structural = fit.constant_data["member"].values.tolist().index("structural")
+        sigma = fit.sample_stats["sigma"].where(fit.sample_stats["source"] != structural)
+        ratios.append(float(sigma.mean()) / noise.std())
+    assert np.nanmean(ratios) == pytest.approx(1, abs=0.08)
