@@ -136,7 +136,7 @@ def in_words(periods: tuple[float, ...], timeline: Timeline) -> str:
         return "No period was found."
     if WEEKDAYS in periods:
         return (
-            in_words([steps for steps in periods if steps != WEEKDAYS], timeline)
+            in_words(tuple(steps for steps in periods if steps != WEEKDAYS), timeline)
             + f" So was a wave of {WEEKDAYS:.3g} {'months' if timeline.dated else 'steps'}, "
             "as the months' changing weekdays make in monthly totals."
         )
