@@ -138,7 +138,7 @@ def _by_borrowed_model(
         found = means.mean(axis=0, keepdims=True)
     else:
         found = np.where(far, _centred(drawn, means), means)[: len(draws)]
-    reach = np.ptp(draws)  # a slope that was fitted to draws is not to be trusted for longer
+    reach = np.ptp(draws.mean(axis=0))  # a slope that was fitted to draws is trusted no further
     return np.clip(draws[:, :1] + unit * found, draws.min() - reach, draws.max() + reach)
 
 

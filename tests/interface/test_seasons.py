@@ -145,9 +145,9 @@ def test_periods_are_found_through_gaps_and_a_wandering_level(rng, wanted):
 
 def test_the_weekdays_show_in_monthly_totals_that_depend_on_them(rng):
     days = pd.date_range("2000", "2014-12-31")
-    level = 100 + 10 * np.cos(2 * np.pi * days.dayofyear / 365) + rng.normal(0, 20, days.size)
+    level = 100 + 10 * np.cos(2 * np.pi * days.day_of_year / 365) + rng.normal(0, 20, days.size)
     shop, meter = (
-        pd.Series(level * by_day, days).resample("MS").sum() for by_day in (days.dayofweek < 5, 1)
+        pd.Series(level * by_day, days).resample("MS").sum() for by_day in (days.day_of_week < 5, 1)
     )
     months = np.arange(shop.size, dtype=float)
     assert sought(shop.to_numpy(), months) == pytest.approx((2.873, 12), abs=1e-3)
