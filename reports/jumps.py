@@ -31,13 +31,16 @@ def _quick(f: Any, least: Any, steps: int) -> Any:
     return start[abs(rise) > _QUICK * onwards]
 
 
-def _lines(f: Any, start: Any, stop: Any, at: Any) -> Any:
-    """The values at `at` of the least-squares lines through each ``f[start:stop]``."""
+def _lines(f: Any, x: Any, start: Any, stop: Any, at: Any) -> Any:
+    """The values at the positions `at` of the least-squares lines through each ``f[start:stop]``,
+    whose points count as evenly spaced. So a slope goes on across a gap."""
     sums, moments = (np.append(0, v.cumsum()) for v in (f, f * np.arange(f.size)))
     count, centre, total = stop - start, (start + stop - 1) / 2, sums[stop] - sums[start]
     squares = np.where(count > 2, count * (count**2.0 - 1) / 12, np.inf)
     slope = (moments[stop] - moments[start] - centre * total) / squares
-    return total / count + (at - centre) * slope
+    low, high = x[start], x[stop - 1]
+    step = np.where(count > 2, high - low, np.inf) / np.maximum(count - 1, 1)
+    return total / count + (at - (low + high) / 2) / step * slope
 
 
 def _is_sharp(f: Any, point: Any) -> Any:
@@ -47,15 +50,15 @@ def _is_sharp(f: Any, point: Any) -> Any:
     return abs(f[point] - f[point - 1]) > _QUICK * np.ptp(sides, axis=1).max(axis=0)
 
 
-def _of_draw(f: Any, sd: Any, least: Any) -> Any:
+def _of_draw(f: Any, x: Any, sd: Any, least: Any) -> Any:
     """Rows of the first point at the new level, the size, and the size in noise sds."""
     f, starts = f - f.mean(), [_quick(f, least, steps) for steps in _STEPS]
     last = np.concatenate(starts)
     first = last + np.repeat(_STEPS, [start.size for start in starts])
-    rise, unit, middle = f[first] - f[last], np.sqrt(sd[first] * sd[last]), (first + last) / 2
+    rise, unit, middle = f[first] - f[last], np.sqrt(sd[first] * sd[last]), (x[first] + x[last]) / 2
     window = _LEAST_WINDOW + np.minimum(_WINDOW * (unit / rise) ** 2, f.size).astype(int)
-    after = _lines(f, first, np.minimum(first + window, f.size), middle)
-    size = after - _lines(f, np.maximum(last + 1 - window, 0), last + 1, middle)
+    after = _lines(f, x, first, np.minimum(first + window, f.size), middle)
+    size = after - _lines(f, x, np.maximum(last + 1 - window, 0), last + 1, middle)
     lasting = np.flatnonzero((size / rise > _LASTING) & (abs(size) > least[first]))
     # Of shifts that overlap, the one stands that is largest for its length.
     merit = abs(rise) / (first - last) ** 0.25
@@ -70,7 +73,7 @@ def _of_draw(f: Any, sd: Any, least: Any) -> Any:
 
 def _events(track: Track, min_size: float | None) -> Events:
     least = _SMALLEST * track.sd if min_size is None else np.full(track.sd.size, min_size)
-    found = [_of_draw(f, track.sd, least) for f in track.draws]
+    found = [_of_draw(f, track.x, track.sd, least) for f in track.draws]
     draw = np.repeat(np.arange(len(found)), [part.shape[1] for part in found])
     point, size, strength = np.hstack(found)
     sharp = [_is_sharp(f, part[0].astype(int)) for f, part in zip(track.draws, found, strict=True)]
