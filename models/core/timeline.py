@@ -10,7 +10,7 @@ DAYS_A_MONTH = 365.2425 / 12
 
 WEEKDAYS = 1 / (DAYS_A_MONTH / 7 % 1)
 """Months, about 2.87. A month is 4.348 weeks, so in monthly totals a weekly pattern shows as a wave
-with this period (Cleveland and Devlin, 1980)."""
+with this period."""
 
 _DAY = np.timedelta64(1, "D")
 _SPARSEST_LATTICE = 8  # cells for each distinct position
