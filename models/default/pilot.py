@@ -20,6 +20,7 @@ from bayeslet.models.core.series import running_median
 from bayeslet.models.default.picture_pilot import by_neighbours
 from bayeslet.models.noise.laws import law_of
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN
+from bayeslet.models.noise.structured import Excess
 from bayeslet.models.trend import Trend
 from bayeslet.models.wiener import WienerShrinkage
 
@@ -40,10 +41,9 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> KnownNoise:
     means = fit.typical()
     if samples.counted:
         excess = 1 + means["dispersion"] * signal * samples.scale
-        y, exposure = samples.y / excess, samples.scale / excess
-        return KnownNoise(
-            with_samples(data, samples._replace(kinds=("poisson",), y=y, scale=exposure)), fit, True
-        )
+        quasi = samples._replace(kinds=("poisson",), excess=Excess(excess, signal))
+        quasi = quasi._replace(y=samples.y / excess, scale=samples.scale / excess)
+        return KnownNoise(with_samples(data, quasi), fit, True)
     variance = law_of(noise, means, signal[None]).sd(signal[None])[0] ** 2
     if fit.outlier is not None:
         chance = noise.on_samples(fit.outlier)
@@ -114,8 +114,9 @@ def as_fitted(data: Observations, posterior: Posterior) -> Observations:
     return _known(data, posterior.noise, signal).data
 
 
-def known_sigma(data: Observations, run: Run, evidence: Observations) -> KnownNoise:
+def known_sigma(data: Observations, run: Run, evidence: Observations | None = None) -> KnownNoise:
     """White noise at the level that a short fit finds, which is steadier than a short MAD."""
+    evidence = evidence or data
     sigmas = _by_trend(evidence, run, _FOR_SIGMA)[0].recorded["sigma"]
     factor = min(float(sigmas.mean()), _MOST_RISE * evidence.sigma) / data.sigma
     scaled, sigma = data.standardised / factor, data.sigma * factor

@@ -46,6 +46,13 @@ _KINDS: dict[str, type[Kind]] = {
 _CLOSEST = 0.01  # steps; closer observations would be all but perfectly correlated
 
 
+class Excess(NamedTuple):
+    """The variance over Poisson's at a `rate`. Counts and exposures were divided by it."""
+
+    factor: Floats
+    rate: Floats
+
+
 class Samples(NamedTuple):
     """Every sample in the user's order, flattened and in the data's units. NaN is missing."""
 
@@ -56,6 +63,7 @@ class Samples(NamedTuple):
     scale: Any = None  # an array of known sds, exposures or trials; ones for amounts
     correlation: float = 0.0  # if it is known
     censored: Any = None  # −1 where y is an upper bound, +1 a lower one, and else 0
+    excess: Excess | None = None  # if these are overdispersed counts, held as Poisson's
 
     @property
     def link(self) -> Link:

@@ -13,6 +13,7 @@ from bayeslet.models.core.model import Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations
 from bayeslet.models.core.samples import Sites, observe_samples
 from bayeslet.models.noise.request import ERROR_BARS, KNOWN, Request
+from bayeslet.models.wiener.bend import Bend, bend_of
 
 _ROUNDS = 3
 _COUNTS_NEARBY = 40
@@ -30,7 +31,7 @@ def _gap_variance(signal: Floats, seen: Any) -> Any:
     )
 
 
-def _as_gaussian(data: Observations) -> Observations:
+def _as_gaussian(data: Observations, bend: Bend) -> Observations:
     """Counts as rates, with the sd that the counts nearby give them."""
     from scipy.ndimage import uniform_filter1d
 
@@ -39,25 +40,31 @@ def _as_gaussian(data: Observations) -> Observations:
     width = int(np.clip(_COUNTS_NEARBY / (counts.mean() + 1e-9), 5, counts.size))
     around = uniform_filter1d([counts + 1 / width, exposure[seen]], width, mode="reflect")
     sd = np.sqrt(data.structured.on_samples(around[0] / around[1]) / exposure)
+    here = bend.at(samples.cell)
+    y, sd = here.of(samples.y / exposure), sd / here.stretch
     sites = Sites(samples.cell, samples.position, data.standardised.size)
     boundary = "periodic" if data.periodic else "reflect"
-    return observe_samples(samples.y / exposure, Request((ERROR_BARS,), sd), boundary, sites)
+    return observe_samples(y, Request((ERROR_BARS,), sd), boundary, sites)
 
 
 def _exposure_by_cell(data: Observations) -> Floats:
+    """As it was given, and not divided by any excess."""
     samples, seen = data.structured.samples, data.structured.observed
-    return np.bincount(samples.cell[seen], np.asarray(samples.scale)[seen], data.standardised.size)
+    exposure = samples.scale * (1 if samples.excess is None else samples.excess.factor)
+    return np.bincount(samples.cell[seen], exposure[seen], data.standardised.size)
 
 
-def _usual_weight(weight: Floats, exposure: Floats) -> Floats:
-    """That of the values nearby. Those with the most exposure set it, however few they are."""
+def _usual_weight(weight: Floats, exposure: Floats | None) -> Floats:
+    """That of the values nearby. A count's is its own at the usual exposure, for a peak is noisy
+    and yet no gap. Those with the most exposure set that, however few they are."""
     from scipy.ndimage import median_filter
 
     cells, seen = np.arange(weight.size), np.flatnonzero(weight)
-    weight, exposure = weight[seen], exposure[seen]
+    if exposure is None:
+        return np.interp(cells, seen, median_filter(weight[seen], _NEARBY, mode="reflect"))
+    exposure = exposure[seen]
     typical = local_mean(exposure**2, _NEARBY) / local_mean(exposure, _NEARBY)
-    usual = typical * median_filter(weight / exposure, _NEARBY, mode="reflect")
-    return np.interp(cells, seen, usual)
+    return np.interp(cells, seen, weight[seen] * typical / exposure)
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class WienerShrinkage(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return signal and kind in KNOWN
 
-    def _shrunk(self, data: Observations, exposure: Floats) -> Wiener:
+    def _shrunk(self, data: Observations, exposure: Floats | None) -> Wiener:
         y, wavelet = data.standardised.ravel(), get_wavelet(self.wavelet)
         if data.noise.complete:
             return Wiener(y, 1.0, wavelet, data.periodic)
@@ -100,23 +107,29 @@ class WienerShrinkage(Model):
     def infer(self, data: Observations, run: Run) -> Posterior:
         shape, size = data.standardised.shape, data.standardised.size
         run.require(20 * size * (size.bit_length() + 4) * run.cores, f"shape {shape}", "Use warp")
-        least, exposure = -np.inf, np.ones(size)
+        least, exposure, bend = -np.inf, None, Bend()
         if "poisson" in data.noise.kinds:
             least, exposure = 1e-3 * np.exp(data.centre), _exposure_by_cell(data)
-            data = _as_gaussian(data)
+            bend = bend_of(data)
+            data = _as_gaussian(data, bend)
         found = self._shrunk(data, exposure)
-        mean = data.in_data_units(found.mean).reshape(shape).clip(least)
+        centre = data.in_data_units(found.mean)
+
+        def as_data(bent: Floats) -> Floats:
+            return bend.rates(bent).clip(least).reshape(bent.shape[:-1] + shape)
+
         if run.estimate_only:
             run.progress(1)
-            return Posterior("exact", {"mean": mean})
+            return Posterior("exact", {"mean": as_data(centre)})
         variance = found.variance()
         total = variance + (0 if data.seen.all() else _gap_variance(found.mean, data.seen.ravel()))
         streams = run.generators(run.chains * run.stored_draws(size).size)
         with ThreadPoolExecutor(run.cores) as pool:
             draws = np.array(list(pool.map(found.error, streams)))
         draws *= data.sigma * np.sqrt(total / variance)
-        draws += mean.ravel()
+        draws += centre
         run.progress(1)
-        estimate = normal_band(mean, data.sigma * np.sqrt(total).reshape(shape), run.probability)
-        estimate["lower"] = estimate["lower"].clip(least)
-        return Posterior("exact", estimate, draws.reshape(run.chains, -1, *shape).clip(least))
+        band = normal_band(centre, data.sigma * np.sqrt(total), run.probability)
+        estimate = {name: as_data(band[name]) for name in ("mean", "lower", "upper")}
+        estimate["sd"] = (bend.stretch * band["sd"]).reshape(shape)
+        return Posterior("exact", estimate, as_data(draws.reshape(run.chains, -1, size)))
