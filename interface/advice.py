@@ -1,4 +1,4 @@
-"""What to try when a fit's noise fails its checks: only what ``noise="auto"`` has evidence for."""
+"""What to try when a fit's noise fails its checks: only what the data have evidence for."""
 
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -8,12 +8,36 @@ import numpy as np
 from bayeslet import inputs
 from bayeslet.models.core.model import DEFAULT_MEMORY
 from bayeslet.models.default.noise.choice import Choice, named
-from bayeslet.models.noise.request import AUTO, CENSORED, ERROR_BARS, LEVELS, LINKED, ONLY_SAMPLED
+from bayeslet.models.noise.request import (
+    AUTO,
+    CENSORED,
+    COUNTS,
+    ERROR_BARS,
+    LEVELS,
+    LINKED,
+    ONLY_SAMPLED,
+)
 from bayeslet.periods import Seasons
 from bayeslet.problem import NoiseArguments, Problem
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FEWEST_MULTIPLES = 10  # counts above 0; so many are all even by chance once in a thousand times
+
+
+def _of_scaled_counts(fit: "xr.DataTree") -> str:
+    """Counts a second, say, are whole numbers too, but scatter more than counts of their size."""
+    (data,) = fit["observed_data"].data_vars.values()
+    counts = data.values[data.values > 0]
+    if counts.size < _FEWEST_MULTIPLES or (counts % 1).any():
+        return ""
+    if (factor := int(np.gcd.reduce(counts.astype(np.int64)))) == 1:
+        return ""
+    return (
+        f"All the counts are multiples of {factor}. Unless they were rounded, they are not what "
+        f"was counted: divide both them and their exposure (1 by default) by {factor}."
+    )
 
 
 def _chosen(fit: "xr.DataTree") -> Choice | None:
@@ -36,6 +60,8 @@ def _chosen(fit: "xr.DataTree") -> Choice | None:
 def advice(fit: "xr.DataTree") -> str:
     """One sentence, or none if the data speak for no other kind of noise than the fit's."""
     kinds = set(fit.attrs["noise"].split(", "))
+    if kinds & COUNTS and (scaled := _of_scaled_counts(fit)):
+        return scaled
     if "noise_choice" in fit.attrs or (choice := _chosen(fit)) is None:
         return ""
     wanted = choice.kinds

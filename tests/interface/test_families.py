@@ -293,6 +293,17 @@ def test_steep_curves_and_tall_steps_are_neither(rng):
         silently(bl.denoise, y, TREND, seed=1)
 
 
+def test_counts_a_second_are_named_as_the_cause(rng):
+    counts = rng.poisson(np.exp(3 + 3 * np.sin(9 * T)))
+
+    def verdict(y, **told):
+        return bl.diagnose(bl.fit(y, TREND, noise="negative-binomial", **told, **QUICK)).verdict
+
+    assert "multiples of 100" in verdict(100 * counts)
+    assert "multiples" not in verdict(100 * counts + (T > 0.5))
+    assert "multiples" not in verdict(counts, exposure=np.full(N, 0.01))
+
+
 def test_advice_needs_evidence(rng):
     """Uniform noise fails the check of normality, and no kind would mend that."""
     diagnosis = bl.diagnose(bl.fit(WAVE + rng.uniform(-1, 1, N), bl.Trend(3, sweeps=1), **QUICK))
