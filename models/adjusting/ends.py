@@ -45,7 +45,7 @@ def _margin(data: Observations, cells: Integers) -> Margin:
     """`cells` lead inwards from the end, which is the outermost one that has a value."""
     y = data.standardised.ravel()
     weight = np.broadcast_to(data.noise.weight, data.standardised.shape).ravel()
-    position = np.arange(float(y.size)) if data.positions is None else data.positions
+    position = data.cell_positions
     correlation = 0.0 if data.samples is None else max(data.samples.correlation, 0.0)
     cells = cells[np.argmax(weight[cells] > 0) :]
     distance = np.abs(position[cells] - position[cells[0]])

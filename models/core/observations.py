@@ -94,6 +94,12 @@ class Observations:
         return np.arange(float(self.standardised.size)) if self.times is None else self.times
 
     @property
+    def cell_positions(self) -> Floats:
+        """Where a `gridless` model takes the cells to lie."""
+        size = self.standardised.size
+        return np.arange(float(size)) if self.positions is None else self.positions
+
+    @property
     def by_sample(self) -> bool:
         """Whether a wavelet model must take the values one by one, and not their coefficients."""
         return bool(self.noise.kinds or self.season)

@@ -49,7 +49,7 @@ class _Own:
     variances: Floats
 
 
-def _whitened(working: Likelihood, rows: Floats) -> Floats:
+def whitened(working: Likelihood, rows: Floats) -> Floats:
     """Rows at the observations, as their independent innovations of unit variance."""
     if working.series.correlated:
         rows = rows - working.carry[:, None] * np.roll(rows, 1, axis=0)
@@ -108,7 +108,7 @@ class Seasonal(SeriesSampler):
         handover = self.trend.handover(own.trend, self._imitation)
         sd, left = np.sqrt(own.variances[harmonic_of(self.data.season)]), handover.left[series.cell]
         of_season = np.column_stack([np.diag(-1 / sd), own.weights / sd])
-        of_data = _whitened(working, np.column_stack([left, working.value - signal]))
+        of_data = whitened(working, np.column_stack([left, working.value - signal]))
         triangle = np.linalg.qr(np.vstack([of_season, handover.prior, of_data]), mode="r")[
             : sd.size
         ]

@@ -57,7 +57,7 @@ def pooled(data: Observations, first: Integers) -> Observations:
     """The noise must be known. Each cell lies at its values' centre of precision."""
     samples = data.structured.samples
     seen = ~np.isnan(samples.y)
-    at = _positions(data)[samples.cell[seen]]
+    at = data.cell_positions[samples.cell[seen]]
     cell = first.searchsorted(samples.cell[seen], "right") - 1
     scale = np.broadcast_to(data.sigma if samples.scale is None else samples.scale, seen.shape)[
         seen
@@ -77,13 +77,9 @@ def pooled(data: Observations, first: Integers) -> Observations:
         kinds, scale = (ERROR_BARS,), data.sigma * np.sqrt(factor / weight)
     own = Samples(kinds, y, np.arange(first.size), position, np.nan_to_num(scale, nan=1.0))
     own = own._replace(correlation=max(samples.correlation, 0) ** np.median(np.diff(position)))
-    centres = np.where(count, total(mass * at) / weight, _positions(data)[first])
+    centres = np.where(count, total(mass * at) / weight, data.cell_positions[first])
     blank = Observations(np.zeros(first.size), data.centre, data.sigma, data.periodic, True)
     return replace(with_samples(blank, own), positions=centres)
-
-
-def _positions(data: Observations) -> Floats:
-    return np.arange(float(data.standardised.size)) if data.positions is None else data.positions
 
 
 def _on_cells(
@@ -91,10 +87,10 @@ def _on_cells(
 ) -> Posterior:
     """Between the cells' centres, the draws are straight."""
     cells = pooled(data, first)
-    centres, shape = np.asarray(cells.positions), data.standardised.shape
+    centres, shape = cells.cell_positions, data.standardised.shape
     share = run.stored_share * centres.size / data.standardised.size
     found = infer(cells, replace(run, stored_share=share))
-    place = np.interp(_positions(data), centres, np.arange(centres.size))
+    place = np.interp(data.cell_positions, centres, np.arange(centres.size))
     left = place.astype(int).clip(max=centres.size - 2)
 
     def spread(values: Any, onwards: Any = place - left) -> Any:

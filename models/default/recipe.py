@@ -176,7 +176,7 @@ def candidates(data: Observations) -> dict[str, Candidate]:
     return {label: Candidate(model, budget) for label, model, applies, budget in table if applies}
 
 
-def _noise(data: Observations, evidence: Observations, run: Run) -> KnownNoise:
+def _noise(data: Observations, run: Run, evidence: Observations | None = None) -> KnownNoise:
     if _has_chains(data) and not (data.noise.kinds or data.sigma_known):
         return pilot.known_sigma(data, run, evidence)
     return pilot.known_noise(data, run, evidence)
@@ -296,7 +296,7 @@ def _candidates_fitted(
 def _of_candidates(data: Observations, labels: list[str], run: Run) -> Posterior:
     """White noise on logs comes by sample, and is made plain."""
     given = data if data.noise.kinds else structure.adjusted(data, None)
-    noise = _noise(given, given, run.share(0.05))
+    noise = _noise(given, run.share(0.05))
     members, diagnostics = _candidates_fitted(given, noise, 1.0, {}, run)
     mixture = mix(members, labels, noise.data, run, diagnostics)
     if _is_long(data) and not run.estimate_only:
@@ -317,7 +317,7 @@ def _with_structural(
         fitted, diagnostics = _sampled(own, run)
     else:
         adjusted = structure.adjusted(data, brief.season)
-        noise = _noise(adjusted, structure.evidence_of_noise(data, brief.season), run.share(0.05))
+        noise = _noise(adjusted, run.share(0.05), structure.evidence_of_noise(data, brief.season))
         fitted, diagnostics = _candidates_fitted(adjusted, noise, 1 - weight, own, run)
 
     members = {}

@@ -92,11 +92,12 @@ def adjusted(data: Observations, season: SeasonFit | None) -> Observations:
     return without_season(data, 0 * data.cell_times if season is None else season.mean.sum(axis=0))
 
 
-def evidence_of_noise(data: Observations, season: SeasonFit | None) -> Observations:
+def evidence_of_noise(data: Observations, season: SeasonFit | None) -> Observations | None:
     """The data less one draw of the season, as in a Gibbs sweep. Its mean has taken up some of the
-    noise, and would leave too little. Counts cannot be left with less than Poisson's."""
-    if season is None or season.draws is None or data.counted:
-        return adjusted(data, season)
+    noise, and would leave too little. None for counts, which cannot be left with less than
+    Poisson's, and for a long signal, where the mean takes up next to nothing."""
+    if season is None or season.draws is None or data.counted or data.standardised.size > LONG:
+        return None
     return adjusted(data, season._replace(mean=season.draws[0, -1]))
 
 

@@ -9,19 +9,17 @@ from bayeslet.kernels.likelihood.working import Anchor, Likelihood, working_like
 from bayeslet.kernels.shrinkage.waves import LENGTHS, Curves, given_length, waves
 from bayeslet.models.core.model import Model, Posterior, Run, normal_band
 from bayeslet.models.core.observations import Observations
-from bayeslet.models.core.posterior import Estimate
+from bayeslet.models.core.posterior import Diagnostics, Estimate
+from bayeslet.models.core.seasonal import whitened
 from bayeslet.models.noise.request import KNOWN
 
 _SETTLED_IF_COUNTED = False, False, False, True, True  # rounds; the first take limited steps
+_APPROXIMATED = "The Gaussian process took the counts' likelihood as a Gaussian."
 
 
 def _curves(bases: list[Floats], working: Likelihood) -> Curves:
-    def whitened(rows: Floats) -> Floats:
-        innovations = rows - working.carry[:, None] * np.roll(rows, 1, axis=0)
-        return innovations / np.sqrt(working.variance)[:, None]
-
-    cell, values = working.series.cell, whitened(working.value[:, None])[:, 0]
-    return Curves([given_length(basis, whitened(basis[cell]), values) for basis in bases])
+    cell, values = working.series.cell, whitened(working, working.value[:, None])[:, 0]
+    return Curves([given_length(basis, whitened(working, basis[cell]), values) for basis in bases])
 
 
 def _estimate(mean: Floats, sd: Floats, data: Observations, probability: float) -> Estimate:
@@ -50,7 +48,7 @@ class Smooth(Model):
 
     def infer(self, data: Observations, run: Run) -> Posterior:
         shape, size, noise = data.standardised.shape, data.standardised.size, data.structured
-        at = np.arange(float(size)) if data.positions is None else data.positions
+        at = data.cell_positions
         places = (at - at[0]) / np.ptp(at) * (1 - data.periodic / size)
         bases = [waves(places, length, data.periodic) for length in LENGTHS]
 
@@ -66,6 +64,6 @@ class Smooth(Model):
         if run.estimate_only:
             return Posterior("exact", estimate)
         draws = curves.draws(run.chains * run.stored_draws(size).size, rng)
-        return Posterior(
-            "exact", estimate, data.in_data_units(draws).reshape(run.chains, -1, *shape)
-        )
+        draws = data.in_data_units(draws).reshape(run.chains, -1, *shape)
+        noted = Diagnostics(notes=(_APPROXIMATED,) * data.counted)
+        return Posterior("exact", estimate, draws, diagnostics=noted)

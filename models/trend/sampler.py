@@ -55,7 +55,7 @@ class TrendSampler(SeriesSampler):
     def of(cls, data: Observations, sweeps: int | None, lowest: int, highest: int) -> Self:
         """Positions are in typical steps. At h = 0, an order's shocks carry the signal about σ."""
         size = data.standardised.size
-        step = np.ones(size - 1) if data.positions is None else np.diff(data.positions)
+        step = np.diff(data.cell_positions)
         step = step / np.minimum(step, np.quantile(step, 0.9)).mean()
         span = (step + np.append(step[1:], step[-1])) / 2
         first = np.searchsorted(data.structured.series.cell, np.arange(size + 1))
