@@ -19,7 +19,7 @@ from bayeslet.models.core.samples import with_samples
 from bayeslet.models.core.series import running_median
 from bayeslet.models.default.picture_pilot import by_neighbours
 from bayeslet.models.noise.laws import law_of
-from bayeslet.models.noise.request import ERROR_BARS, KNOWN
+from bayeslet.models.noise.request import ERROR_BARS, KNOWN, LEVELS
 from bayeslet.models.noise.structured import Excess
 from bayeslet.models.trend import Trend
 from bayeslet.models.wiener import WienerShrinkage
@@ -44,13 +44,15 @@ def _known(data: Observations, fit: NoiseFit, signal: Floats) -> KnownNoise:
         quasi = samples._replace(kinds=("poisson",), excess=Excess(excess, signal))
         quasi = quasi._replace(y=samples.y / excess, scale=samples.scale / excess)
         return KnownNoise(with_samples(data, quasi), fit, True)
-    variance = law_of(noise, means, signal[None]).sd(signal[None])[0] ** 2
+    variance = usual = law_of(noise, means, signal[None]).sd(signal[None])[0] ** 2
     if fit.outlier is not None:
         chance = noise.on_samples(fit.outlier)
         wide = variance + np.fmax(means["outlier_scale"], np.abs(samples.y - signal)) ** 2
         variance = 1 / ((1 - chance) / variance + chance / wide)
     correlation = float(means.get("autocorrelation", [0.0])[0])
     known = samples._replace(kinds=(ERROR_BARS,), scale=np.sqrt(variance), correlation=correlation)
+    if not set(LEVELS).isdisjoint(samples.kinds):
+        known = known._replace(worth=usual / variance)
     return KnownNoise(with_samples(data, known), fit, True)
 
 

@@ -64,6 +64,7 @@ class Samples(NamedTuple):
     correlation: float = 0.0  # if it is known
     censored: Any = None  # −1 where y is an upper bound, +1 a lower one, and else 0
     excess: Excess | None = None  # if these are overdispersed counts, held as Poisson's
+    worth: Any = None  # if a changing level is held as known sds: 1, or less for an outlier
 
     @property
     def link(self) -> Link:

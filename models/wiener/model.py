@@ -47,24 +47,30 @@ def _as_gaussian(data: Observations, bend: Bend) -> Observations:
     return observe_samples(y, Request((ERROR_BARS,), sd), boundary, sites)
 
 
-def _exposure_by_cell(data: Observations) -> Floats:
-    """As it was given, and not divided by any excess."""
-    samples, seen = data.structured.samples, data.structured.observed
-    exposure = samples.scale * (1 if samples.excess is None else samples.excess.factor)
-    return np.bincount(samples.cell[seen], exposure[seen], data.standardised.size)
+def _worth(data: Observations) -> Floats | None:
+    """How much was measured in each cell, if the sds say more than that: for counts the exposure,
+    as it was given. A peak may be noisy, and yet is no gap."""
+    if data.samples is None:
+        return None
+    samples, seen, worth = data.samples, data.structured.observed, data.samples.worth
+    if samples.counted:
+        worth = samples.scale * (1 if samples.excess is None else samples.excess.factor)
+    if worth is None:
+        return None
+    return np.bincount(samples.cell[seen], worth[seen], data.standardised.size)
 
 
-def _usual_weight(weight: Floats, exposure: Floats | None) -> Floats:
-    """That of the values nearby. A count's is its own at the usual exposure, for a peak is noisy
-    and yet no gap. Those with the most exposure set that, however few they are."""
+def _usual_weight(weight: Floats, worth: Floats | None) -> Floats:
+    """That of the values nearby, or else a cell's own at the usual `worth`. Those with the most set
+    that, however few they are."""
     from scipy.ndimage import median_filter
 
     cells, seen = np.arange(weight.size), np.flatnonzero(weight)
-    if exposure is None:
+    if worth is None:
         return np.interp(cells, seen, median_filter(weight[seen], _NEARBY, mode="reflect"))
-    exposure = exposure[seen]
-    typical = local_mean(exposure**2, _NEARBY) / local_mean(exposure, _NEARBY)
-    return np.interp(cells, seen, weight[seen] * typical / exposure)
+    worth = worth[seen]
+    typical = local_mean(worth**2, _NEARBY) / local_mean(worth, _NEARBY)
+    return np.interp(cells, seen, weight[seen] * typical / worth)
 
 
 @dataclass(frozen=True)
@@ -87,12 +93,12 @@ class WienerShrinkage(Model):
     def takes(self, kind: str, signal: bool) -> bool:
         return signal and kind in KNOWN
 
-    def _shrunk(self, data: Observations, exposure: Floats | None) -> Wiener:
+    def _shrunk(self, data: Observations, worth: Floats | None) -> Wiener:
         y, wavelet = data.standardised.ravel(), get_wavelet(self.wavelet)
         if data.noise.complete:
             return Wiener(y, 1.0, wavelet, data.periodic)
         weight, correlation = data.noise.weight.ravel(), data.structured.samples.correlation
-        usual = _usual_weight(weight, exposure)
+        usual = _usual_weight(weight, worth)
         share = np.minimum(np.maximum(2 * weight, 0) / usual, 1)
         density = local_mean(share, _NEARBY).clip(0.3)
         variance = 1 / np.maximum(weight, usual / np.where(weight > 0, 2, 1)) / density
@@ -107,12 +113,11 @@ class WienerShrinkage(Model):
     def infer(self, data: Observations, run: Run) -> Posterior:
         shape, size = data.standardised.shape, data.standardised.size
         run.require(20 * size * (size.bit_length() + 4) * run.cores, f"shape {shape}", "Use warp")
-        least, exposure, bend = -np.inf, None, Bend()
+        least, worth, bend = -np.inf, _worth(data), Bend()
         if "poisson" in data.noise.kinds:
-            least, exposure = 1e-3 * np.exp(data.centre), _exposure_by_cell(data)
-            bend = bend_of(data)
+            least, bend = 1e-3 * np.exp(data.centre), bend_of(data)
             data = _as_gaussian(data, bend)
-        found = self._shrunk(data, exposure)
+        found = self._shrunk(data, worth)
         centre = data.in_data_units(found.mean)
 
         def as_data(bent: Floats) -> Floats:

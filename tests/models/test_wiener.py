@@ -1,4 +1,4 @@
-"""Wiener shrinkage of counts with tall peaks, as in a spectrum."""
+"""Wiener shrinkage of tall peaks that are noisier than their baseline, as in a spectrum."""
 
 import numpy as np
 import pytest
@@ -34,3 +34,11 @@ def test_a_bent_count_is_never_overshot():
     back = bend.rates(bend.of(rates))
     assert back[1:] == pytest.approx(rates[1:])
     assert 0 < back[0] < 10
+
+
+@pytest.mark.parametrize("noise", ["varying", "proportional"])
+def test_noisy_peaks_of_a_long_signal_are_not_taken_for_gaps(rng, noise):
+    apart = np.subtract.outer(np.arange(5000), rng.uniform(0, 5000, 50))
+    f = 40 + np.exp(-((apart / 3) ** 2) / 2) @ rng.uniform(150, 500, 50)
+    y = rng.normal(f, np.hypot(0.15 * f, 6))
+    assert np.mean((bl.denoise(y, noise=noise, seed=1) - f) ** 2) < np.mean((y - f) ** 2) / 2
