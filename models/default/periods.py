@@ -35,6 +35,7 @@ LASTING = 0.15  # the least share of its mean pattern that a season has in each 
 LEAST_GROWTH = 1.3  # largest value over smallest; below it the logs are as good as the values
 
 _SHORT, _LENIENT = 256, -3.0  # steps, and log odds: so short a spectrum is poor, and evidence cheap
+_MONTHS = 12.0  # always tried in a short signal: its many harmonics hide each other in the spectrum
 _POINTS = 48
 _SPIKE = 3.0  # times the 95th percentile of the distances from a running median
 _LINE_SHARE = 0.5  # the prior chance that a harmonic of a true period stands out
@@ -96,7 +97,7 @@ def _sharpened(values: Floats, times: Floats, frequency: float, spectrum: Spectr
 def _shortlist(
     versions: list[Floats], times: Floats, usual: Sequence[float], taken: Sequence[float]
 ) -> Iterator[tuple[float, float]]:
-    """Up to two periods with their log priors: the best that is usual or whole, and any better.
+    """Periods with their log priors: the best that is usual or whole, and any better.
 
     Of the `versions` of the values, each period is judged by the one that shows it best.
     """
@@ -119,8 +120,11 @@ def _shortlist(
     of_whole = LOG_PRIOR_IF_USUAL - np.log(whole * np.log(length))
     of_named = np.full(named.size, LOG_PRIOR_IF_USUAL)
     score, period, log_prior = best(np.append(named, whole), np.append(of_named, of_whole))
-    if score > (_LENIENT if length < _SHORT and not taken else 0):
+    lenient = length < _SHORT and not taken
+    if score > (_LENIENT if lenient else 0):
         yield period, log_prior
+    if lenient and period != _MONTHS and _MONTHS in named:
+        yield _MONTHS, LOG_PRIOR_IF_USUAL
 
     places = np.arange(REPEATS * spectrum.size // length + 1, spectrum.size // 2)
     if places.size:
@@ -130,13 +134,22 @@ def _shortlist(
             yield 1 / _sharpened(values, times, 1 / other, spectrum), log_prior
 
 
-def _lasts(found: Account, before: Account, times: Floats) -> bool:
-    """A burst of waves, or a swing whose beat wanders, is no season."""
+def _lasts(
+    found: Account, before: Account, times: Floats, period: float, usual: Sequence[float]
+) -> bool:
+    """A burst of waves, or a swing whose beat wanders, is no season. One with a `usual` period
+    may have begun late, or have grown from next to nothing."""
     gained = found.seasonal - (before.seasonal if before.logs == found.logs else 0)
     design = found.season.design(times)
     fixed = design @ np.linalg.lstsq(design.T @ design, design.T @ gained)[0]
-    quarters = np.array_split(np.arange(times.size), 4)
-    return all(fixed[q] @ gained[q] > LASTING * (fixed[q] @ fixed[q]) for q in quarters)
+
+    def shows_from(start: int) -> bool:
+        quarters = np.array_split(np.arange(start, times.size), 4)
+        return all(fixed[q] @ gained[q] > LASTING * (fixed[q] @ fixed[q]) for q in quarters)
+
+    half = times.size // 2
+    may_be_late = period in usual and times[-1] - times[half] >= REPEATS * period
+    return shows_from(0) or (may_be_late and shows_from(half))
 
 
 def _day_of(periods: tuple[float, ...], values: Floats, times: Floats) -> tuple[float, ...]:
@@ -189,15 +202,15 @@ def survey(
         return on_logs if on_logs.log_evidence > on_values.log_evidence + CLEAR else on_values
 
     found = tuple(periods or ())
-    usual = timeline.tidied(_CALENDAR / timeline.step) if timeline.dated else ()
+    usual = [*(timeline.tidied(_CALENDAR / timeline.step) if timeline.dated else ()), *USUAL]
     while periods is None and len(found) < MOST_PERIODS:
         left = [y, np.log(y)] if may_log else [y]
         if found:
             left = [left[account(found).logs] - account(found).seasonal]
         odds = {
             more: account(more).log_evidence - account(found).log_evidence + log_prior
-            for period, log_prior in _shortlist(left, t, [*usual, *USUAL], found)
-            if _lasts(account(more := (*found, period)), account(found), t)
+            for period, log_prior in _shortlist(left, t, usual, found)
+            if _lasts(account(more := (*found, period)), account(found), t, period, usual)
         }
         if max(odds.values(), default=0) <= CLEAR:
             break

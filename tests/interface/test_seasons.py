@@ -155,6 +155,18 @@ def test_the_weekdays_show_in_monthly_totals_that_depend_on_them(rng):
     assert "a wave of 2.87 months" in bl.fit(shop, **SHORT).attrs["period_choice"]
 
 
+def test_a_season_that_begins_late_is_found_if_its_period_is_a_calendars(rng):
+    t = np.arange(320)
+    months, other = (4 * (t > 130) * np.exp(np.cos(2 * np.pi * t / period)) for period in (12, 11))
+    assert sought(months + rng.normal(size=320)) == (12,)
+    assert sought(other + rng.normal(size=320)) == ()
+
+
+def test_a_few_years_of_a_jagged_season_are_found(rng):
+    years = [np.tile(2 * rng.normal(size=12), 4)[:42] + rng.normal(size=42) for _ in range(10)]
+    assert sum(12 in sought(y) for y in years) >= 8
+
+
 def test_no_period_is_invented(rng):
     t = np.arange(300)
     signals = [
