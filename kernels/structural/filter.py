@@ -7,6 +7,9 @@ observation is
     level + cycle + error + design · weights
 
 The error is a state so that it can carry over from one observation to the next.
+
+With finite `freedom` the filter is no longer that of a Gaussian model. Each value, given those
+before it, then has a t distribution, and the further out it lies, the noisier it is taken to be.
 """
 
 import math
@@ -64,6 +67,7 @@ class Systems(NamedTuple):
     cycle: Floats
     cycle_decay: Floats
     frequency: Floats  # of the cycle, in turns
+    freedom: Floats  # of a surprise's t distribution, or infinity; the same in all sets
     start: Floats  # (column, set): the variance of a weight at the first node
     drift: Floats  # (column, set): the variance that it gains in unit time
 
@@ -163,9 +167,10 @@ def _predict(
 
 @inlined
 def _observe(
-    track: Track, t: int, mean: Floats, covariance: Floats, pull: Floats
-) -> tuple[Vector, Vector]:
-    """Take in a value, and return its surprise and the variance of that.
+    track: Track, t: int, systems: Systems, at: int, mean: Floats, covariance: Floats, pull: Floats
+) -> tuple[Vector, Vector, Vector]:
+    """Take in a value. Return its surprise's variance, its square in units of that, and the
+    precision that it was given.
 
     `pull` gets each state's covariance with the value. Of the weights' rows, the covariance holds
     only the part up to the diagonal.
@@ -189,14 +194,27 @@ def _observe(
         surprise = surprise - load(mean, WIDTH * (MOVING + k)) * design[k]
         variance = variance + load(pull, WIDTH * (MOVING + k)) * design[k]
 
-    precision = 1.0 / variance
+    precision, freedom = 1.0 / variance, systems.freedom[at]
+    square = surprise * surprise * precision
+    if freedom < math.inf:  # the noise grows by the factor (freedom + square) / (freedom + 1)
+        growth = (square - 1.0) * (track.variance[t] / (freedom + 1))
+        precision = 1.0 / (variance + load(systems.noise, at) * growth)
     for row in range(size):
         gain = load(pull, WIDTH * row) * precision
         _add(mean, row, gain * surprise)
         for column in range(max(row + 1, MOVING)):
             place = WIDTH * (row * size + column)
             store(covariance, place, load(covariance, place) - gain * load(pull, WIDTH * column))
-    return surprise, variance
+    return variance, square, precision
+
+
+@inlined
+def _deviance(square: Vector, freedom: float) -> Vector:
+    """Twice the negative log density of a standard normal or t variable with this square."""
+    if freedom == math.inf:
+        return square + _LOG_2PI
+    ratio = math.lgamma(freedom / 2) - math.lgamma((freedom + 1) / 2)
+    return logs(1.0 + square / freedom) * (freedom + 1) + (math.log(math.pi * freedom) + 2 * ratio)
 
 
 @routine
@@ -225,13 +243,13 @@ def _filter(
             kept.moves[t, k] = lane(move[k], 0)
         if math.isnan(track.value[t]):
             continue
-        surprise, variance = _observe(track, t, mean, covariance, pull)
-        squares = squares + surprise * surprise / variance + _LOG_2PI
+        variance, square, precision = _observe(track, t, systems, at, mean, covariance, pull)
+        squares = squares + _deviance(square, systems.freedom[at])
         broken = where_above(variance, 0.0, broken, filled(1.0))
         product, more = mantissa_and_power(product * variance)
         twos = twos + more
         if kept.precision.size:
-            kept.precision[t] = 1.0 / lane(variance, 0)
+            kept.precision[t] = lane(precision, 0)
             for row in range(size):
                 kept.gain[t, row] = pull[row, 0] * kept.precision[t]
     evidence = -0.5 * (squares + twos * _LOG_2 + logs(product))
@@ -273,7 +291,7 @@ def log_evidence(track: Track, systems: Systems) -> Floats:
 
 
 def gains_of(track: Track, system: Systems) -> Gains:
-    """For one set. They depend on which nodes are observed, but not on the values."""
+    """For one set. If it is Gaussian, they depend only on which nodes are observed."""
     gains = _room(track.step.size, MOVING + track.design.shape[1])
     run_filter(track, _in_lanes(system), gains)
     return gains

@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     spread: float  # the sd of the first level
     cycle: bool
     noise: bool
+    freedom: float
     periods: Floats
     owner: Integers  # the period of each of the season's columns
     log_order: Floats  # of each column's harmonic
@@ -34,17 +35,28 @@ def systems_of(layout: Layout, points: Floats) -> Systems:
     """`points` are indexed (point, entry)."""
     count, columns, periods = len(points), layout.owner.size, layout.periods.size
     rows, start, drift = (
-        np.empty((8, count)),
+        np.empty((9, count)),
         np.empty((columns, count)),
         np.empty((columns, count)),
     )
     found = Systems(
-        rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], start, drift
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+        rows[6],
+        rows[7],
+        rows[8],
+        start,
+        drift,
     )
     for k in range(count):
         point = points[k]
         found.spread[k] = layout.spread * layout.spread
         found.noise[k] = math.exp(point[-1]) if layout.noise else 1.0
+        found.freedom[k] = layout.freedom
         found.level[k], found.slope[k] = math.exp(2 * point[0]), math.exp(2 * point[1])
         found.slope_decay[k] = math.exp(-point[2])
         found.cycle[k] = math.exp(2 * point[3]) if layout.cycle else 0.0

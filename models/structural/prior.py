@@ -58,6 +58,7 @@ class Prior:
     spread: float  # the sd of the first level
     cycle: bool = True
     noise: bool = False  # whether the last entry is the log of the noise's variance
+    freedom: float = np.inf  # of the filter's surprises; the model is Gaussian only if infinite
 
     @cached_property
     def laws(self) -> dict[str, Normal]:
@@ -90,9 +91,8 @@ class Prior:
     def layout(self) -> Layout:
         columns, periods = self.season.columns, np.array(self.season.periods, float)
         harmonics = periods, np.array(columns.owner, int), np.log(columns.order)
-        return Layout(
-            float(self.spread), bool(self.cycle), bool(self.noise), *harmonics, *self.moments
-        )
+        kind = bool(self.cycle), bool(self.noise), float(self.freedom)
+        return Layout(float(self.spread), *kind, *harmonics, *self.moments)
 
     def log_density(self, points: Floats) -> Floats:
         """Up to a constant."""

@@ -80,6 +80,22 @@ def test_the_evidence_is_that_of_the_dense_covariance(uneven, rng):
     assert_allclose(log_evidence(track, prior.systems(points)), expected, rtol=1e-7)
 
 
+def test_with_heavy_tails_the_evidence_is_that_of_t_surprises_under_dense_conditioning(rng):
+    y, prior = rng.standard_t(2, 30).cumsum(), Prior(SEASON, 5.0, noise=True, freedom=4.0)
+    points, expected = prior.draw(3, rng), np.zeros(3)
+    for row, point in enumerate(points):
+        total, noise = covariances(prior, point, np.arange(30.0)).sum(axis=0), np.exp(point[-1])
+        for t in range(30):
+            weights = np.linalg.solve(total[:t, :t], total[:t, t])
+            sd = np.sqrt(total[t, t] + noise - weights @ total[:t, t])
+            surprise = y[t] - weights @ y[:t]
+            expected[row] += stats.t.logpdf(surprise, 4, scale=sd)
+            total[t, t] += noise * (4 + (surprise / sd) ** 2) / 5
+    assert_allclose(
+        log_evidence(plain_track(y, SEASON), prior.systems(points)), expected, rtol=1e-7
+    )
+
+
 def test_each_part_is_drawn_from_its_dense_posterior(uneven, rng):
     prior, track, dense = uneven
     point = prior.moments[0]
