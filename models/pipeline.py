@@ -46,7 +46,7 @@ def _margins(model: Model, posterior: Posterior, data: Observations, run: Run) -
     return [in_signal(margin, season, share) for margin in found]
 
 
-def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> Outcome:
+def adjust(model: Model, posterior: Posterior, data: Observations, run: Run, logs: bool) -> Outcome:
     """Mend the estimate's ends and calibrate its band, as far as the model declares a need."""
     own, probability = posterior.estimate, run.probability
     factor = model.band_factor(data.standardised.size) if data.is_signal else None
@@ -61,7 +61,7 @@ def adjust(model: Model, posterior: Posterior, data: Observations, run: Run) -> 
     continued = None
     forecasts = model.forecasts or [m.forecasts for m in posterior.members.values()] == [True]
     if model.has_posterior and not forecasts and reaches_beyond(data):
-        inside, (estimate, continued) = estimate, beyond(posterior, estimate, data, run)
+        inside, (estimate, continued) = estimate, beyond(posterior, estimate, data, run, logs)
         adjusted, adjustments["beyond"] = dict(estimate), BEYOND
     else:
         inside = estimate
@@ -100,7 +100,7 @@ def fit_channel(
 ) -> Outcome:
     """`extras` are ``log_likelihood`` and ``posterior_predictive``, if they are wanted. With
     `logs`, the data are those of the user's values."""
-    outcome = adjust(model, infer(model, data, run), data, run)
+    outcome = adjust(model, infer(model, data, run), data, run, logs)
     if placement is not None:
         outcome = placement.outcome_at_samples(outcome, data)
     members = {label: _with_one_trace(m) for label, m in outcome.posterior.members.items()}

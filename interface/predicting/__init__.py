@@ -10,6 +10,7 @@ from bayeslet.models.core.checks import check_number
 from bayeslet.models.noise.links import IDENTITY, LOG
 from bayeslet.models.predicting.continuation import Paths, continued, linked, summary
 from bayeslet.models.predicting.new_values import new_values
+from bayeslet.models.predicting.onward import record_of
 from bayeslet.predicting.channel import Channel
 from bayeslet.predicting.positions import along, checked_x, times_of
 from bayeslet.storage import check_one_fit
@@ -58,6 +59,7 @@ def _of_channel(
         None if seasonal is None else seasonal[:, first],
         own,
         hyperparameters,
+        record_of(times, channel.rates(), channel.kinds, channel.link == LOG),
     )
     f = channel.link.mean(continued(paths, wanted, rng))
     if "posterior" not in fit.children:

@@ -52,6 +52,11 @@ class Channel:
     def estimate(self, name: str) -> Floats:
         return self.values("estimate", name).ravel()
 
+    def rates(self) -> Floats:
+        """The values in the units of f."""
+        exposure = self.values("noise", "exposure")
+        return self.y if exposure is None else self.y / exposure.ravel()
+
     def draws(self) -> Floats:
         """A point estimate counts as one."""
         if (f := self.values("posterior", "f")) is None:

@@ -14,10 +14,11 @@ from bayeslet.models.core.posterior import Estimate, Posterior
 from bayeslet.models.core.run import Run
 from bayeslet.models.noise.links import LOG
 from bayeslet.models.predicting.continuation import Paths, continued, linked, summary
+from bayeslet.models.predicting.onward import Record, record_of
 
 BEYOND = (
-    "Beyond the first and the last value, the draws are continued by a structural model that is "
-    "fitted to them, because their own model cannot forecast."
+    "Beyond the first and the last value, the draws are continued by structural models that are "
+    "fitted to them or to the data, because their own model cannot forecast."
 )
 _HARMLESS = 2  # missing values at an end, over which no model strays far
 _FEWEST = 8  # observed values
@@ -57,14 +58,24 @@ def _rows(posterior: Posterior) -> tuple[Floats, Any, Any, Any]:
     return draws, seasonal, source, own[source.astype(int)]
 
 
-def beyond(posterior: Posterior, estimate: Estimate, data: Observations, run: Run) -> Continued:
-    """`estimate` is the posterior's, with its ends mended."""
+def _record(data: Observations, logs: bool) -> Record | None:
+    samples = data.structured.samples
+    values = np.exp(samples.y) if logs else samples.y / (samples.scale if samples.counted else 1)
+    positive = logs or data.link == LOG
+    return record_of(data.cell_times[samples.cell], values, set(samples.kinds), positive)
+
+
+def beyond(
+    posterior: Posterior, estimate: Estimate, data: Observations, run: Run, logs: bool
+) -> Continued:
+    """`estimate` is the posterior's, with its ends mended. With `logs`, all are of the logs."""
     draws, seasonal, source, own = _rows(posterior)
     observed, times = _observed(data), data.cell_times
     cells = np.delete(np.arange(times.size), observed)
     mended = draws + (estimate["mean"] - posterior.estimate["mean"]).ravel()
     on_link = linked(mended, data.link, seasonal)
     paths = Paths(times, on_link, observed, source, data.season, seasonal, own)
+    paths = paths._replace(record=_record(data, logs))
     new = data.link.mean(continued(paths, times[cells], run.generators(1)[0]))
 
     found = {name: values.copy() for name, values in estimate.items()}

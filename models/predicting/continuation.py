@@ -2,7 +2,8 @@
 
 Given f where it was fitted, the data say nothing more of f elsewhere. So each draw is continued by
 a prior. The structural model's draws have their own. The other models say nothing beyond their
-grid, or nothing sane, so they borrow a structural model that is fitted to their draws.
+grid, or nothing sane, so they borrow a structural model that is fitted to their draws. Past the
+last value, half of those draws go `onward` by one that is fitted to the data.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from bayeslet.kernels.structural.smoother import smooth
 from bayeslet.models.core.posterior import Estimate
 from bayeslet.models.core.season import Season
 from bayeslet.models.noise.links import LOG, Link
+from bayeslet.models.predicting import onward
 from bayeslet.models.structural.population import affordable, learn
 from bayeslet.models.structural.prior import Prior
 
@@ -48,6 +50,7 @@ class Paths(NamedTuple):
     seasonal: Floats | None = None  # the season's part of each draw
     own: Any = None  # which draws are the structural model's
     hyperparameters: Hyperparameters | None = None  # theirs; not needed at the paths' own times
+    record: onward.Record | None = None  # the data, if they suit a second opinion
 
 
 def linked(f: Floats, link: Link, seasonal: Floats | None) -> Floats:
@@ -84,6 +87,12 @@ def _centred(drawn: Floats, means: Floats) -> Floats:
     share of their sum, so that one wild draw does not move the others."""
     sizes = np.abs(shocks := drawn - means)
     return drawn - shocks.sum(axis=0) * sizes / (sizes.sum(axis=0) + np.finfo(float).tiny)
+
+
+def _within_reach(found: Floats, draws: Floats) -> Floats:
+    """A slope that is not the fit's own is trusted no further than the signal has ranged."""
+    reach = np.ptp(draws.mean(axis=0))
+    return np.clip(found, draws.min() - reach, draws.max() + reach)
 
 
 def _by_own_model(
@@ -138,8 +147,7 @@ def _by_borrowed_model(
         found = means.mean(axis=0, keepdims=True)
     else:
         found = np.where(far, _centred(drawn, means), means)[: len(draws)]
-    reach = np.ptp(draws.mean(axis=0))  # a slope that was fitted to draws is trusted no further
-    return np.clip(draws[:, :1] + unit * found, draws.min() - reach, draws.max() + reach)
+    return _within_reach(draws[:, :1] + unit * found, draws)
 
 
 def _borrowing(paths: Paths, rows: Any, wanted: Floats, rng: np.random.Generator) -> Floats:
@@ -163,6 +171,26 @@ def _at(draws: Floats, known: Floats, wanted: Floats, elsewhere: Any, *arguments
     return found
 
 
+def _with_second_opinion(
+    paths: Paths,
+    record: onward.Record,
+    rows: Any,
+    wanted: Floats,
+    first: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """The `first` forecasts of these rows, of which every other gives way. Where each row is a
+    member's mean, it goes halfway."""
+    draws, given = paths.draws[rows, paths.observed], (record, paths.season, wanted)
+    if len(draws) == np.unique(paths.source[rows]).size:
+        means = onward.changes(*given, _MODELS[1], rng)[1]
+        return (first + _within_reach(draws[:, -1:] + means.mean(axis=0), draws)) / 2
+    found, ends = first.copy(), draws[::2, -1:]
+    change = _centred(*onward.changes(*given, len(ends), rng))
+    found[::2] = _within_reach(ends + change, draws)
+    return found
+
+
 def continued(paths: Paths, wanted: Floats, rng: np.random.Generator) -> Floats:
     """The draws at these times, indexed (draw, time)."""
     found = np.empty((len(paths.draws), wanted.size))
@@ -173,6 +201,12 @@ def continued(paths: Paths, wanted: Floats, rng: np.random.Generator) -> Floats:
     for member in np.unique(paths.source[~own]):
         rows = ~own & (paths.source == member)
         found[rows] = _borrowing(paths, rows, wanted, rng)
+    ahead = wanted > paths.times[paths.observed][-1]
+    if paths.record is not None and ahead.any() and not own.all():
+        block = np.ix_(~own, ahead)
+        found[block] = _with_second_opinion(
+            paths, paths.record, ~own, wanted[ahead], found[block], rng
+        )
     return found
 
 

@@ -167,3 +167,45 @@ def test_a_borrowed_forecast_hardly_hangs_on_the_seed(rng):
     for fit.attrs["seed"] in range(6):
         found.append(bl.predict(fit, [140]))
     assert np.std([each["mean"] for each in found]) < 0.05 * found[0]["sd"].item()
+
+
+@pytest.fixture
+def without_second_opinion(monkeypatch):
+    def predict(fit, x):
+        with monkeypatch.context() as patch:
+            patch.setattr("bayeslet.predicting.record_of", lambda *_: None)
+            return bl.predict(fit, x)
+
+    return predict
+
+
+def test_a_forecast_takes_up_a_cycle_that_the_draws_left_in_the_noise(rng, without_second_opinion):
+    f = 1.5 * np.cos(2 * np.pi * np.arange(204) / 7)
+    fit = bl.fit(f[:200] + rng.normal(np.arange(200) / 10, 0.3), "trend", sigma=3, **SHORT)
+    both, one = (p(fit, np.arange(199, 204)) for p in (bl.predict, without_second_opinion))
+    assert both["mean"][0] == one["mean"][0]
+    assert_allclose((both["mean"] - one["mean"])[1:], (f[200:] - f[199]) / 2, atol=0.3)
+
+
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_forecast_stays_up_after_a_late_jump(rng, padded):
+    y = 10 * (np.arange(128) >= 122) + rng.normal(size=128)
+    fit = bl.fit(np.append(y, np.full(6 * padded, np.nan)), "trend", **SHORT)
+    assert_allclose(bl.predict(fit, [128, 133])["mean"], 10, atol=2)
+
+
+def test_a_mean_alone_is_continued_like_the_draws(rng):
+    y = np.append(np.arange(80) + rng.normal(size=80).cumsum(), np.full(10, np.nan))
+    estimate = bl.fit(y, "trend", **SHORT).estimate
+    assert (abs(bl.denoise(y, "trend", seed=1) - estimate["mean"]) < estimate["sd"])[80:].all()
+
+
+def test_the_second_opinion_is_of_rates_and_leaves_noise_alone_that_it_would_mistake(
+    rng, without_second_opinion
+):
+    exposure = np.geomspace(1, 100, 60)
+    fit = bl.fit(rng.poisson(50 * exposure), "trend", noise="poisson", exposure=exposure, **SHORT)
+    assert bl.predict(fit, [70])["mean"].item() == pytest.approx(50, rel=0.1)
+    for y, noise in (rng.poisson(1, 60), "poisson"), (rng.normal(size=60), "autocorrelated"):
+        fit = bl.fit(y, "trend", noise=noise, **SHORT)
+        assert bl.predict(fit, [70]).equals(without_second_opinion(fit, [70]))
