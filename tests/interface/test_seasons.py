@@ -163,8 +163,8 @@ def test_a_season_that_begins_late_is_found_if_its_period_is_a_calendars(rng):
 
 
 def test_a_few_years_of_a_jagged_season_are_found(rng):
-    years = [np.tile(2 * rng.normal(size=12), 4)[:42] + rng.normal(size=42) for _ in range(10)]
-    assert sum(12 in sought(y) for y in years) >= 8
+    years = [np.tile(2 * rng.normal(size=12), 4)[:42] + rng.normal(size=42) for _ in range(40)]
+    assert sum(12 in sought(y) for y in years) >= 37
 
 
 def test_no_period_is_invented(rng):
